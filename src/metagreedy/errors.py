@@ -1,0 +1,25 @@
+"""The errors that metagreedy raises on purpose."""
+
+from importlib.util import find_spec
+
+
+class InputError(ValueError):
+    """Bad input. The message names the argument or file, the offending value and the remedy."""
+
+
+class ModelFileError(InputError):
+    """A file is not a whole model that this release can read."""
+
+
+class MissingExtraError(ImportError):
+    """A feature needs an optional dependency that is not installed."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    """Raise, with the install command, unless all of `modules` can be imported."""
+    missing = [module for module in modules if find_spec(module) is None]
+    if missing:
+        raise MissingExtraError(
+            f"this needs the '{extra}' extra ({', '.join(missing)} not found); "
+            f"install it from the metagreedy checkout with: pip install '.[{extra}]'"
+        )
