@@ -1,0 +1,1 @@
+"""One file per objective, behind the small protocol in `protocol`."""

@@ -1,0 +1,188 @@
+"""Objectives of the form f(S) = sum over rows of weight * (the best score of any item in S).
+
+A row is a customer, a user's genre or a query. Its *level* is its best score so far, and the levels are the
+whole state. The form also gives two-stage its fast swaps, `exact` its MILP and `upper_bound` its duals.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from metagreedy.kernels.jit import Array
+from metagreedy.kernels.levels import span_sums
+from metagreedy.objectives.batch import ALL, Batch, WeightedSum
+from metagreedy.objectives.picks import Allowed, Picks
+from metagreedy.objectives.protocol import Objective, State
+
+
+class Rows(ABC):
+    """The scores, none negative, of the rows of one or more tasks. Task i owns spans[i]:spans[i + 1].
+
+    Methods take the weights and levels of all rows, and the spans of the tasks that they are to work on.
+    """
+
+    weights: Array
+    spans: Array
+
+    @abstractmethod
+    def scores(self, items: Array, span: Array) -> Array:
+        """The (items, rows) scores of one span, as float64."""
+
+    def gains(self, items: Array, weights: Array, levels: Array, span: Array) -> Array:
+        rows = slice(*span)
+        gains = np.empty(len(items))
+        step = max(1, 2**20 // max(1, rows.stop - rows.start))
+        for start in range(0, len(items), step):
+            rises = np.maximum(self.scores(items[start : start + step], span) - levels[rows], 0)
+            gains[start : start + step] = np.einsum("ir,r->i", rises, weights[rows])
+        return gains
+
+    def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
+        """Raise the levels item by item, and return the (tasks, items) gains."""
+        gains = np.empty((len(spans) - 1, len(items)))
+        for task, (start, stop) in enumerate(pairwise(spans)):
+            for index in range(len(items)):
+                rises = self.scores(items[index : index + 1], spans[task : task + 2])[0]
+                raised = np.maximum(rises, levels[start:stop])
+                gains[task, index] = ((raised - levels[start:stop]) * weights[start:stop]).sum()
+                levels[start:stop] = raised
+        return gains
+
+    def best(
+        self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
+    ) -> Picks | None:
+        """As `State._best`. Without `commit` nothing is added, which gives the items of largest gain."""
+        return None
+
+    def bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
+        """As `State._bounds`."""
+        raise NotImplementedError
+
+    def score_bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
+        """With an `ItemTree`: the (nodes, rows, width) most that a child scores, if above the level."""
+        raise NotImplementedError
+
+
+class Levels(State):
+    """The state of one span of rows."""
+
+    def __init__(self, rows: Rows, weights: Array, levels: Array, span: Array) -> None:
+        self._rows, self._view = rows, (weights, levels, span)
+
+    @property
+    def weights(self) -> Array:
+        return self._view[0][slice(*self._view[2])]
+
+    @property
+    def levels(self) -> Array:
+        """A view, which solvers may write to."""
+        return self._view[1][slice(*self._view[2])]
+
+    @property
+    def value(self) -> float:
+        return float((self.weights * self.levels).sum())
+
+    def gains(self, items: Array) -> Array:
+        return self._rows.gains(items, *self._view)
+
+    def add(self, item: int) -> None:
+        self._rows.add(np.array([item]), *self._view)
+
+    def scores(self, items: Array) -> Array:
+        return self._rows.scores(items, self._view[2])
+
+    def score_bounds(self, nodes: Array) -> Array:
+        return self._rows.score_bounds(nodes, *self._view)
+
+    def largest(self, count: int, allowed: Allowed) -> Picks | None:
+        """The items of largest gain, if there is a fast way to them. Twins count once."""
+        return self._rows.best(count, allowed, *self._view, False)
+
+    def _best(self, count: int, allowed: Allowed) -> Picks | None:
+        return self._rows.best(count, allowed, *self._view, True)
+
+    def _bounds(self, nodes: Array) -> Array:
+        return self._rows.bounds(nodes, *self._view)
+
+
+class RowBatch(Batch):
+    """Tasks whose rows lie in one array, so that one kernel call serves them all."""
+
+    def __init__(self, rows: Rows, levels: Array | None = None) -> None:
+        self._rows = rows
+        self._levels = np.zeros(len(rows.weights)) if levels is None else levels
+
+    def __len__(self) -> int:
+        return len(self._rows.spans) - 1
+
+    def add(self, items: Array, tasks: slice = ALL) -> Array:
+        rows = self._rows
+        return rows.add(items, rows.weights, self._levels, rows.spans[tasks.start : tasks.stop + 1])
+
+    def values(self) -> Array:
+        return span_sums(self._rows.weights, self._levels, self._rows.spans)
+
+    def states(self) -> Sequence[Levels]:
+        rows = self._rows
+        return [Levels(rows, rows.weights, self._levels, rows.spans[at : at + 2]) for at in range(len(self))]
+
+    def total(self, weights: Array) -> Levels:
+        rows = self._rows
+        return Levels(
+            rows, rows.weights * np.repeat(weights, np.diff(rows.spans)), self._levels, rows.spans[[0, -1]]
+        )
+
+    def copy(self) -> Self:
+        return type(self)(self._rows, self._levels.copy())
+
+    def best(self, count: int, allowed: Allowed, tasks: slice) -> Picks | None:
+        rows = self._rows
+        return rows.best(
+            count, allowed, rows.weights, self._levels, rows.spans[tasks.start : tasks.stop + 1], True
+        )
+
+
+class JoinedBatch(Batch):
+    """Tasks whose rows stay where they are, such as dense matrices that are too large to copy."""
+
+    def __init__(self, parts: list[RowBatch]) -> None:
+        self._parts = parts
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def add(self, items: Array, tasks: slice = ALL) -> Array:
+        return np.concatenate([part.add(items) for part in self._parts[tasks]])
+
+    def values(self) -> Array:
+        return np.concatenate([part.values() for part in self._parts])
+
+    def states(self) -> Sequence[Levels]:
+        return [part.states()[0] for part in self._parts]
+
+    def total(self, weights: Array) -> State:
+        return WeightedSum(self.states(), weights)
+
+    def copy(self) -> Self:
+        return type(self)([part.copy() for part in self._parts])
+
+
+class BestScoreObjective(Objective):
+    """An objective whose `prepare` returns the `Rows` of one task."""
+
+    thread_safe = True
+
+    def start(self, task: Rows) -> Levels:
+        return RowBatch(task).states()[0]
+
+    def _batch(self, tasks: Sequence[Any], first: int | None = None) -> Batch:
+        prepared = self._prepare_each(tasks, first)
+        rows = prepared[0] if len(prepared) == 1 else self._stack(prepared)
+        return JoinedBatch([RowBatch(task) for task in prepared]) if rows is None else RowBatch(rows)
+
+    def _stack(self, tasks: list[Any]) -> Rows | None:
+        """The rows of all these tasks in one array, if that is worth the copy."""
+        return None

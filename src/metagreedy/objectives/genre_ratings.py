@@ -1,0 +1,62 @@
+"""The paper's movie score."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels import genre_rows
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives import checks
+from metagreedy.objectives.best_score import BestScoreObjective, Rows
+from metagreedy.objectives.labels import Id
+from metagreedy.objectives.score_matrix import MatrixRows, stack_sparse
+
+
+class GenreRatings(BestScoreObjective):
+    """f(S) = mean over users of: sum over genres g of w[g] * (their best rating of an item of S in g).
+
+    w is the user's count of rated items per genre, scaled to sum to 1. `genres` is (n, g), 1 where an item
+    has a genre and 0 elsewhere. A task is (users, n) ratings, dense or sparse, with 0 for unrated.
+    """
+
+    def __init__(
+        self, genres: Any, *, ids: Iterable[Id] | None = None, titles: Iterable[str] | None = None
+    ) -> None:
+        flags = checks.numbers("genres", genres)
+        if flags.ndim != 2 or 0 in flags.shape:
+            checks.wrong_shape("genres", flags.shape, "(items, genres), with at least one of each")
+        checks.check_values("genres", flags)
+        if len(others := np.argwhere((flags != 0) & (flags != 1))):
+            raise InputError(
+                f"genres{others[0].tolist()} is {flags[tuple(others[0])]:g}; "
+                "use 1 where an item has a genre, else 0"
+            )
+        super().__init__(len(flags), ids=ids, titles=titles)
+        self._flags = flags != 0
+        self._links = (
+            np.append(0, self._flags.sum(axis=1).cumsum()),
+            np.nonzero(self._flags)[1].astype(np.int32),
+        )
+
+    @property
+    def genres(self) -> Array:
+        return checks.read_only(self._flags)
+
+    def prepare(self, task: Any) -> Rows:
+        ratings = checks.item_matrix("task", task, self.n_items, "users")
+        if checks.is_sparse(ratings):
+            rated = checks.sparse_rows("task", ratings)
+        else:
+            rated, usable = genre_rows.compress(checks.read_only(np.ascontiguousarray(ratings, np.float64)))
+            if not usable:
+                checks.check_values("task", ratings)
+        matrix, tops, weights = genre_rows.split_by_genre(rated, *self._links, self._flags.shape[1])
+        return MatrixRows(matrix, self.n_items, tops, weights)
+
+    def _stack(self, tasks: list[Any]) -> Rows | None:
+        return stack_sparse(tasks)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"genres": self._flags}

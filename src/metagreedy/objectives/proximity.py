@@ -1,0 +1,214 @@
+"""Sites near demand: the paper's ride-share score, anywhere on Earth or on a plane."""
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import Any, NoReturn
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels import box_bounds, geometry, site_scores, site_search, site_tree
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives import checks
+from metagreedy.objectives.batch import Batch
+from metagreedy.objectives.best_score import BestScoreObjective, RowBatch, Rows
+from metagreedy.objectives.labels import Id
+from metagreedy.objectives.picks import Allowed, ItemTree, Picks, Subset
+
+METRICS = ("manhattan", "euclidean")
+DECAYS = ("logistic", "exponential", "linear", "radius")
+# Boxes are kept in single precision, in units of the scale, and are squared.
+_WIDEST = 1e15
+
+
+class Proximity(BestScoreObjective):
+    """f(S) = sum over points of weight * decay(distance to the nearest site in S).
+
+    `sites` is (n, 2): latitude and longitude in degrees, or plain coordinates if not `geographic`. A task is
+    (u, 2) points, or (u, 3) with weights. With d the distance over `scale` (km if geographic), the decays
+    are "logistic" 2 / (1 + exp(d)), "exponential" exp(-d), "linear" max(0, 1 - d), and "radius" 1 if d <= 1.
+
+    Nothing is projected. On the globe, "euclidean" is the great-circle distance, and "manhattan" the route
+    along the point's parallel and then the site's meridian.
+    """
+
+    def __init__(
+        self,
+        sites: Any,
+        *,
+        geographic: bool = True,
+        metric: str = "manhattan",
+        decay: str = "logistic",
+        scale: float = 5.0,
+        ids: Iterable[Id] | None = None,
+        titles: Iterable[str] | None = None,
+    ) -> None:
+        self._sites = np.array(checks.numbers("sites", sites), np.float64, order="C")
+        if self._sites.ndim != 2 or self._sites.shape[1] != 2 or not len(self._sites):
+            checks.wrong_shape("sites", self._sites.shape, "(n, 2), with at least one site")
+        super().__init__(len(self._sites), ids=ids, titles=titles)
+        self._rule = (
+            checks.one_of("metric", metric, METRICS) == "manhattan",
+            bool(geographic),
+            DECAYS.index(checks.one_of("decay", decay, DECAYS)),
+            checks.real_number("scale", scale, low=1e-100),
+        )
+        blocks, _, _, bad_row = geometry.embed(
+            self._rule, checks.read_only(self._sites), np.array([0, self.n_items])
+        )
+        if bad_row >= 0:
+            self._refuse("sites", self._sites, bad_row)
+        self._places = np.ascontiguousarray(blocks.transpose(0, 2, 1).reshape(-1, 3)[: self.n_items])
+        if self.metric == "manhattan":
+            self._places[:, 2] = 0.0  # The stretch belongs to points, not to sites.
+        if (extent := np.ptp(self._places, axis=0).max()) > _WIDEST * self.scale:
+            raise InputError(f"scale={scale:g} is too small for sites that span {extent:g}; check the units")
+        self._index = site_tree.build(self._places, np.arange(self.n_items), self.scale)
+        self._tree = ItemTree(*self._index[2:])
+
+    @property
+    def sites(self) -> Array:
+        return checks.read_only(self._sites)
+
+    @property
+    def metric(self) -> str:
+        return "manhattan" if self._rule[0] else "euclidean"
+
+    @property
+    def geographic(self) -> bool:
+        return self._rule[1]
+
+    @property
+    def decay(self) -> str:
+        return DECAYS[self._rule[2]]
+
+    @property
+    def scale(self) -> float:
+        return self._rule[3]
+
+    def prepare(self, task: Any) -> "_Points":
+        table = _table(task)
+        rows, bad_row = self._embed(table, [0, len(table)])
+        if bad_row >= 0:
+            self._refuse("task", table, bad_row)
+        return rows
+
+    def nearest_distances(self, task: Any) -> Array:
+        """Each point's distance to the nearest of all sites, which costs points times sites."""
+        nearest = site_scores.distances_to_nearest(self._rule, self._places, self.prepare(task).points)
+        return nearest[: len(_table(task))]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The tree is several times the size of the sites, and quick to rebuild.
+        if type(self) is not Proximity:
+            return super().__reduce__()  # type: ignore[return-value]
+        return _rebuild, (self._arguments() | {"ids": self._ids, "titles": self.titles},)
+
+    def _embed(self, table: Array, starts: list[int]) -> tuple["_Points", int]:
+        table = checks.read_only(np.ascontiguousarray(table, np.float64))
+        points, weights, spans, bad_row = geometry.embed(self._rule, table, np.array(starts))
+        return _Points(self, points, weights, spans), bad_row
+
+    def _batch(self, tasks: Sequence[Any], first: int | None = None) -> Batch:
+        try:
+            tables = [_table(task) for task in tasks]
+        except InputError:
+            return super()._batch(tasks, first)  # Raises again, and names the task.
+        if len(tables) > 1 and len({table.shape[1] for table in tables}) > 1:
+            tables = [np.column_stack([table, np.ones(len(table))])[:, :3] for table in tables]
+        joined = tables[0] if len(tables) == 1 else np.concatenate(tables)
+        rows, bad_row = self._embed(joined, [0, *accumulate(map(len, tables))])
+        return RowBatch(rows) if bad_row < 0 else super()._batch(tasks, first)
+
+    def _refuse(self, name: str, table: Array, row: int) -> NoReturn:
+        checks.check_values(name, table[: row + 1], signed=True)
+        if table.shape[1] == 3 and table[row, 2] < 0:
+            raise InputError(
+                f"{name}[{row}] has the negative weight {table[row, 2]:g}; weights must be at least 0"
+            )
+        raise InputError(
+            f"{name}[{row}] is ({table[row, 0]:g}, {table[row, 1]:g}), which is not a latitude and longitude "
+            "in degrees; check their order, or pass geographic=False for plain coordinates"
+        )
+
+    def _subset(self, items: Array) -> Subset:
+        return _IndexedSites(items, self) if len(items) else Subset(items)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("sites", "geographic", "metric", "decay", "scale")}
+
+    def _describe(self, item: int) -> dict[str, Any]:
+        names = ("lat", "lon") if self.geographic else ("x", "y")
+        return super()._describe(item) | dict(zip(names, self._sites[item].tolist(), strict=True))
+
+
+def _rebuild(arguments: dict[str, Any]) -> Proximity:
+    return Proximity(**arguments)
+
+
+def _table(task: Any) -> Array:
+    table = checks.numbers("task", task)
+    if table.ndim == 2 and table.shape[1] in (2, 3):
+        return table
+    if table.shape != (0,):
+        checks.wrong_shape("task", table.shape, "(points, 2), or (points, 3) with weights")
+    return np.empty((0, 2))
+
+
+class _IndexedSites(Subset):
+    def __init__(self, items: Array, objective: Proximity) -> None:
+        super().__init__(items)
+        self.index = site_tree.build(objective._places, self.items, objective.scale)
+
+
+class _Points(Rows):
+    """Scores are computed when needed, so memory grows with points plus sites."""
+
+    def __init__(self, objective: Proximity, points: Array, weights: Array, spans: Array) -> None:
+        self._rule, self._places, self._index = objective._rule, objective._places, objective._index
+        self.points, self.weights, self.spans = points, weights, spans
+
+    def scores(self, items: Array, span: Array) -> Array:
+        return site_scores.site_scores(self._rule, self._places, items, self.points, span[0], span[1])
+
+    def gains(self, items: Array, weights: Array, levels: Array, span: Array) -> Array:
+        gains: Array = site_scores.site_gains(
+            self._rule, self._places, items, self.points, weights, levels, span, False
+        )[0]
+        return gains
+
+    def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
+        return site_scores.site_gains(
+            self._rule, self._places, items, self.points, weights, levels, spans, True
+        )
+
+    def best(
+        self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
+    ) -> Picks | None:
+        index = self._index if allowed.among is None else getattr(allowed.among, "index", None)
+        if index is None:
+            return None
+        return Picks(
+            *site_search.best_sites(
+                self._rule,
+                index,
+                self._places,
+                allowed.blocked,
+                self.points,
+                weights,
+                levels,
+                spans,
+                count,
+                commit,
+            )
+        )
+
+    def bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
+        return box_bounds.gain_bounds(
+            self._rule, self._index, nodes, (self.points, weights, levels, span[0], span[1])
+        )
+
+    def score_bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
+        return box_bounds.score_bounds(
+            self._rule, self._index, nodes, (self.points, weights, levels, span[0], span[1])
+        )
