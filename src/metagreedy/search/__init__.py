@@ -1,0 +1,1 @@
+"""Greedy on one task, or on each task of a batch."""

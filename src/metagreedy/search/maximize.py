@@ -1,0 +1,82 @@
+"""Greedy for one task, with no training."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives import checks
+from metagreedy.objectives.picks import Allowed
+from metagreedy.objectives.protocol import Objective
+from metagreedy.search.constraints import Constraints, PerCategory
+from metagreedy.search.optimizers import Optimizer
+from metagreedy.search.recipe import Recipe, Stage
+from metagreedy.search.selection import Selection
+
+
+def maximize(
+    objective: Objective,
+    task: Any,
+    k: int,
+    initial: Iterable[int] = (),
+    exclude: Iterable[int] = (),
+    *,
+    categories: Iterable[Hashable] | None = None,
+    per_category: PerCategory | None = None,
+    costs: Any = None,
+    budget: float | None = None,
+    min_gain: float | None = None,
+    optimizer: str = "lazy",
+    epsilon: float = 0.05,
+    seed: int = 0,
+) -> Selection:
+    """Choose k items for one task, greedily.
+
+    Args:
+        initial: Positions that must be in. They come first and count towards k.
+        exclude: Positions that must stay out.
+        categories, per_category: A label per item, and the most items per label: one number, or a mapping.
+        costs, budget: A cost per item, and the most that they may add up to. Then k is only a ceiling.
+        min_gain: Stop before a pick that gains less. Then k is only a ceiling.
+        optimizer: "lazy" and "plain" make the same exact picks. "stochastic" looks at a sample per pick,
+            drawn with `seed`, and gives up `epsilon` of the guarantee.
+    """
+    n = check_objective_type(objective).n_items
+    k = checks.whole_number("k", k, 0, n, "the number of items")
+    fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
+    check_room(k, n, "initial", fixed, "exclude", excluded)
+    stages = (Stage(k - len(fixed), Allowed.everything(n).without(excluded)),) if k > len(fixed) else ()
+    recipe = Recipe(fixed, len(fixed), stages, Optimizer(optimizer, epsilon, seed))
+    return solve(recipe, objective, task, categories, per_category, costs, budget, min_gain)
+
+
+def solve(recipe: Recipe, objective: Objective, task: Any, *constraints: Any) -> Selection:
+    """Follow a recipe for one task. `constraints` are the arguments of `Constraints`, None where unused."""
+    batch = objective._batch((task,))
+    for constraint in constraints:
+        if constraint is not None:
+            return Constraints(objective.n_items, *constraints).select(recipe, objective, batch)
+    return recipe.select(objective, batch)[0]
+
+
+def check_objective_type(objective: object) -> Objective:
+    if not isinstance(objective, Objective):
+        raise InputError(
+            f"objective must be an Objective such as Proximity(sites), not {type(objective).__name__}; "
+            "Custom wraps a plain function"
+        )
+    return objective
+
+
+def check_room(k: int, n_items: int, in_name: str, kept_in: Array, out_name: str, kept_out: Array) -> None:
+    """Refuse required and excluded items that no set of k can honour."""
+    if len(kept_in) > k:
+        raise InputError(f"{in_name} holds {len(kept_in)} items, more than k={k}; pass fewer or raise k")
+    if len(kept_in) and len(kept_out) and len(both := np.intersect1d(kept_in, kept_out)):
+        raise InputError(f"item {both[0]} is in both {in_name} and {out_name}; take it out of one")
+    if n_items - len(kept_out) < k:
+        raise InputError(
+            f"{out_name} leaves {n_items - len(kept_out)} items, fewer than k={k}; leave more in"
+        )

@@ -1,0 +1,99 @@
+"""The ways to make greedy picks: exact lazy, plain, and stochastic."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from metagreedy import threads
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives import checks
+from metagreedy.objectives.batch import Batch
+from metagreedy.objectives.picks import Allowed, Picks
+from metagreedy.objectives.protocol import State
+from metagreedy.search.lazy import LazyQueue, first_best
+
+OPTIMIZERS = ("lazy", "plain", "stochastic")
+# Handing work to a thread costs about as much as one small task.
+_FEWEST_PER_THREAD = 4
+
+
+@dataclass(frozen=True)
+class Optimizer:
+    name: str = "lazy"
+    epsilon: float = 0.05
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checks.one_of("optimizer", self.name, OPTIMIZERS)
+        # NumPy scalars become plain numbers, which a model file can hold.
+        object.__setattr__(self, "epsilon", checks.real_number("epsilon", self.epsilon, high=1.0, above=True))
+        object.__setattr__(self, "seed", checks.whole_number("seed", self.seed, 0))
+
+    def extend(self, state: State, count: int, allowed: Allowed) -> Picks:
+        """Make and add up to `count` picks, stopping when nothing gains."""
+        if self.name == "lazy" and (fast := state._best(count, allowed)) is not None:
+            return fast
+        queue = self.queue(state, allowed.items(), count)
+        items: list[int] = []
+        gains: list[float] = []
+        value = state.value
+        while len(items) < count and (pick := queue.take(value)):
+            state.add(pick[0])
+            items.append(pick[0])
+            gains.append(pick[1])
+            value += pick[1]
+        return Picks.of_one_task(items, gains, count, queue.evaluations)
+
+    def extend_each(self, batch: Batch, count: int, allowed: Allowed) -> Picks:
+        """`extend` for every task, across threads."""
+
+        def extend_some(tasks: slice) -> Picks:
+            if self.name == "lazy" and (fast := batch.best(count, allowed, tasks)) is not None:
+                return fast
+            return Picks.stack([self.extend(state, count, allowed) for state in batch.states()[tasks]])
+
+        size = len(batch)
+        if size < 2 * _FEWEST_PER_THREAD or not batch.thread_safe or threads.count() == 1:
+            return extend_some(slice(0, size))
+        parts = threads.slices(size, min(2 * threads.count(), size // _FEWEST_PER_THREAD))
+        return Picks.stack(threads.spread(extend_some, parts))
+
+    def queue(self, state: State, items: Array, count: int, costs: Array | None = None) -> LazyQueue:
+        """The source of `count` picks among `items`."""
+        if self.name == "lazy":
+            return LazyQueue(state, items, costs)
+        # Mirzasoleiman et al.: samples of this size reach 1 - 1/e - epsilon in expectation.
+        size = math.ceil(len(items) / max(count, 1) * -math.log(self.epsilon))
+        sample = max(1, size) if self.name == "stochastic" else len(items)
+        return _SampledQueue(state, items, costs, sample, self.seed)
+
+
+LAZY = Optimizer()
+
+
+class _SampledQueue(LazyQueue):
+    """Evaluates a fresh sample for each pick. With a sample of everything, this is plain greedy."""
+
+    def __init__(self, state: State, items: Array, costs: Array | None, sample: int, seed: int) -> None:
+        super().__init__(state, items, costs)
+        self._sample, self._random = sample, np.random.default_rng(seed)
+
+    def take(self, value: float) -> tuple[int, float] | None:
+        while len(places := np.flatnonzero(self._bounds > 0)):
+            if self._sample < len(places):
+                places = np.sort(self._random.choice(places, self._sample, replace=False))
+            gains = self._state.gains(self.items[places])
+            self.evaluations += len(places)
+            if first_best(gains, value) is None:
+                self.drop(places)  # They will never gain again; draw others.
+                continue
+            best = (
+                first_best(gains, value)
+                if self._worth is None
+                else first_best(gains * self._worth[places], 0.0)
+            )
+            assert best is not None
+            self.drop(places[best])
+            return int(self.items[places[best]]), float(gains[best])
+        return None
