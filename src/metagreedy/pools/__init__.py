@@ -1,0 +1,1 @@
+"""Many tasks behind one interface, on threads or on Dask."""

@@ -1,0 +1,128 @@
+"""Shards on a Dask cluster.
+
+Nothing on a worker is ever changed: a step makes a new shard from the old one. So the scheduler knows how
+each shard came about, and rebuilds those that are lost with a worker.
+"""
+
+import uuid
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import accumulate, cycle
+from typing import Any, Self, TypeVar
+
+from metagreedy import threads
+from metagreedy.errors import InputError
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives.protocol import Objective
+from metagreedy.pools.shards import Shard, Shards
+
+Result = TypeVar("Result")
+
+
+class _Call:
+    """A function with its last arguments, hidden from Dask, which would search every list for futures."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._function, self._arguments = function, arguments
+
+    def __call__(self, *first: Any) -> Any:
+        with threads.limit(1):  # The worker's own threads are the parallelism.
+            return self._function(*first, *self._arguments)
+
+
+def _identity(value: Result) -> Result:
+    return value
+
+
+def _changed_copy(shard: Any, function: Callable[..., object], *arguments: Any) -> Any:
+    shard = shard.copy()
+    function(shard, *arguments)
+    return shard
+
+
+def _shard(objective: Objective, tasks: Sequence[Any], first: int, weights: Array) -> Shard:
+    return Shard(objective._batch(tasks, first), weights[first : first + len(tasks)].copy())
+
+
+def _submit(client: Any, name: str, call: _Call, *futures: Any, home: str | None = None) -> Any:
+    near = {} if home is None else {"workers": [home], "allow_other_workers": True}
+    return client.submit(call, *futures, key=f"metagreedy-{name}-{uuid.uuid4().hex}", **near)
+
+
+def _upload(client: Any, value: Any, home: str | None = None) -> Any:
+    # Unlike scattered data, a submitted value outlives its worker, as the scheduler keeps it. Hence the size.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return _submit(client, "upload", _Call(_identity, value), home=home)
+
+
+class ClusterTasks:
+    """Tasks in parts on the workers: from a list, or from a Dask bag that the driver never sees."""
+
+    def __init__(self, client: Any, tasks: Any) -> None:
+        if not hasattr(client, "nthreads"):
+            raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
+        homes = [address for address, count in sorted(client.nthreads().items()) for _ in range(count)]
+        if not homes:
+            raise InputError(
+                "the cluster has no workers; start some, or call client.wait_for_workers(1) first"
+            )
+        if isinstance(tasks, Sequence):
+            pieces = threads.slices(len(tasks), len(homes))
+            parts = [_upload(client, tasks[piece], home) for piece, home in zip(pieces, homes, strict=False)]
+        else:
+            parts = client.compute(tasks.map_partitions(list).to_delayed())
+        sizes = client.gather([_submit(client, "count", _Call(len), part) for part in parts])
+        starts = [0, *accumulate(sizes)]
+        self._client, self._size = client, starts[-1]
+        self._parts = [
+            (part, first, home) for part, first, size, home in zip(parts, starts, sizes, cycle(homes)) if size
+        ]
+
+    def __len__(self) -> int:
+        return self._size
+
+    def _start(self, function: Callable[..., Any], shared: Any, *arguments: Any) -> list[Any]:
+        common = _upload(self._client, shared)
+        return [
+            _submit(self._client, "part", _Call(function, first, *arguments), common, part, home=home)
+            for part, first, home in self._parts
+        ]
+
+    def gather(
+        self, function: Callable[[Any, Sequence[Any], int], list[Result]], shared: Any
+    ) -> list[Result]:
+        """function(shared, tasks, index of the first) for each part, joined in task order."""
+        return [
+            result for results in self._client.gather(self._start(function, shared)) for result in results
+        ]
+
+    def shards(self, objective: Objective, weights: Array) -> "ClusterShards":
+        return ClusterShards(
+            self._client, self._start(_shard, objective, weights), [home for *_, home in self._parts]
+        )
+
+
+class ClusterShards(Shards):
+    def __init__(self, client: Any, futures: list[Any], homes: list[str]) -> None:
+        self._client, self._futures, self._homes = client, futures, homes
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        call = _Call(function, *arguments)
+        return [
+            _submit(self._client, "step", call, future, home=home)
+            for future, home in zip(self._futures, self._homes, strict=True)
+        ]
+
+    def gather(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+        results: list[Result] = self._client.gather(self._submit(function, *arguments))
+        return results
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> Self:
+        return type(self)(self._client, self._submit(function, *arguments), self._homes)
+
+    def apply(self, function: Callable[..., object], *arguments: Any) -> None:
+        self._futures = self._submit(_changed_copy, function, *arguments)
+
+    def copy(self) -> Self:
+        return type(self)(self._client, self._futures, self._homes)

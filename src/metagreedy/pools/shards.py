@@ -1,0 +1,108 @@
+"""A share of the training tasks, and the few ways to reach all shares wherever they live."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+from metagreedy import threads
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives.batch import Batch
+from metagreedy.objectives.protocol import Objective, State
+
+Result = TypeVar("Result")
+
+# Up to this many tasks stay in one shard, whose shared picks then need no coordination.
+_TASKS_PER_SHARD = 128
+_MOST_SHARDS = 32
+
+
+class Shard:
+    def __init__(self, batch: Batch, weights: Array) -> None:
+        self.batch, self.weights = batch, weights
+
+    @cached_property
+    def total(self) -> State:
+        return self.batch.total(self.weights)
+
+    def copy(self) -> Self:
+        return type(self)(self.batch.copy(), self.weights)
+
+    def value(self) -> tuple[float, float]:
+        return exact_sum(self.batch.values() * self.weights)
+
+    def __sizeof__(self) -> int:
+        # A scheduler moves work to data that it believes to be large, and data to work otherwise.
+        return 2**20 + 2**12 * len(self.batch)
+
+
+def exact_sum(values: Array) -> tuple[float, float]:
+    """The sum and what rounding it lost, so that totals do not depend on how tasks are sharded."""
+    terms = values.tolist()
+    rounded = math.fsum(terms)
+    return rounded, math.fsum([*terms, -rounded])
+
+
+class Shards(ABC):
+    """One object per shard. The functions and arguments given to it must pickle."""
+
+    @abstractmethod
+    def gather(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+        """function(shard, *arguments) for each shard, which it must not change."""
+
+    @abstractmethod
+    def map(self, function: Callable[..., Any], *arguments: Any) -> "Shards":
+        """As `gather`, but the results stay where the shards are."""
+
+    @abstractmethod
+    def apply(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Let the function change each shard. Shards must have a `copy` method."""
+
+    @abstractmethod
+    def copy(self) -> "Shards": ...
+
+    def only(self) -> Any:
+        """The shard, if there is just one and it is in this process."""
+        return None
+
+    def total(self, function: Callable[..., tuple[float, float]]) -> float:
+        """The sum of each shard's `exact_sum`."""
+        return math.fsum(term for terms in self.gather(function) for term in terms)
+
+    def add_up(self, function: Callable[..., Array], *arguments: Any) -> Array:
+        first, *rest = self.gather(function, *arguments)
+        return sum(rest, first)
+
+
+class ThreadShards(Shards):
+    def __init__(self, shards: list[Any]) -> None:
+        self._shards = shards
+
+    @classmethod
+    def of(cls, objective: Objective, tasks: Sequence[Any], weights: Array, *, split: bool = True) -> Self:
+        """The split depends on the tasks alone, never on the number of threads."""
+        count = (
+            min(-(-len(tasks) // _TASKS_PER_SHARD), _MOST_SHARDS) if split and objective.thread_safe else 1
+        )
+        return cls(
+            threads.spread(
+                lambda part: Shard(objective._batch(tasks[part], part.start), weights[part]),
+                threads.slices(len(tasks), count),
+            )
+        )
+
+    def gather(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+        return threads.spread(lambda shard: function(shard, *arguments), self._shards)
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> Self:
+        return type(self)(self.gather(function, *arguments))
+
+    def apply(self, function: Callable[..., object], *arguments: Any) -> None:
+        self.gather(function, *arguments)
+
+    def copy(self) -> Self:
+        return type(self)([shard.copy() for shard in self._shards])
+
+    def only(self) -> Any:
+        return self._shards[0] if len(self._shards) == 1 else None
