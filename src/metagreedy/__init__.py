@@ -6,11 +6,57 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from metagreedy.data.dataset import Dataset as Dataset
+    from metagreedy.data.new_tasks import read_tasks as read_tasks
+    from metagreedy.data.partitions import read_partitioned as read_partitioned
+    from metagreedy.data.places.read import read_places as read_places
+    from metagreedy.data.scores.long_table import read_table as read_table
+    from metagreedy.data.scores.ratings import read_ratings as read_ratings
     from metagreedy.errors import InputError as InputError
+    from metagreedy.errors import ModelFileError as ModelFileError
+    from metagreedy.model.fit import fit as fit
+    from metagreedy.model.fit import upper_bound as upper_bound
+    from metagreedy.model.model import Model as Model
+    from metagreedy.model.record import Training as Training
+    from metagreedy.model.storage import load as load
+    from metagreedy.objectives.facility_location import FacilityLocation as FacilityLocation
+    from metagreedy.objectives.genre_ratings import GenreRatings as GenreRatings
+    from metagreedy.objectives.protocol import Objective as Objective
+    from metagreedy.objectives.protocol import State as State
+    from metagreedy.objectives.proximity import Proximity as Proximity
+    from metagreedy.search.maximize import maximize as maximize
+    from metagreedy.search.selection import Selection as Selection
+    from metagreedy.training.guarantees import core_first_guarantee as core_first_guarantee
+    from metagreedy.training.guarantees import meta_greedy_guarantee as meta_greedy_guarantee
+    from metagreedy.training.guarantees import personal_first_guarantee as personal_first_guarantee
+    from metagreedy.training.guarantees import randomized_guarantee as randomized_guarantee
 
 # Public names load on first use, so that `import metagreedy` pays for neither Numba nor Polars.
 _HOMES = {
+    "Dataset": "data.dataset",
+    "read_partitioned": "data.partitions",
+    "read_places": "data.places.read",
+    "read_ratings": "data.scores.ratings",
+    "read_table": "data.scores.long_table",
+    "read_tasks": "data.new_tasks",
     "InputError": "errors",
+    "ModelFileError": "errors",
+    "fit": "model.fit",
+    "upper_bound": "model.fit",
+    "Model": "model.model",
+    "Training": "model.record",
+    "load": "model.storage",
+    "FacilityLocation": "objectives.facility_location",
+    "GenreRatings": "objectives.genre_ratings",
+    "Objective": "objectives.protocol",
+    "State": "objectives.protocol",
+    "Proximity": "objectives.proximity",
+    "maximize": "search.maximize",
+    "Selection": "search.selection",
+    "core_first_guarantee": "training.guarantees",
+    "personal_first_guarantee": "training.guarantees",
+    "meta_greedy_guarantee": "training.guarantees",
+    "randomized_guarantee": "training.guarantees",
 }
 
 __all__ = list(_HOMES)

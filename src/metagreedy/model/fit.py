@@ -1,0 +1,233 @@
+"""From past tasks to a model."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from metagreedy import threads as threading
+from metagreedy.errors import InputError
+from metagreedy.model.model import Model
+from metagreedy.model.record import Training
+from metagreedy.objectives import checks
+from metagreedy.objectives.picks import Allowed
+from metagreedy.objectives.protocol import Objective
+from metagreedy.pools.pool import Pool
+from metagreedy.pools.tasks import is_bag, shard_tasks, task_list
+from metagreedy.search.maximize import check_objective_type, check_room
+from metagreedy.search.optimizers import LAZY, Optimizer
+from metagreedy.training import baselines, paper
+from metagreedy.training.bound import bound_optimum
+from metagreedy.training.exact import exact
+from metagreedy.training.problem import Learned, Problem, Progress
+from metagreedy.training.refined import refined
+from metagreedy.training.shortlist import shortlist as learn_shortlist
+from metagreedy.training.two_stage import two_stage
+
+METHODS: dict[str, Callable[[Problem], Learned]] = {
+    "refined": refined,
+    "shortlist": learn_shortlist,
+    "meta-greedy": paper.meta_greedy,
+    "core-first": paper.core_first,
+    "personal-first": paper.personal_first,
+    "randomized": paper.randomized,
+    "two-stage": two_stage,
+    "exact": exact,
+    "greedy-train": baselines.greedy_train,
+    "random": baselines.random,
+}
+_ALL_SHARED = ("two-stage", "greedy-train", "random")
+_TAKEN_BY = {
+    "shortlist": ("shortlist", "two-stage"),
+    "warm_start": ("refined",),
+    "max_changes": ("refined",),
+    "time_limit": ("refined", "exact"),
+}
+_BOUND_SECONDS = 20.0
+
+
+def fit(
+    objective: Objective,
+    tasks: Iterable[Any],
+    *,
+    k: int,
+    core: int | None = None,
+    method: str = "refined",
+    shortlist: int | None = None,
+    seed: int = 0,
+    client: Any = None,
+    weights: Any = None,
+    pin: Iterable[int] = (),
+    ban: Iterable[int] = (),
+    warm_start: Model | None = None,
+    max_changes: int | None = None,
+    time_limit: float | None = None,
+    certify: bool = False,
+    optimizer: str = "lazy",
+    epsilon: float = 0.05,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Model:
+    """Learn from past tasks which items to share.
+
+    Args:
+        k: Items per selection.
+        core: How many of them are shared; by default 80%, rounded down. The baselines share all k.
+        method: One of "refined", "shortlist", "meta-greedy", "core-first", "personal-first", "randomized",
+            "two-stage", "exact", "greedy-train" and "random".
+        shortlist: The length of the list that "shortlist" and "two-stage" learn. Other methods ignore it.
+        client: A Dask client, to train on its cluster. `tasks` may then be a Dask bag.
+        weights: One weight per task.
+        pin: Positions that must be in the core.
+        ban: Positions that the model never picks, shared or personal.
+        warm_start: An earlier model, whose core "refined" starts from. Items are matched by id.
+        max_changes: With `warm_start`, how many new items the core may have.
+        time_limit: Seconds after which "refined" stops swapping, or "exact" stops its solver (default 60).
+        certify: Also work out `upper_bound`, and keep it in `model.training`.
+        optimizer, epsilon: As in `maximize`, for training and for the model's personal picks.
+        threads: How many threads to use; by default one per core. The result does not depend on it.
+        progress: Called now and then with (stage, steps done, steps in all).
+    """
+    started = time.monotonic()
+    learn = METHODS[checks.one_of("method", method, METHODS)]
+    for name, given in (("warm_start", warm_start), ("max_changes", max_changes), ("time_limit", time_limit)):
+        if given is not None and method not in _TAKEN_BY[name]:
+            raise InputError(
+                f"{name} does not apply to method={method!r}; use {' or '.join(map(repr, _TAKEN_BY[name]))}"
+            )
+    if is_bag(tasks) and (certify or method == "exact"):
+        raise InputError(
+            "certify and method='exact' run on one machine; pass the tasks as a list, not a Dask bag"
+        )
+    tasks = tasks if is_bag(tasks) else task_list(tasks)
+    search = Optimizer(optimizer, epsilon, seed)
+    k, core = _sizes(objective, k, core)
+    core = k if method in _ALL_SHARED else core
+    pinned, banned = _pins_and_bans(objective, k, core, pin, ban)
+    if shortlist is not None and method in _TAKEN_BY["shortlist"]:
+        shortlist = checks.whole_number("shortlist", shortlist, core - len(pinned))
+    with threading.limit(threads):
+        on_one_shard = method == "exact"
+        pool = _pool(
+            objective,
+            tasks,
+            weights,
+            None if on_one_shard else client,
+            banned,
+            search,
+            split=not on_one_shard,
+        )
+        problem = Problem(pool, k, core, pinned.tolist(), search.seed, shortlist, progress=progress)
+        learned = learn(
+            replace(_warmed(problem, warm_start, max_changes), deadline=_deadline(started, time_limit))
+        )
+        if certify:
+            fixed = core if learned.shortlist is None else len(pinned)
+            local = _pool(objective, tasks, weights, None, banned, LAZY, split=False)
+            bounded = replace(problem, pool=local, core=fixed, deadline=time.monotonic() + _BOUND_SECONDS)
+            learned = replace(learned, upper_bound=bound_optimum(bounded, learned.core))
+    record = {
+        field.name: getattr(learned, field.name) for field in fields(Training) if field.name != "n_tasks"
+    }
+    return Model(
+        objective,
+        method=method,
+        k=k,
+        n_shared=core,
+        core=np.array(learned.core, np.int64),
+        shortlist=None if learned.shortlist is None else np.array(learned.shortlist, np.int64),
+        pinned=pinned,
+        banned=banned,
+        optimizer=search,
+        training=Training(len(pool.weights), **record),
+    )
+
+
+def upper_bound(
+    objective: Objective,
+    tasks: Iterable[Any],
+    *,
+    k: int,
+    core: int,
+    weights: Any = None,
+    pin: Iterable[int] = (),
+    ban: Iterable[int] = (),
+    time_limit: float = _BOUND_SECONDS,
+) -> float:
+    """A mean value that no core of this size exceeds on these tasks, even with perfect personal picks.
+
+    The bound tightens for at most about `time_limit` seconds, and is valid whenever it stops. The other
+    arguments are as in `fit`.
+    """
+    deadline = _deadline(time.monotonic(), time_limit)
+    k, core = _sizes(objective, k, core)
+    pinned, banned = _pins_and_bans(objective, k, core, pin, ban)
+    pool = _pool(objective, tasks, weights, None, banned, LAZY, split=False)
+    problem = Problem(pool, k, core, pinned.tolist(), deadline=deadline)
+    # A good core sets the step size well, but most of the time belongs to the bound.
+    start = refined(replace(problem, deadline=deadline - 0.75 * time_limit))
+    return bound_optimum(problem, start.core)
+
+
+def _sizes(objective: Objective, k: int, core: int | None) -> tuple[int, int]:
+    k = checks.whole_number("k", k, 0, check_objective_type(objective).n_items, "the number of items")
+    return k, checks.whole_number("core", k * 4 // 5 if core is None else core, 0, k, "k")
+
+
+def _pins_and_bans(
+    objective: Objective, k: int, core: int, pin: Iterable[int], ban: Iterable[int]
+) -> tuple[Any, Any]:
+    n = objective.n_items
+    pinned, banned = checks.positions("pin", pin, n), np.sort(checks.positions("ban", ban, n))
+    if len(pinned) > core:
+        raise InputError(f"pin holds {len(pinned)} items, more than core={core}; pin fewer or raise core")
+    check_room(k, n, "pin", pinned, "ban", banned)
+    return pinned, banned
+
+
+def _pool(
+    objective: Objective,
+    tasks: Any,
+    weights: Any,
+    client: Any,
+    banned: Any,
+    optimizer: Optimizer,
+    *,
+    split: bool,
+) -> Pool:
+    shards, weights = shard_tasks(objective, tasks, weights, client, split=split)
+    return Pool(objective, shards, weights, Allowed(objective.n_items, banned), optimizer)
+
+
+def _deadline(started: float, time_limit: float | None) -> float:
+    return math.inf if time_limit is None else started + checks.real_number("time_limit", time_limit)
+
+
+def _warmed(problem: Problem, old: Model | None, max_changes: int | None) -> Problem:
+    if old is None:
+        if max_changes is not None:
+            raise InputError(
+                "max_changes was given without warm_start; pass the model whose core it protects"
+            )
+        return problem
+    if not isinstance(old, Model) or old.shortlist is not None:
+        raise InputError(
+            f"warm_start must be a model with a fixed core, as fit or load returns it, not {old!r}"
+        )
+    objective, known = problem.pool.objective, []
+    for item in old.core.tolist():
+        with suppress(InputError):  # An item may have left the catalogue.
+            known += objective.positions([old.objective.ids[item]])
+            if old.objective._ids is None and old.objective._describe(item) != objective._describe(known[-1]):
+                break
+    else:
+        cap = None if max_changes is None else checks.whole_number("max_changes", max_changes, 0)
+        return replace(problem, warm_core=known, max_changes=cap)
+    raise InputError(
+        f"warm_start's item {item} is not the same item in this objective; "
+        "reuse warm_start.objective, or give both objectives ids"
+    )

@@ -1,0 +1,161 @@
+"""A trained model, and serving tasks with it."""
+
+import os
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from metagreedy import threads as threading
+from metagreedy.errors import InputError
+from metagreedy.kernels.jit import Array
+from metagreedy.model.record import Training, describe_guarantees
+from metagreedy.objectives import checks
+from metagreedy.objectives.picks import Allowed
+from metagreedy.objectives.protocol import Objective
+from metagreedy.pools.tasks import map_tasks
+from metagreedy.search.constraints import PerCategory
+from metagreedy.search.maximize import check_room, solve
+from metagreedy.search.optimizers import Optimizer
+from metagreedy.search.recipe import Recipe, Stage
+from metagreedy.search.selection import Selection
+
+
+class Model:
+    """What `fit` learned. Get one from `fit` or `load`. Several threads may serve with it at once.
+
+    Attributes:
+        k: How many items a selection has.
+        n_shared: How many of them are shared: the core, and any picks from the shortlist.
+        metadata: Your own notes, saved with the model; anything that JSON can hold.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        *,
+        method: str,
+        k: int,
+        n_shared: int,
+        core: Array,
+        shortlist: Array | None,
+        pinned: Array,
+        banned: Array,
+        optimizer: Optimizer,
+        training: Training,
+    ) -> None:
+        self.objective, self.method, self.k, self.n_shared, self.training = (
+            objective,
+            method,
+            k,
+            n_shared,
+            training,
+        )
+        self.metadata: dict[str, Any] = {}
+        self._core, self._shortlist, self._pinned, self._banned = core, shortlist, pinned, banned
+        self._optimizer = optimizer
+        self._listed = None if shortlist is None else objective._subset(shortlist)
+        self._usual_recipe = self._recipe(checks.NO_ITEMS, checks.NO_ITEMS)
+
+    @property
+    def core(self) -> Array:
+        """The positions of the items that every selection starts with."""
+        return checks.read_only(self._core)
+
+    @property
+    def shortlist(self) -> Array | None:
+        """The positions from which each task picks its shared items, if the method learns such a list."""
+        return None if self._shortlist is None else checks.read_only(self._shortlist)
+
+    def personalize(
+        self,
+        task: Any,
+        exclude: Iterable[int] = (),
+        *,
+        require: Iterable[int] = (),
+        categories: Iterable[Hashable] | None = None,
+        per_category: PerCategory | None = None,
+        costs: Any = None,
+        budget: float | None = None,
+        min_gain: float | None = None,
+    ) -> Selection:
+        """Complete the shared items for one task.
+
+        Args:
+            exclude: Positions that must stay out. An excluded core item makes room for a personal pick.
+            require: Positions that must be in. Each one outside the core takes the place of a pick.
+            categories, per_category, costs, budget, min_gain: As in `maximize`; the core counts too.
+        """
+        recipe = self._recipe_for(exclude, require)
+        return solve(recipe, self.objective, task, categories, per_category, costs, budget, min_gain)
+
+    def personalize_batch(
+        self,
+        tasks: Iterable[Any],
+        exclude: Iterable[int] = (),
+        *,
+        threads: int | None = None,
+        client: Any = None,
+    ) -> list[Selection]:
+        """`personalize` for each task, on all cores or on a Dask cluster, where `tasks` may be a bag."""
+        recipe = self._recipe_for(exclude, ())
+        with threading.limit(threads), threading.limit(None if self.objective.thread_safe else 1):
+            return map_tasks(_select_all, (self.objective, recipe), tasks, client)
+
+    def guarantees(self) -> list[str]:
+        """In plain sentences, what is proven about this model's value on its training tasks."""
+        as_printed = self._optimizer.name != "stochastic" and not len(self._pinned)
+        return describe_guarantees(self.training, self.method, self.k, self.n_shared, as_printed=as_printed)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained file, atomically."""
+        from metagreedy.model.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return f"Model({self.objective!r}, method={self.method!r}, k={self.k}, n_shared={self.n_shared})"
+
+    def _recipe_for(self, exclude: Iterable[int], require: Iterable[int]) -> Recipe:
+        n = self.objective.n_items
+        excluded, required = checks.positions("exclude", exclude, n), checks.positions("require", require, n)
+        return self._recipe(excluded, required) if len(excluded) or len(required) else self._usual_recipe
+
+    def _recipe(self, excluded: Array, required: Array) -> Recipe:
+        n, blocked = self.objective.n_items, np.union1d(excluded, self._banned)
+        out_name = "exclude (with the model's bans)" if len(self._banned) else "exclude"
+        check_room(
+            self.k,
+            n,
+            "require",
+            required,
+            out_name,
+            blocked,
+        )
+        core = self._core[~np.isin(self._core, excluded)]
+        required = required[~np.isin(required, core)]
+        picks = self.k - len(core) - len(required)
+        if picks < 0:
+            raise InputError(
+                f"infeasible: require adds {len(required)} items to a core of {len(core)}, but k is {self.k}; "
+                "require fewer, or exclude core items to make room"
+            )
+        from_list = 0
+        if self._listed is not None:
+            available = np.count_nonzero(~np.isin(self._listed.items, np.concatenate([blocked, required])))
+            from_list = min(self.n_shared - len(self._core), picks, int(available))
+        stages = (
+            Stage(from_list, Allowed(n, blocked, self._listed)),
+            Stage(picks - from_list, Allowed(n, blocked)),
+        )
+        return Recipe(
+            np.concatenate([core, required]),
+            len(core),
+            tuple(stage for stage in stages if stage.size),
+            self._optimizer,
+        )
+
+
+def _select_all(job: tuple[Objective, Recipe], tasks: Sequence[Any], first: int) -> list[Selection]:
+    objective, recipe = job
+    return recipe.select(objective, objective._batch(tasks, first))

@@ -1,0 +1,146 @@
+"""Models to and from files. A file holds data only: loading one never runs code from it."""
+
+import os
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from metagreedy.errors import InputError, ModelFileError
+from metagreedy.kernels.jit import LARGEST, Array
+from metagreedy.model import container
+from metagreedy.model.fit import METHODS
+from metagreedy.model.model import Model
+from metagreedy.model.record import Training
+from metagreedy.objectives import checks
+from metagreedy.objectives.catalogue import BUILT_IN, built_in, is_built_in
+from metagreedy.objectives.protocol import MAX_ITEMS, Objective
+from metagreedy.search.optimizers import Optimizer
+
+_CUSTOM = "custom"
+_DEEPEST_MIXTURE = 16
+
+
+class _NeedsObjectiveError(Exception):
+    pass
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    arrays: list[Array] = []
+    content = {
+        "objective": _encode(model.objective, arrays),
+        "method": model.method,
+        "k": model.k,
+        "n_shared": model.n_shared,
+        "core": model.core.tolist(),
+        "shortlist": None if model.shortlist is None else model.shortlist.tolist(),
+        "pinned": model._pinned.tolist(),
+        "banned": model._banned.tolist(),
+        "optimizer": asdict(model._optimizer),
+        "training": asdict(model.training),
+        "metadata": model.metadata,
+    }
+    container.write(path, content, arrays)
+
+
+def load(path: str | os.PathLike[str], *, objective: Objective | None = None) -> Model:
+    """Open a saved model. One that was trained with your own objective needs that `objective` again."""
+    try:
+        content, arrays = container.read(path)
+        if objective is None:
+            objective = _decode(content["objective"], arrays, 0)
+        else:
+            _check_same_items(path, objective, content["objective"])
+        return _model(objective, content)
+    except _NeedsObjectiveError:
+        raise ModelFileError(
+            f"{path} was trained with a custom objective, whose code a file never holds; "
+            "in Python, pass it back in with load(path, objective=...)"
+        ) from None
+    except ModelFileError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as error:
+        raise ModelFileError(
+            f"{path} is not a valid model ({type(error).__name__}: {error}); train it again"
+        ) from error
+
+
+def _encode(value: Any, arrays: list[Array]) -> Any:
+    if isinstance(value, Objective):
+        entry = {"kind": _CUSTOM, "n_items": value.n_items, "ids": value._ids, "titles": value.titles}
+        if not is_built_in(value):
+            return entry
+        arguments = {name: _encode(argument, arrays) for name, argument in value._arguments().items()}
+        return entry | {"kind": type(value).__name__, "arguments": arguments}
+    if isinstance(value, np.ndarray):
+        arrays.append(value)
+        return {"array": len(arrays) - 1}
+    if checks.is_sparse(value):
+        return {
+            "sparse": _encode(checks.sparse_rows("matrix", value), arrays),
+            "shape": list(map(int, value.shape)),
+        }
+    return [_encode(part, arrays) for part in value] if isinstance(value, list | tuple) else value
+
+
+def _decode(value: Any, arrays: list[Array], depth: int) -> Any:
+    if depth > 2 * _DEEPEST_MIXTURE:
+        raise ValueError(f"objectives are nested more than {_DEEPEST_MIXTURE} deep")
+    if isinstance(value, list):
+        return [_decode(part, arrays, depth + 1) for part in value]
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return arrays[value["array"]]
+    if "sparse" in value:
+        from scipy.sparse import csr_array
+
+        shape = tuple(checks.whole_number("a sparse matrix's size", n, 0, MAX_ITEMS) for n in value["shape"])
+        matrix = csr_array(tuple(_decode(value["sparse"], arrays, depth)[::-1]), shape=shape)
+        matrix.check_format()
+        return matrix
+    if value["kind"] == _CUSTOM:
+        raise _NeedsObjectiveError
+    arguments = {name: _decode(part, arrays, depth + 1) for name, part in value["arguments"].items()}
+    return built_in(checks.one_of("kind", value["kind"], BUILT_IN))(
+        **arguments, ids=value["ids"], titles=value["titles"]
+    )
+
+
+def _check_same_items(path: object, objective: Objective, saved: dict[str, Any]) -> None:
+    if not isinstance(objective, Objective) or objective.n_items != saved["n_items"]:
+        raise ModelFileError(
+            f"{path} was trained on {saved['n_items']} items, but objective is {objective!r}"
+        )
+    if saved["ids"] is not None and list(objective.ids) != saved["ids"]:
+        raise ModelFileError(
+            f"objective's ids differ from those in {path}; pass the objective that it was trained with"
+        )
+
+
+def _model(objective: Objective, content: dict[str, Any]) -> Model:
+    n = objective.n_items
+    k = checks.whole_number("k", content["k"], 0, n, "the number of items")
+    core, pinned, banned = (checks.positions(name, content[name], n) for name in ("core", "pinned", "banned"))
+    training = Training(**content["training"])
+    for name, number in asdict(training).items():
+        if name != "order" and (number is not None or name in ("n_tasks", "value")):
+            checks.real_number(name, number, low=-(LARGEST**3), high=LARGEST**3)
+    if not isinstance(content["metadata"], dict) or not isinstance(training.order, str | None):
+        raise InputError("its metadata or its training record has the wrong type")
+    model = Model(
+        objective,
+        method=checks.one_of("method", content["method"], METHODS),
+        k=k,
+        n_shared=checks.whole_number("n_shared", content["n_shared"], len(core), k, "k"),
+        core=core,
+        shortlist=None
+        if content["shortlist"] is None
+        else checks.positions("shortlist", content["shortlist"], n),
+        pinned=pinned,
+        banned=banned,
+        optimizer=Optimizer(**content["optimizer"]),
+        training=training,
+    )
+    model.metadata = content["metadata"]
+    return model

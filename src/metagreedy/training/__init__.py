@@ -1,0 +1,1 @@
+"""One file per training method, written against a pool."""

@@ -1,0 +1,29 @@
+"""A learned list from which each task takes its own shared items."""
+
+import numpy as np
+
+from metagreedy.training.problem import Learned, Problem
+
+
+def shortlist(problem: Problem) -> Learned:
+    size = problem.shortlist or 300
+    plan = problem.start()
+    plan.add_shared(size)
+    listed = plan.core[len(problem.pinned) :]
+    return Learned(problem.pinned, served_from_list(problem, listed, problem.core), shortlist=listed)
+
+
+def served_from_list(problem: Problem, listed: list[int], shared: int) -> float:
+    plan = problem.start()
+    plan.add_personal(
+        shared - len(problem.pinned), problem.pool.objective._subset(np.array(listed, np.int64))
+    )
+    plan.add_personal(problem.k - shared)
+    return plan.value()
+
+
+def list_size(problem: Problem, default: int) -> int:
+    """The size asked for, or the default, but no more items than there are to list."""
+    allowed = problem.pool.allowed
+    available = allowed.n_items - len(allowed.blocked) - len(problem.pinned)
+    return min(default if problem.shortlist is None else problem.shortlist, available)
