@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.local_cluster import two_worker_cluster
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
@@ -17,3 +19,9 @@ def reference_data():
     if not folder.is_dir():
         pytest.skip("the reference data is absent; point METAGREEDY_REFERENCE_DATA at it")
     return folder
+
+
+@pytest.fixture(scope="session")
+def client():
+    with two_worker_cluster() as connected:
+        yield connected
