@@ -1,0 +1,213 @@
+"""Columns of times, in every spelling, with day and month decided from the whole column."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from metagreedy.data.cells.numbers import parse_numbers
+from metagreedy.data.cells.time_formats import DATE_ORDERS, TIDYING, formats_for
+from metagreedy.data.files.table import Table
+from metagreedy.data.reading import Reading, quoted
+from metagreedy.errors import InputError
+
+Times = NDArray[np.datetime64]
+Readings = dict[str, Times]
+"""A column under each date order that fits it, or under ANY_ORDER alone. NaT marks the same cells in all."""
+ANY_ORDER = ""
+T = TypeVar("T")
+
+_ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
+_MOST_SPELLINGS = 40
+_SEARCHED_CELLS = 2000
+_EARLIEST = np.datetime64("1800", "us")
+_LATEST = np.datetime64("2200", "us")
+_NAT = np.datetime64("NaT", "us")
+# Microseconds per unit, and the values that pass for a date in it: 1973 to 2100, or 1954 to 2100.
+_UNITS = {
+    "s": (1e6, 1e8, 4.2e9),
+    "ms": (1e3, 1e11, 4.2e12),
+    "us": (1.0, 1e14, 4.2e15),
+    "ns": (1e-3, 1e17, 4.2e18),
+    "spreadsheet": (86_400e6, 2e4, 7.3e4),
+}
+_SPREADSHEET_1970 = 25_569
+_DIGITS_ONLY = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+
+
+def parse_times(table: Table, cells: pl.Series, reading: Reading) -> Readings:
+    """Times with an offset become UTC, and the others stay as written."""
+    if cells.dtype in (pl.Date, pl.Datetime):
+        return {ANY_ORDER: _as_array(cells)}
+    sample = spread_sample(cells).cast(pl.String)
+    if cells.dtype.is_numeric() or 2 * sample.str.contains(
+        r"^\s*-?[\d ,]+(\.\d*)?([eE]\+?\d+)?\s*$"
+    ).sum() > len(sample):
+        return {ANY_ORDER: _from_numbers(table, cells, reading)}
+    # Logs repeat each time many times in a row, so parse one cell for each run.
+    runs = cells.rle().struct.unnest()
+    lengths = runs["len"].to_numpy()
+    readings = _fitting(table, runs["value"], np.cumsum(lengths) - lengths, reading)
+    return {order: np.repeat(times, lengths) for order, times in readings.items()}
+
+
+def spread_sample(cells: pl.Series) -> pl.Series:
+    filled = cells.drop_nulls()
+    return filled.gather_every(max(1, len(filled) // 50))
+
+
+def join_readings(files: Sequence[Readings]) -> Readings:
+    """Several files as one column. One that shows its date order settles the others, unless two disagree."""
+    dated = [set(file) for file in files if ANY_ORDER not in file]
+    orders = (set.intersection(*dated) or set.union(*dated)) if dated else {ANY_ORDER}
+    if dated and all(len(fitting) == 1 for fitting in dated) and len(orders) > 1:
+        orders = {ANY_ORDER}
+    return {
+        order: np.concatenate([file.get(order, next(iter(file.values()))) for file in files])
+        for order in (ANY_ORDER, *DATE_ORDERS)
+        if order in orders
+    }
+
+
+def settle(
+    readings: Readings, outcome: Callable[[Times], T], same: Callable[[T, T], bool], reading: Reading
+) -> T:
+    """The `outcome` of the right reading. Asks for the date order only if it changes the outcome."""
+    remembered = reading.remembered.get("date_order", ANY_ORDER)
+    if len(readings) == 1:
+        ((order, times),) = readings.items()
+        if order != ANY_ORDER:
+            reading.learned["date_order"] = order
+        return outcome(times)
+    if remembered in readings:
+        reading.note(
+            f"the dates were read {_ORDER_NAMES[remembered]}, as in training; --date-order changes that"
+        )
+        return outcome(readings[remembered])
+    likeliest, *others = sorted(readings, key=lambda order: _span(readings[order]))
+    result = outcome(readings[likeliest])
+    for other in others:
+        row = np.argmax((readings[likeliest] != readings[other]) & ~np.isnat(readings[other]))
+        one, two = (readings[order][row].astype("datetime64[D]") for order in (likeliest, other))
+        if not same(result, outcome(readings[other])):
+            raise InputError(
+                f"the dates fit both {_ORDER_NAMES[likeliest]} and {_ORDER_NAMES[other]} ({one} or {two}), "
+                f"which give different tasks; pass --date-order {likeliest} or --date-order {other}"
+            )
+    reading.note(
+        f"the dates were read {_ORDER_NAMES[likeliest]} ({one}, not {two}); the tasks are the same either "
+        f"way, and --date-order {others[-1]} changes their names"
+    )
+    return result
+
+
+def _fitting(table: Table, texts: pl.Series, rows: NDArray[np.integer], reading: Reading) -> Readings:
+    """The readings that leave no cell unread which another reading can read."""
+    readings = _all_readings(texts)
+    if len({times.tobytes() for times in readings.values()}) == 1:
+        return {ANY_ORDER: readings["mdy"]}
+    if "date_order" in reading.given:
+        return {reading.given["date_order"]: readings[reading.given["date_order"]]}
+    read = {order: ~np.isnat(times) for order, times in readings.items()}
+    usual = read["mdy"] | read["dmy"]
+    fitting = {order: readings[order] for order in ("mdy", "dmy") if (read[order] == usual).all()}
+    # 14-09-01 is seldom year first. Consider it only where the usual orders scatter the times more widely.
+    if (read["ymd"] >= usual).all() and all(_span(readings["ymd"]) < _span(t) for t in fitting.values()):
+        return {"ymd": readings["ymd"]} | (fitting if (read["ymd"] == usual).all() else {})
+    if not fitting:
+        day, month = (int(np.argmax(usual & ~read[order])) for order in ("mdy", "dmy"))
+        raise InputError(
+            f"{table.where(int(rows[day]))} has the day first ({quoted(texts[day])}) but {table.line_word} "
+            f"{table.lines[rows[month]]} the month ({quoted(texts[month])}); correct the file, or pass "
+            "--date-order dmy or mdy to skip the rows that do not fit"
+        )
+    if len(fitting) == 2 and fitting["mdy"].tobytes() == fitting["dmy"].tobytes():
+        return {ANY_ORDER: fitting["mdy"]}
+    if len(fitting) == 2 and spread_sample(texts).str.contains(r"^\s*\d+\. ?\d+\.").all():
+        del fitting["mdy"]  # nobody writes 1.2.2024 for the second of January
+    return fitting
+
+
+def _all_readings(texts: pl.Series) -> Readings:
+    """Take the format of an unread cell, read all that share it, and repeat."""
+    readings: Readings = {order: np.full(len(texts), _NAT) for order in DATE_ORDERS}
+    unread = np.flatnonzero(texts.is_not_null().to_numpy())
+    for tidy in (False, True):
+        if not len(unread):
+            break
+        pending = _tidied(texts.gather(unread)) if tidy else texts.gather(unread)
+        tried: list[dict[str, str]] = []
+        while len(unread) and len(tried) < _MOST_SPELLINGS:
+            examples = pending.filter(pending.str.contains(r"\d")) if tried else pending
+            offers = map(formats_for, examples.gather_every(len(examples) // _SEARCHED_CELLS + 1))
+            formats = next((offer for offer in offers if offer and offer not in tried), None)
+            if formats is None:
+                break
+            tried.append(formats)
+            parsed = {spelling: _strptime(pending, spelling) for spelling in set(formats.values())}
+            for order, spelling in formats.items():
+                readings[order][unread] = parsed[spelling]
+            left = np.logical_and.reduce([np.isnat(times) for times in parsed.values()])
+            unread, pending = unread[left], pending.filter(left)
+    return readings
+
+
+def _tidied(texts: pl.Series) -> pl.Series:
+    texts = texts.str.normalize("NFKC").str.strip_chars().str.strip_chars("'")
+    for pattern, replacement in TIDYING:
+        texts = texts.str.replace_all(pattern, replacement)
+    return texts.str.strip_chars()
+
+
+def _strptime(texts: pl.Series, spelling: str) -> Times:
+    return _as_array(texts.str.to_datetime(spelling, time_unit="us", strict=False, cache=False))
+
+
+def _as_array(times: pl.Series) -> Times:
+    """NaT for placeholders such as year 1 and 9999, and for a two-digit year taken for a whole one."""
+    values: Times = times.cast(pl.Datetime("us")).to_numpy()
+    return np.where((values >= _EARLIEST) & (values < _LATEST), values, _NAT)
+
+
+def _span(times: Times) -> int:
+    known = times[~np.isnat(times)]
+    return int(np.ptp(known.view(np.int64))) if len(known) else 0
+
+
+def _from_numbers(table: Table, cells: pl.Series, reading: Reading) -> Times:
+    values = parse_numbers(table, cells, reading)
+    known = values[~np.isnan(values) & (values != 0)]
+    unit = reading.given.get("time_unit")
+    if unit is None and len(known):
+        low, middle = np.quantile(known, [0.02, 0.5], method="higher")
+        digits = str(int(middle))
+        if len(digits) in _DIGITS_ONLY and digits.startswith(("19", "20")):
+            whole = pl.Series(values).cast(pl.Int64, strict=False).cast(pl.String)
+            times = _strptime(whole, _DIGITS_ONLY[len(digits)])
+            if np.count_nonzero(~np.isnat(times)) >= 0.9 * len(known):
+                return times
+        unit = next(
+            (unit for unit, (_, least, most) in _UNITS.items() if least <= low <= middle < most), None
+        )
+        if unit == "spreadsheet" and reading.remembered.get("time_unit", unit) == unit:
+            reading.note(f"{quoted(cells.name)} was read as spreadsheet dates; --time-unit changes that")
+        if unit and reading.remembered.get("time_unit", unit) == unit:
+            values = np.where(
+                (values >= _UNITS[unit][1] / 2) & (values < _UNITS[unit][2] * 2), values, np.nan
+            )
+        elif unit in (None, "spreadsheet"):
+            unit = reading.remembered.get("time_unit")
+    if unit is None:
+        raise InputError(
+            f"{table.name}: {quoted(cells.name)} holds numbers such as {quoted(spread_sample(cells)[0])} "
+            "that are not dates; pass --time-unit s if they count seconds, --task-column if they name the "
+            "tasks, or --time-column for another column"
+        )
+    if unit == "spreadsheet":
+        # A fraction of a day is never exact, and 08:30 must not fall into the window before.
+        micros = np.rint((values - _SPREADSHEET_1970) * 86_400) * 1e6
+    else:
+        micros = np.rint(values * _UNITS[unit][0])
+    return _as_array(pl.Series(micros).cast(pl.Int64, strict=False))

@@ -1,0 +1,115 @@
+"""What the reader returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metagreedy.data.cells.times import Times
+from metagreedy.data.reading import check_choice, counted
+from metagreedy.errors import InputError
+
+if TYPE_CHECKING:
+    from metagreedy.objectives.protocol import Objective
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """An objective and its tasks, read from files."""
+
+    objective: "Objective"
+    tasks: list[Any]
+    names: list[str]
+    """One for each task: its window's start, its user, or its value in the task column."""
+    starts: Times | None = None
+    """When each task begins, if the files say. The tasks are then in this order."""
+    notes: tuple[str, ...] = ()
+    """The choices that the reader made."""
+    warnings: tuple[str, ...] = ()
+    """Rows that were skipped, and data that looks wrong."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """How the files were read. Kept as `model.metadata["reading"]`, it guides `read_tasks`."""
+
+    # What `split` needs to keep the held-out part out of the training part.
+    _lasts: Times | None = None
+    _families: NDArray[np.intp] | None = None
+    _objective_from: "Callable[[Sequence[Any], np.datetime64 | None], Objective] | None" = None
+
+    def __len__(self) -> int:
+        return len(self.tasks)
+
+    def __repr__(self) -> str:
+        size = f"{counted(len(self), 'task')}, {counted(self.objective.n_items, 'item')}"
+        remarks = [f"note: {note}" for note in self.notes] + [f"warning: {text}" for text in self.warnings]
+        return "\n  ".join([f"Dataset({type(self.objective).__name__}, {size})", *remarks])
+
+    def take(self, positions: Sequence[int] | NDArray[np.intp]) -> Self:
+        """The same objective, with only the tasks at `positions`."""
+        chosen = np.asarray(positions, dtype=np.intp)
+        return replace(
+            self,
+            tasks=[self.tasks[i] for i in chosen],
+            names=[self.names[i] for i in chosen],
+            starts=None if self.starts is None else self.starts[chosen],
+            _lasts=None if self._lasts is None else self._lasts[chosen],
+            _families=None if self._families is None else self._families[chosen],
+        )
+
+    def split(self, held_out: float = 0.2, *, by: str | None = None, seed: int = 0) -> tuple[Self, Self]:
+        """A training part and a held-out part, which share one objective and no data.
+
+        `by="time"` holds out the latest tasks, and drops earlier ones that run on into their time.
+        `by="user"` holds out whole tasks at random, keeping together those that share a user.
+        The default is by time where the tasks follow one another. Sites that were taken from the
+        events are taken again, from the training part alone.
+        """
+        if not 0 < held_out < 1:
+            raise InputError(f"held_out is {held_out!r}; give a share between 0 and 1, such as 0.2")
+        if len(self) < 2:
+            raise InputError("there is only one task, so none can be held out; give data with more tasks")
+        count = min(len(self) - 1, max(1, round(held_out * len(self))))
+        if by is None:
+            by = "time" if self._follow_one_another(count) else "user"
+        check_choice("by", by, ("time", "user"))
+        cut = None
+        if by == "time":
+            cut, in_training, in_test = self._around_cut(count)
+        elif self.options.get("sample"):
+            raise InputError("sampled tasks share events, so they can only be split by time")
+        else:
+            in_test = self._random_families(count, seed)
+            in_training = ~in_test
+        if not in_training.any():
+            raise InputError(
+                "the tasks overlap in time, so none is left for training; split by user, or hold out fewer"
+                if by == "time"
+                else "all tasks are linked by shared users, so none can be held out; group the users apart"
+            )
+        training, test = self.take(np.flatnonzero(in_training)), self.take(np.flatnonzero(in_test))
+        if self._objective_from is None:
+            return training, test
+        objective = self._objective_from(training.tasks, cut)
+        return replace(training, objective=objective), replace(
+            test, objective=objective, _objective_from=None
+        )
+
+    def _follow_one_another(self, count: int) -> bool:
+        if self.starts is None:
+            return False
+        return bool(self.options.get("sample") or 2 * self._around_cut(count)[1].sum() >= len(self) - count)
+
+    def _around_cut(self, count: int) -> tuple[np.datetime64, NDArray[np.bool_], NDArray[np.bool_]]:
+        if self.starts is None:
+            raise InputError("these tasks have no times, so they cannot be split by time; split by user")
+        cut = np.sort(self.starts)[-count]
+        lasts = self.starts if self._lasts is None else self._lasts
+        return cut, lasts < cut, self.starts >= cut
+
+    def _random_families(self, count: int, seed: int) -> NDArray[np.bool_]:
+        labels = np.arange(len(self)) if self._families is None else self._families
+        families, sizes = np.unique(labels, return_counts=True)
+        order = np.random.default_rng(seed).permutation(len(families))
+        enough = int(np.searchsorted(np.cumsum(sizes[order]), count)) + 1
+        return np.isin(labels, families[order[: max(1, min(enough, len(families) - 1))]])

@@ -1,0 +1,1 @@
+"""From paths to tables of raw cells: containers, encodings, formats and headers."""

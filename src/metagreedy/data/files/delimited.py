@@ -1,0 +1,178 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
+
+import numpy as np
+import polars as pl
+
+from metagreedy.data.files import limits
+from metagreedy.data.files.header import SEARCHED_ROWS, Header, find_header
+from metagreedy.data.files.table import Fault, Table, text_frame
+from metagreedy.data.reading import Reading
+from metagreedy.data.roles import Layout
+from metagreedy.errors import InputError
+
+# Where two fit equally well the earlier wins: a comma may be a decimal mark, and a bar may part genres.
+_SEPARATORS = ("::", "\t", ";", ",", "|")
+_DOUBLE_COLON = "\x1f"  # stands in for "::", as parsers want one character
+_BATCH_ROWS = 50_000
+
+Record = tuple[int, list[str]]
+"""The line on which a row starts, and its cells."""
+
+
+def read_delimited(name: str, content: bytes, layout: Layout, reading: Reading) -> Table:
+    head = _head(name, content)
+    separator, sample, header = _dialect(name, head, layout, reading)
+    if separator == _DOUBLE_COLON:
+        content = content.replace(b"::", separator.encode())
+    body = [cells for _, cells in sample[header.row + any(header.names) :] if any(cells)]
+    names = [""] * _has_row_numbers(header, body) + header.names
+    first_line = sample[header.row][0]
+    n_lines = _count_lines(content)
+    limits.check_shape(name, n_lines, len(names))
+
+    # Polars would keep the quotes of a cell that has a space before them.
+    table = None
+    if f'{separator} "'.encode() not in head:
+        table = _read_regular(name, content, separator, names, first_line, n_lines)
+    if table is None:
+        table = _read_irregular(name, content, separator, names, first_line, reading)
+    if len(body) > 1 and all(len(cells) >= len(names) for cells in body[:-1]):
+        table = _without_cut_row(table, content, separator, n_lines, reading)
+    return table
+
+
+def _head(name: str, content: bytes) -> bytes:
+    lines: list[bytes] = []
+    stream = io.BytesIO(content)
+    while len(lines) < SEARCHED_ROWS or not lines[-1].strip():
+        line = stream.readline(limits.MAX_LINE_BYTES + 1)
+        if len(line) > limits.MAX_LINE_BYTES:
+            raise InputError(f"{name} has a line of over {limits.MAX_LINE_BYTES:,} bytes; it is not a table")
+        if not line or len(lines) > 100 * SEARCHED_ROWS:
+            break
+        lines.append(line)
+    return b"".join(lines)
+
+
+def _dialect(name: str, head: bytes, layout: Layout, reading: Reading) -> tuple[str, list[Record], Header]:
+    """The separator under which the header makes most sense and the rows agree best."""
+    declared = re.match(rb'"?sep=([\t -~])"?\n', head)
+    forced = reading.given.get("separator") or (declared and declared[1].decode())
+    present = [separator for separator in _SEPARATORS if separator.encode() in head]
+    if reading.remembered.get("separator", ",") not in _SEPARATORS:
+        present.append(reading.remembered["separator"])
+    trials = []
+    for separator in [forced] if forced else present or [","]:
+        text = head.replace(b"::", _DOUBLE_COLON.encode()) if separator == "::" else head
+        separator = separator.replace("::", _DOUBLE_COLON)
+        sample = list(_records(text, separator))
+        limits.check_shape(name, 1, max((len(cells) for _, cells in sample), default=0))
+        trials.append((separator, sample, find_header([cells for _, cells in sample], layout, reading)))
+    # A single familiar word can be chance, as in a film's title.
+    best = max(trials, key=lambda trial: (max(trial[2].matches, 1), trial[2].agreeing_rows, trial[2].matches))
+    if not best[2].names:
+        raise InputError(f"{name} has nothing but empty cells at its top; export it again with its data")
+    return best
+
+
+def _records(content: bytes, separator: str) -> Iterator[Record]:
+    """Rows, forgiving stray quotes: one that is never closed spoils its own line and no other."""
+    stream = io.BytesIO(content)
+    quote = None if separator == _DOUBLE_COLON else '"'
+    lines = (line.decode() for line in iter(stream.readline, b""))
+    reader = csv.reader(lines, delimiter=separator, quotechar=quote, skipinitialspace=True, strict=True)
+    line = 1
+    while (start := stream.tell()) < len(content):
+        before = reader.line_num
+        try:
+            yield line, next(reader)
+            line += reader.line_num - before
+        except csv.Error:
+            stream.seek(start)
+            text = stream.readline().decode().rstrip("\n")
+            yield line, _split_leniently(text, separator)
+            line += 1
+            lines = (line.decode() for line in iter(stream.readline, b""))
+            reader = csv.reader(lines, reader.dialect)
+
+
+def _split_leniently(line: str, separator: str) -> list[str]:
+    if line.count('"') % 2 or len(line) > csv.field_size_limit():
+        return [re.sub(r'^"(.*)"$', r"\1", cell.strip()) for cell in line.split(separator)]
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _has_row_numbers(header: Header, body: Sequence[Sequence[str]]) -> bool:
+    """R writes row numbers without a header cell for them."""
+    if not body or any(len(cells) != len(header.names) + 1 or not cells[0].isdecimal() for cells in body):
+        return False
+    numbers = [int(cells[0][:18]) for cells in body]
+    return (
+        any(cells[-1].strip() for cells in body)
+        and all(a < b for a, b in pairwise(numbers))
+        and (len(body) > 1 or numbers[0] <= 1)
+    )
+
+
+def _count_lines(content: bytes) -> int:
+    # In pieces that fit the cache, NumPy counts several times faster than `bytes.count`.
+    codes = np.frombuffer(content, np.uint8)
+    step = 1 << 18
+    ends = sum(int(np.count_nonzero(codes[i : i + step] == 10)) for i in range(0, len(codes), step))
+    return ends + (not content.endswith(b"\n"))
+
+
+def _read_regular(
+    name: str, content: bytes, separator: str, names: list[str], first_line: int, n_lines: int
+) -> Table | None:
+    """The fast path. It reads every column, as Polars notices a row with too many cells only then."""
+    try:
+        cells = pl.read_csv(
+            content,
+            has_header=False,
+            separator=separator,
+            quote_char=None if separator == _DOUBLE_COLON else '"',
+            skip_lines=first_line - 1,
+            schema={str(i): pl.String for i in range(len(names))},
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    lines = np.arange(first_line, first_line + cells.height)
+    if first_line - 1 + cells.height != n_lines:
+        breaks = cells.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True)))
+        lines[1:] += breaks.to_series().cum_sum().to_numpy()[:-1]
+    skipped = int(any(names))
+    return Table(name, names, cells[skipped:], lines[skipped:], separator=separator)
+
+
+def _read_irregular(
+    name: str, content: bytes, separator: str, names: list[str], first_line: int, reading: Reading
+) -> Table:
+    """The slow path, for ragged rows and stray quotes."""
+    width = len(names)
+    records = (record for record in _records(content, separator) if record[0] >= first_line + any(names))
+    frames, lines, too_long = [text_frame([[]] * width)], [], []
+    while batch := list(islice(records, _BATCH_ROWS)):
+        lines += [line for line, _ in batch]
+        too_long += [any(cell.strip() for cell in cells[width:]) for _, cells in batch]
+        frames.append(
+            text_frame([[row[i] if i < len(row) else None for _, row in batch] for i in range(width)])
+        )
+    table = Table(name, names, pl.concat(frames), np.array(lines, dtype=np.int64), separator=separator)
+    remedy = "put quotes around cells that contain the separator"
+    fault = Fault(np.array(too_long, dtype=bool), f"more than the table's {width} cells", remedy=remedy)
+    return table.filter(table.usable([fault], reading))
+
+
+def _without_cut_row(table: Table, content: bytes, separator: str, n_lines: int, reading: Reading) -> Table:
+    """A download that stopped in mid-line leaves half a number, which would pass for a whole one."""
+    last_line = content[content.rfind(b"\n") + 1 :]
+    if not last_line.strip() or len(next(_records(last_line, separator))[1]) >= len(table.headers):
+        return table
+    return table.filter(table.usable([Fault(table.lines == n_lines, "its end cut off")], reading))

@@ -1,0 +1,163 @@
+"""A table of raw cells that knows where each row came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from metagreedy.data.reading import Reading, counted, flag, listed, quoted
+from metagreedy.data.roles import Layout, Role
+from metagreedy.errors import InputError
+
+Mask = NDArray[np.bool_]
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
+
+
+class NoRowsError(InputError):
+    """A file has no rows. That is fatal only if no other file has any."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Rows that cannot be used. `reason` completes "rows with ...", and `cells` supplies an example."""
+
+    rows: Mask
+    reason: str
+    cells: pl.Series | None = None
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    headers: Sequence[str]
+    """Empty strings if the file has no header."""
+    cells: pl.DataFrame
+    lines: NDArray[np.int64]
+    line_word: str = "line"
+    separator: str | None = None
+    assumed: tuple[Role | None, ...] = ()
+    """For a file with no header, the role that each column usually has."""
+
+    def __len__(self) -> int:
+        return self.cells.height
+
+    def column(self, position: int) -> pl.Series:
+        return self.cells.to_series(position).alias(self.headers[position] or str(position + 1))
+
+    def where(self, row: int) -> str:
+        return f"{self.name}, {self.line_word} {self.lines[row]}"
+
+    def candidates(self, role: Role, reading: Reading) -> list[int]:
+        """The columns that could play `role`, best first. A flag must name one that exists."""
+        found = role.candidates(self.headers, reading)
+        given = reading.given.get(role.option)
+        number = given if any(self.headers) else reading.preferred(role.option)
+        if not found and number and number.isdecimal() and 1 <= int(number) <= len(self.headers):
+            return [int(number) - 1]
+        if given is not None and not found:
+            raise InputError(
+                f"{flag(role.option)} is {quoted(given)}, but {self.name} has no such column; {self._offer()}"
+            )
+        return found or [i for i, usual in enumerate(self.assumed) if usual and usual.key == role.key]
+
+    def find(self, role: Role, reading: Reading) -> pl.Series | None:
+        found = self.candidates(role, reading)
+        if len(found) > 1 and self.headers[found[0]].casefold() == self.headers[found[1]].casefold():
+            reading.note(
+                f"{self.name} has two columns named {quoted(self.headers[found[0]])} and the first was "
+                f"taken; for the other, pass {flag(role.option)} {found[1] + 1}"
+            )
+        return self.column(found[0]) if found else None
+
+    def require(self, role: Role, reading: Reading) -> pl.Series:
+        column = self.find(role, reading)
+        if column is None:
+            raise self.lacks(role)
+        return column
+
+    def lacks(self, *roles: Role) -> InputError:
+        meanings = " and ".join(role.meaning for role in roles)
+        flags = " and ".join(flag(role.option) for role in roles)
+        plural = "s" * (len(roles) > 1)
+        return InputError(
+            f"{self.name} has no {meanings} column{plural}; {self._offer()}; choose with {flags}"
+        )
+
+    def usable(self, faults: Sequence[Fault], reading: Reading) -> Mask:
+        """The rows free of all `faults`. Each other row is reported once, under its first fault."""
+        keep = np.ones(len(self), dtype=bool)
+        reports = []
+        for fault in faults:
+            rows = np.flatnonzero(fault.rows & keep)
+            if len(rows):
+                keep[rows] = False
+                reports.append((len(rows), self._describe(fault, rows)))
+        if reports and not keep.any():
+            raise InputError(f"{self.name} has no usable row: it has {max(reports)[1]}")
+        for _, report in reports:
+            if reading.strict:
+                raise InputError(f"{self.name} has {report}; without --strict such rows are skipped")
+            reading.warn(f"{self.name}: skipped {report}")
+        return keep
+
+    def filter(self, keep: Mask) -> Self:
+        return self if keep.all() else replace(self, cells=self.cells.filter(keep), lines=self.lines[keep])
+
+    def tidied(self, layout: Layout, reading: Reading) -> Self:
+        """Without blank rows, repeated headers or a row of totals, and with the usual roles if unnamed."""
+        table = self.filter(~self._rows_like([""] * len(self.headers)))
+        if any(self.headers):
+            table = table.filter(~table._rows_like(self.headers))
+        if not len(table):
+            raise NoRowsError(f"{self.name} has a header but no rows; export it again with its data")
+        texts = (column[-1] for column in table.cells if column.dtype == pl.String)
+        last = [(text or "").strip(" :").casefold() for text in texts]
+        if len(table) > 1 and "" in last and next(filter(None, last), "") in _TOTALS:
+            reading.note(f"{table.where(-1)} is a row of totals and was left out")
+            table = table.filter(np.arange(len(table)) < len(table) - 1)
+        usual = () if any(self.headers) else layout.unnamed.get(len(self.headers), ())
+        if not usual or any((reading.preferred(role.option) or "").isdecimal() for role in layout.roles):
+            return table
+        if not self.name.lower().removesuffix(".gz").endswith(layout.standard_files):
+            roles = [role for role in usual if role]
+            reading.note(
+                f"{self.name} has no header; its columns were taken as {listed(r.meaning for r in roles)}; "
+                f"to change that, give column numbers, as in {flag(roles[0].option)} 2"
+            )
+        return replace(table, assumed=usual)
+
+    def _rows_like(self, texts: Sequence[str]) -> Mask:
+        """Rows equal to `texts`. Each column narrows the search, so a clean file costs one pass."""
+        rows = np.arange(len(self))
+        for column, text in zip(self.cells, texts, strict=True):
+            cells = column if len(rows) == len(self) else column.gather(rows)
+            if cells.dtype == pl.String:
+                same = (cells.str.strip_chars() == text).fill_null(not text)
+            else:
+                same = cells.is_null() & (not text)
+            rows = rows[same.to_numpy()]
+            if not len(rows):
+                break
+        like = np.zeros(len(self), dtype=bool)
+        like[rows] = True
+        return like
+
+    def _describe(self, fault: Fault, rows: NDArray[np.intp]) -> str:
+        where = f"{self.line_word}{'s' * (len(rows) > 1)} {listed(self.lines[rows])}"
+        examples = pl.Series() if fault.cells is None else fault.cells.gather(rows[:100]).drop_nulls()
+        example = next((f"; such as {quoted(cell)}" for cell in examples if str(cell).strip()), "")
+        remedy = f"; {fault.remedy}" if fault.remedy else ""
+        return f"{counted(len(rows), 'row')} with {fault.reason} ({where}{example}){remedy}"
+
+    def _offer(self) -> str:
+        if any(self.headers):
+            return f"its columns are {listed((quoted(header) for header in self.headers if header), 15)}"
+        return f"it has no header, so its columns go by the numbers 1 to {len(self.headers)}"
+
+
+def text_frame(columns: Sequence[Sequence[str | None]]) -> pl.DataFrame:
+    return pl.DataFrame([pl.Series(str(i), cells, dtype=pl.String) for i, cells in enumerate(columns)])

@@ -1,0 +1,86 @@
+"""Excel workbooks."""
+
+import io
+import re
+import zipfile
+
+import fastexcel
+import numpy as np
+import polars as pl
+
+from metagreedy.data.files import limits
+from metagreedy.data.files.header import below_header
+from metagreedy.data.files.sources import intact, read_member
+from metagreedy.data.files.table import NoRowsError, Table
+from metagreedy.data.reading import Reading, listed, quoted
+from metagreedy.data.roles import Layout, named
+from metagreedy.errors import InputError
+
+_CELL_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
+_CELL_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""")
+
+
+def read_workbook(name: str, content: bytes, layout: Layout, reading: Reading) -> Table:
+    """The sheet that `--sheet` names, or else the first that best fits `layout`."""
+    _check_extent(name, content)
+    try:
+        book = fastexcel.read_excel(content)
+        grids = {sheet: _grid(name, book, sheet) for sheet in _sheets(name, book.sheet_names, reading)}
+        found = {sheet: below_header(grid, layout, reading) for sheet, grid in grids.items() if len(grid)}
+    except fastexcel.FastExcelError as error:
+        raise InputError(f"{name} is damaged, or is not an Excel workbook; save it again as xlsx") from error
+    if not found:
+        raise NoRowsError(f"{name} is empty; export it again with its data")
+    merit = {sheet: (header.matches, len(table) > 0) for sheet, (header, table) in found.items()}
+    best, *rivals = (sheet for sheet in found if merit[sheet] == max(merit.values()))
+    if rivals:
+        reading.warn(
+            f"{name}: only the sheet {quoted(best)} was read, not {listed(map(quoted, rivals))}; "
+            "choose with --sheet"
+        )
+    return found[best][1]
+
+
+def _sheets(name: str, sheets: list[str], reading: Reading) -> list[str]:
+    wanted = reading.preferred("sheet") or ""
+    if found := named(sheets, wanted):
+        return [sheets[found[0]]]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
+        return [sheets[int(wanted) - 1]]
+    if "sheet" in reading.given:
+        raise InputError(f"--sheet is {quoted(wanted)}, but {name} has {listed(map(quoted, sheets), 15)}")
+    return sheets
+
+
+def _grid(name: str, book: fastexcel.ExcelReader, sheet: str) -> Table:
+    """Every cell as text. That form rounds numbers to nine decimals, so those are read a second time."""
+    texts = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
+    numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    columns = []
+    for text, number in zip(texts, numbers, strict=True):
+        rounded = (text.cast(pl.Float64, strict=False) != number).fill_null(False) & number.is_finite()
+        exact = number.cast(pl.String).zip_with(rounded.fill_null(False), text)
+        # A time of day comes as a time on the calendar's day zero.
+        columns.append(exact.str.replace(r"^(1899-12-3[01]|1904-01-01) ", "").alias(text.name))
+    return Table(name, [], pl.DataFrame(columns), np.arange(1, texts.height + 1), "row")
+
+
+def _check_extent(name: str, content: bytes) -> None:
+    """A sheet is loaded as a full rectangle, so one far-off cell in a tiny file could ask for 500 GB."""
+    with intact(name):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    if "xl/workbook.xml" not in archive.namelist():
+        raise InputError(f"{name} is not an xlsx workbook; save it as xlsx or CSV, or unpack it")
+    allowance = limits.unpacked_allowance(len(content))
+    limits.check_size(name, sum(member.file_size for member in archive.infolist()), allowance)
+    for member in archive.infolist():
+        part = read_member(name, archive, member, allowance)
+        if b"sheetData" in part:
+            # Cells that only carry a format have no value, and are not loaded.
+            part = re.sub(rb"<(?:c|row)\s[^<>]*/>", b"", part)
+            columns = max(map(_column_number, set(_CELL_COLUMN.findall(part))), default=0)
+            limits.check_shape(name, max(map(int, set(_CELL_ROW.findall(part))), default=0), columns)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[:8][::-1]))

@@ -1,0 +1,78 @@
+"""Side files that give one value for each item or task: categories, costs and weights."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from metagreedy.data.cells.labels import parse_ids, parse_labels, positions_in
+from metagreedy.data.cells.numbers import parse_numbers
+from metagreedy.data.files.formats import read_tables
+from metagreedy.data.files.sources import Paths, find_sources
+from metagreedy.data.files.table import Fault
+from metagreedy.data.reading import Reading, counted, listed, quoted
+from metagreedy.data.roles import ITEM_ID, SITE_ID, TABLE_TASK, TITLE, USER, WEIGHT, Layout, Role
+from metagreedy.errors import InputError
+
+_ID = replace(ITEM_ID, names=f"{ITEM_ID.names} {SITE_ID.names} {TITLE.names}")
+_TASK_NAME = replace(TABLE_TASK, names=f"{TABLE_TASK.names} {USER.names} window start id name")
+_CATEGORY = Role("category", "category", "category group type kind genre genres", "category")
+_COST = Role("cost", "cost", "cost costs price", "cost")
+
+
+def read_categories(paths: Paths, ids: Sequence[object], reading: Reading) -> list[Hashable]:
+    """An item that the file leaves out is a category of its own."""
+    values = _lookup(paths, _ID, _CATEGORY, ids, reading)
+    return [(position,) if value is None else value for position, value in enumerate(values)]
+
+
+def read_costs(paths: Paths, ids: Sequence[object], reading: Reading) -> NDArray[np.float64]:
+    return _all_given(_lookup(paths, _ID, _COST, ids, reading), _COST, ids, "item")
+
+
+def read_task_weights(paths: Paths, names: Sequence[str], reading: Reading) -> NDArray[np.float64]:
+    return _all_given(_lookup(paths, _TASK_NAME, WEIGHT, names, reading), WEIGHT, names, "task")
+
+
+def _lookup(paths: Paths, key: Role, value: Role, wanted: Sequence[object], reading: Reading) -> pl.Series:
+    """The value for each of `wanted`, or null."""
+    known = pl.Series([str(name) for name in wanted], dtype=pl.String)
+    frames = []
+    for table in read_tables(find_sources(paths), Layout((key, value), {2: (key, value)}), reading):
+        if len(table.headers) == 2 and not (
+            table.candidates(key, reading) and table.candidates(value, reading)
+        ):
+            table = replace(table, assumed=(key, value))
+        keys, cells = table.find(key, reading), table.find(value, reading)
+        if keys is None or cells is None:
+            raise InputError(f"{table.name} needs two columns named {key.meaning} and {value.meaning}")
+        if value is _CATEGORY:
+            values = parse_labels(cells)
+        else:
+            numbers = parse_numbers(table, cells, reading)
+            values = pl.Series(np.where(numbers >= 0, numbers, np.nan), nan_to_null=True)
+        positions = positions_in(parse_ids(table, keys, reading), known)
+        faults = [
+            Fault(positions < 0, f"an unknown {key.meaning}", keys),
+            Fault(values.is_null().to_numpy(), f"no usable {value.meaning}", cells),
+        ]
+        frames.append(
+            pl.DataFrame({"position": positions, "value": values}).filter(table.usable(faults, reading))
+        )
+    rows = pl.concat(frames).unique()
+    clashes = rows["position"].filter(rows["position"].is_duplicated()).sort()
+    if len(clashes):
+        raise InputError(f"{quoted(known[clashes[0]])} is given more than one {value.meaning}; keep one")
+    return rows["value"].clear(len(known)).scatter(rows["position"], rows["value"])
+
+
+def _all_given(values: pl.Series, role: Role, names: Sequence[object], noun: str) -> NDArray[np.float64]:
+    missing = values.is_null().arg_true()
+    if len(missing):
+        raise InputError(
+            f"no {role.meaning} is given for {counted(len(missing), noun)} "
+            f"({listed(quoted(names[i]) for i in missing)}); list every {noun}"
+        )
+    return values.to_numpy()

@@ -1,0 +1,1 @@
+"""Events with coordinates, to sites and tasks for `Proximity`."""

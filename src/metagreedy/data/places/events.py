@@ -1,0 +1,132 @@
+"""Clean events: where, when, how much, and for which task."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from metagreedy.data.cells.labels import parse_ids
+from metagreedy.data.cells.numbers import parse_numbers
+from metagreedy.data.cells.time_column import find_time_column, optional_times
+from metagreedy.data.cells.times import Readings, Times, join_readings, parse_times, settle
+from metagreedy.data.files.formats import read_tables
+from metagreedy.data.files.sources import Paths, Source, find_sources
+from metagreedy.data.files.table import Fault, Mask, Table
+from metagreedy.data.places.coordinates import EVENT_AXES, Points, read_coordinates
+from metagreedy.data.reading import FileOptions, Reading, quoted
+from metagreedy.data.roles import LAT, LON, TASK, TIME, WEIGHT, Layout, X, Y
+from metagreedy.errors import InputError
+
+BY_TIME, BY_COLUMN, BY_FILE = "time", "task column", "file"
+
+
+@dataclass(frozen=True)
+class Events:
+    points: Points
+    """(n, 2), or (n, 3) with weights."""
+    geographic: bool
+    grouped_by: str
+    times: Readings | None
+    labels: pl.Series | None
+    """Each event's task, unless tasks are to be cut by time."""
+
+    def filter(self, keep: Mask) -> "Events":
+        if keep.all():
+            return self
+        times = self.times and {order: times[keep] for order, times in self.times.items()}
+        labels = None if self.labels is None else self.labels.filter(keep)
+        return Events(self.points[keep], self.geographic, self.grouped_by, times, labels)
+
+
+def read_events(paths: Paths, **options: Unpack[FileOptions]) -> tuple[Times, Points, list[str]]:
+    """The times and points of all usable rows, in the files' order, and the notes and warnings."""
+    reading = Reading(options)
+    events = join_events(events_by_file(find_sources(paths), reading, grouped_by=BY_TIME))
+    assert events.times is not None
+    times = settle(events.times, lambda t: t, lambda a, b: np.array_equal(a - a[0], b - b[0]), reading)
+    return times, events.points, reading.notes + reading.warnings
+
+
+def events_by_file(
+    sources: Iterable[Source],
+    reading: Reading,
+    *,
+    geographic: bool | None = None,
+    grouped_by: str | None = None,
+) -> Iterator[Events]:
+    """The first file decides whatever is left open, and the others must have the same columns."""
+    layout = Layout((LAT, LON, X, Y, TIME, TASK, WEIGHT), {2: EVENT_AXES[geographic is not False]})
+    for table in read_tables(sources, layout, reading):
+        events = _events(table, reading, geographic, grouped_by or _natural_grouping(table, reading))
+        geographic, grouped_by = events.geographic, events.grouped_by
+        yield events
+
+
+def join_events(files: Iterable[Events]) -> Events:
+    first, *others = parts = list(files)
+    if not others:
+        return first
+    width = max(part.points.shape[1] for part in parts)
+    weighted = [np.pad(p.points, [(0, 0), (0, width - p.points.shape[1])], constant_values=1) for p in parts]
+    times = [part.times for part in parts if part.times is not None]
+    labels = [part.labels for part in parts if part.labels is not None]
+    return Events(
+        np.concatenate(weighted),
+        first.geographic,
+        first.grouped_by,
+        join_readings(times) if len(times) == len(parts) else None,
+        pl.concat(labels) if labels else None,
+    )
+
+
+def _natural_grouping(table: Table, reading: Reading) -> str:
+    has_tasks = bool(table.candidates(TASK, reading))
+    if has_tasks and reading.preferred(TASK.option):
+        return BY_COLUMN
+    if not reading.preferred(TASK.option) and find_time_column(table, reading) is not None:
+        if has_tasks:
+            name = table.require(TASK, reading).name
+            reading.note(
+                f"tasks are windows of time; to use {quoted(name)}, pass --task-column {quoted(name)}"
+            )
+        return BY_TIME
+    return BY_COLUMN if has_tasks else BY_FILE
+
+
+def _events(table: Table, reading: Reading, geographic: bool | None, grouped_by: str) -> Events:
+    located = read_coordinates(table, EVENT_AXES, geographic, reading)
+    points, faults = located.points, located.faults
+    times = labels = None
+    if grouped_by == BY_TIME:
+        cells = find_time_column(table, reading)
+        if cells is None:
+            raise table.lacks(TIME)
+        times = parse_times(table, cells, reading)
+        faults.append(Fault(np.isnat(next(iter(times.values()))), "a missing or unreadable time", cells))
+    elif grouped_by == BY_COLUMN:
+        cells = table.require(TASK, reading)
+        labels, times = parse_ids(table, cells, reading), optional_times(table, reading)
+        reading.learned[TASK.option] = cells.name
+        faults.append(Fault(labels.is_null().to_numpy(), "no task"))
+    else:
+        labels = pl.repeat(table.name, len(table), eager=True)
+
+    cells = table.find(WEIGHT, reading)
+    if cells is not None and reading.preferred(WEIGHT.option):
+        weights = parse_numbers(table, cells, reading)
+        faults.append(Fault(~(weights >= 0), "a missing, unreadable or negative weight", cells))
+        points = np.column_stack([points, weights])
+    elif cells is not None:
+        reading.note(f"every row counts once; to weight the rows, pass --weight-column {quoted(cells.name)}")
+    elif reading.preferred(WEIGHT.option):
+        reading.note(f"{table.name} lacks the weights that training had, so every row counts once")
+    return Events(points, located.geographic, grouped_by, times, labels).filter(table.usable(faults, reading))
+
+
+def asked_grouping(reading: Reading, *, needs_time: bool) -> str | None:
+    """How the flags say to form tasks, if they say."""
+    if needs_time and TASK.option in reading.given:
+        raise InputError("--task-column cannot go with --window or --sample; choose one way to form tasks")
+    return BY_TIME if needs_time else BY_COLUMN if TASK.option in reading.given else None

@@ -1,0 +1,55 @@
+"""Warnings for coordinates that are valid and yet probably wrong."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from metagreedy.data.places.coordinates import Points
+from metagreedy.data.reading import Reading, counted, listed, quoted
+from metagreedy.objectives.proximity import Proximity
+
+_FAR_SCALES = 10  # at this many times the scale, every decay gives under 0.0001
+_PROBES = 5  # points looked at in each task
+_SCREENING_SITES = 200
+_SWAP_REMEDY = "name the right columns with --lat-column and --lon-column"
+
+
+def warn_if_far(
+    objective: Proximity, tasks: Sequence[Points], names: Sequence[str], reading: Reading
+) -> None:
+    """Warn of tasks whose typical point no site can serve."""
+    probes = np.stack([task[np.arange(_PROBES) * len(task) // _PROBES, :2] for task in tasks])
+    # Distances cost points times sites, so a few of the sites first clear most of the tasks.
+    few_sites = objective.sites[:: objective.n_items // _SCREENING_SITES + 1]
+    screen = Proximity(
+        few_sites, geographic=objective.geographic, metric=objective.metric, scale=objective.scale
+    )
+    distances = _typical_distances(screen, probes)
+    suspects = distances > _FAR_SCALES * objective.scale
+    distances[suspects] = _typical_distances(objective, probes[suspects])
+    far = np.flatnonzero(distances > _FAR_SCALES * objective.scale)
+    if not len(far):
+        return
+    swapped = probes[far[:_SCREENING_SITES], :, ::-1]
+    cause = "check the coordinates, their unit and --scale"
+    possible = not objective.geographic or (np.abs(swapped[..., 0]) <= 90).all()
+    if possible and np.median(_typical_distances(objective, swapped)) <= _FAR_SCALES * objective.scale:
+        in_degrees = f"latitude and longitude look swapped; {_SWAP_REMEDY}"
+        cause = in_degrees if objective.geographic else "x and y look swapped"
+    examples = listed((quoted(names[i]) for i in far.tolist()), 3)
+    reading.warn(
+        f"far from every site: {counted(len(far), 'task')} ({examples}), "
+        f"about {np.median(distances[far]):,.4g} {'km' if objective.geographic else 'units'} away; {cause}"
+    )
+
+
+def warn_if_antarctic(sites: Points, reading: Reading) -> None:
+    """With no sites to compare against, this is the one sign of a swap, as for the Americas' east."""
+    if np.median(sites[:, 0]) < -60:
+        reading.warn(f"the events lie in Antarctica; if latitude and longitude are swapped, {_SWAP_REMEDY}")
+
+
+def _typical_distances(objective: Proximity, probes: Points) -> Points:
+    distances = objective.nearest_distances(probes.reshape(-1, 2))
+    typical: Points = np.median(distances.reshape(-1, _PROBES), axis=1)
+    return typical

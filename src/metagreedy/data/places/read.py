@@ -1,0 +1,176 @@
+"""`read_places`, and new tasks for a model of places."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from metagreedy.data.cells.times import Times
+from metagreedy.data.dataset import Dataset
+from metagreedy.data.files.sources import Paths, find_sources
+from metagreedy.data.places.coordinates import Points
+from metagreedy.data.places.events import BY_FILE, asked_grouping, events_by_file, join_events
+from metagreedy.data.places.plausibility import warn_if_antarctic, warn_if_far
+from metagreedy.data.places.sites import MAX_SITES, Sites, distinct_locations, read_sites
+from metagreedy.data.places.tasks import PlaceTasks, form_tasks
+from metagreedy.data.places.windows import Window
+from metagreedy.data.reading import FileOptions, Reading, check_count
+from metagreedy.errors import InputError
+from metagreedy.objectives.proximity import Proximity
+
+GivenSites = Paths | Points | Proximity
+
+
+def read_places(
+    paths: Paths,
+    *,
+    sites: GivenSites | None = None,
+    window: str | None = None,
+    sample: int | None = None,
+    max_sites: int = MAX_SITES,
+    seed: int = 0,
+    metric: str = "manhattan",
+    decay: str = "logistic",
+    scale: float = 5.0,
+    **options: Unpack[FileOptions],
+) -> Dataset:
+    """Read events with coordinates, as a `Proximity` objective and its tasks.
+
+    Args:
+        paths: A file, folder or zip, a list of them, or "-" for standard input.
+        sites: A file of candidate sites, an (n, 2) array, or an objective whose sites to reuse.
+            By default, the distinct locations of the events.
+        window: The time that one task covers, such as "30min" or "1d". By default half an hour, or
+            longer if the events are sparse. Give `task_column` instead to form tasks by a column.
+        sample: Draw this many tasks with the paper's sampler, instead of taking every window.
+        max_sites: With more distinct locations than this, a seeded sample of them become the sites.
+        seed: For the sampler and the sample of sites.
+        metric, decay, scale: Passed to `Proximity`.
+        options: Column names and spellings; see `FileOptions`.
+    """
+    reading = Reading(options)
+    scoring = Scoring(metric, decay, scale, max_sites, seed)
+    length = None if window is None else Window.parse(window)
+    grouped_by = asked_grouping(reading, needs_time=window is not None or sample is not None)
+    events = join_events(events_by_file(find_sources(paths), reading, grouped_by=grouped_by))
+    if events.grouped_by == BY_FILE:
+        reading.warn("no time or task column, so each file is one task; see --time-column and --task-column")
+    formed = form_tasks(events, reading, length, sample=sample, seed=seed)
+    if sites is not None:
+        objective = scoring.at_given_sites(sites, events.geographic, reading)
+        warn_if_far(objective, formed.tasks, formed.names, reading)
+        return _dataset(objective, formed, sample, reading)
+    objective = scoring.at_events(events.points, events.geographic, reading)
+    redraw = _SitesOfTraining(scoring, events.geographic, events.points, formed.event_times)
+    return _dataset(objective, formed, sample, reading, redraw)
+
+
+def read_place_tasks(
+    paths: Paths,
+    objective: Proximity,
+    trained: Mapping[str, Any],
+    reading: Reading,
+    *,
+    window: str | None,
+    sample: int | None,
+    seed: int,
+    one_task: bool,
+) -> Dataset:
+    usual = window or trained.get("window")
+    length = None if usual is None else Window.parse(usual)
+    grouped_by = asked_grouping(reading, needs_time=window is not None or sample is not None)
+    files = events_by_file(
+        find_sources(paths),
+        reading,
+        geographic=objective.geographic,
+        grouped_by=BY_FILE if one_task else grouped_by,
+    )
+    events = join_events(files)
+    if one_task:
+        formed = PlaceTasks([events.points], ["all"], None, None)
+    else:
+        formed = form_tasks(events, reading, length, sample=sample, seed=seed, short_is_one=window is None)
+    warn_if_far(objective, formed.tasks, formed.names, reading)
+    return _dataset(objective, formed, sample, reading)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Everything that makes the objective, apart from the data."""
+
+    metric: str
+    decay: str
+    scale: float
+    max_sites: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        check_count("max_sites", self.max_sites)
+        check_count("seed", self.seed, 0)
+
+    def at_given_sites(self, given: GivenSites, geographic: bool, reading: Reading) -> Proximity:
+        if isinstance(given, Proximity):
+            if given.geographic != geographic:
+                raise InputError("of the events and the sites, only one is in degrees; give both alike")
+            sites = Sites(given.sites, given.ids, given.titles)
+        else:
+            sites = Sites(given) if isinstance(given, np.ndarray) else read_sites(given, geographic, reading)
+        return self._objective(sites, geographic)
+
+    def at_events(self, points: Points, geographic: bool, reading: Reading) -> Proximity:
+        locations, available = distinct_locations(points, self.max_sites, self.seed)
+        if available > len(locations):
+            reading.note(
+                f"the sites are a sample of {len(locations):,} of the events' locations; "
+                "--max-sites and --sites change that"
+            )
+        if geographic:
+            warn_if_antarctic(locations, reading)
+        return self._objective(Sites(locations), geographic)
+
+    def _objective(self, sites: Sites, geographic: bool) -> Proximity:
+        return Proximity(
+            sites.points,
+            geographic=geographic,
+            metric=self.metric,
+            decay=self.decay,
+            scale=self.scale,
+            ids=sites.ids,
+            titles=sites.titles,
+        )
+
+
+@dataclass(frozen=True)
+class _SitesOfTraining:
+    """A site on the very spot of a held-out event would flatter every method."""
+
+    scoring: Scoring
+    geographic: bool
+    points: Points
+    times: Times | None
+
+    def __call__(self, tasks: Sequence[Points], cut: np.datetime64 | None) -> Proximity:
+        seen = np.concatenate(tasks) if cut is None or self.times is None else self.points[self.times < cut]
+        return self.scoring.at_events(seen, self.geographic, Reading())
+
+
+def _dataset(
+    objective: Proximity,
+    formed: PlaceTasks,
+    sample: int | None,
+    reading: Reading,
+    redraw: _SitesOfTraining | None = None,
+) -> Dataset:
+    options = reading.to_remember("places", window=formed.window and formed.window.text, sample=sample)
+    return Dataset(
+        objective,
+        formed.tasks,
+        formed.names,
+        formed.starts,
+        tuple(reading.notes),
+        tuple(reading.warnings),
+        options,
+        _lasts=formed.lasts,
+        _objective_from=redraw,
+    )

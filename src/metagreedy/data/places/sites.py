@@ -1,0 +1,93 @@
+"""The candidate sites: from a file, or from the events themselves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from metagreedy.data.cells.labels import parse_ids, parse_labels
+from metagreedy.data.files.formats import read_tables
+from metagreedy.data.files.sources import Paths, find_sources
+from metagreedy.data.files.table import Fault
+from metagreedy.data.places.coordinates import SITE_AXES, Points, read_coordinates
+from metagreedy.data.reading import Reading, counted, quoted
+from metagreedy.data.roles import SITE_ID, TITLE, Layout
+from metagreedy.errors import InputError
+
+MAX_SITES = 100_000
+
+
+@dataclass(frozen=True)
+class Sites:
+    points: Points
+    ids: Sequence[str | int] | None = None
+    titles: Sequence[str] | None = None
+
+
+def read_sites(paths: Paths, geographic: bool, reading: Reading) -> Sites:
+    """Sites in the file's order. Without an id column, distinct titles serve as ids."""
+    axes = SITE_AXES[geographic]
+    frames = []
+    for table in read_tables(find_sources(paths), Layout((*axes, SITE_ID, TITLE), {2: axes}), reading):
+        located = read_coordinates(table, SITE_AXES, geographic, reading)
+        frame = pl.DataFrame(located.points, schema=["first", "second"], orient="row")
+        if (cells := table.find(SITE_ID, reading)) is not None:
+            frame = frame.with_columns(id=parse_ids(table, cells, reading))
+            located.faults.append(Fault(frame["id"].is_null().to_numpy(), "no id"))
+        if (cells := table.find(TITLE, reading)) is not None:
+            frame = frame.with_columns(title=parse_labels(cells))
+        frames.append(frame.filter(table.usable(located.faults, reading)))
+    sites = pl.concat(frames, how="diagonal")
+    if "id" in sites.columns:
+        sites = _once_each(sites, reading)
+    titles = sites["title"].fill_null("").to_list() if "title" in sites.columns else None
+    distinct_titles = titles if titles and all(titles) and len(set(titles)) == len(titles) else None
+    ids = sites["id"].to_list() if "id" in sites.columns else distinct_titles
+    return Sites(sites.select("first", "second").to_numpy(order="c"), ids, titles)
+
+
+def _once_each(sites: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    if sites["id"].has_nulls():
+        raise InputError("only some of the site files have ids; give all of them an id column")
+    distinct = sites.unique(["id", "first", "second"], keep="first", maintain_order=True)
+    if len(distinct) < len(sites):
+        reading.note(f"{counted(len(sites) - len(distinct), 'row')} of the sites repeat an earlier one")
+    clashes = distinct["id"].filter(distinct["id"].is_duplicated())
+    if len(clashes):
+        raise InputError(
+            f"the site id {quoted(clashes[0])} stands at two locations; make the ids distinct, "
+            "or choose another column with --id-column"
+        )
+    return distinct
+
+
+def distinct_locations(points: Points, most: int, seed: int) -> tuple[Points, int]:
+    """The distinct locations, sorted, or a seeded sample of `most` of them; and how many there are in all.
+
+    The sample is the locations with the smallest hashes. So it does not depend on the rows' order, and
+    samples of several files merge into the sample of their union.
+    """
+    hashes = row_hashes(points[:, :2], seed)
+    ordered = np.sort(hashes)
+    distinct = ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])]
+    sampled = np.flatnonzero(hashes <= distinct[:most][-1])
+    sampled = sampled[np.argsort(hashes[sampled])]
+    kept = points[sampled[np.searchsorted(hashes[sampled], distinct[:most])], :2] + 0.0
+    return pl.DataFrame(kept, orient="row").sort(pl.all()).to_numpy(order="c"), len(distinct)
+
+
+def row_hashes(points: Points, seed: int = 0) -> NDArray[np.uint64]:
+    """The SplitMix64 finaliser over each row's bits, which unlike a library's hash is the same everywhere."""
+    hashes = np.full(len(points), np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+    step = 1 << 15  # pieces that stay in the cache
+    for start in range(0, len(points), step):
+        piece = hashes[start : start + step]
+        for column in points[start : start + step].T:
+            piece ^= (column + 0.0).view(np.uint64)  # adding zero makes -0.0 and 0.0 one location
+            for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+                piece ^= piece >> np.uint64(shift)
+                piece *= np.uint64(factor)
+            piece ^= piece >> np.uint64(31)
+    return hashes

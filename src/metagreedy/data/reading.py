@@ -1,0 +1,146 @@
+"""One run of the reader: the options it was given, and what it has to tell the user."""
+
+import codecs
+from collections.abc import Collection, Iterable, Mapping
+from itertools import islice
+from typing import Any, TypedDict
+
+from metagreedy.errors import InputError
+
+
+class FileOptions(TypedDict, total=False):
+    """How to read a file. Each is worked out from the file when it is left out, and each has a flag."""
+
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    date_order: str | None
+    time_unit: str | None
+    sheet: str | None
+    strict: bool
+    lat_column: str | None
+    lon_column: str | None
+    x_column: str | None
+    y_column: str | None
+    time_column: str | None
+    task_column: str | None
+    weight_column: str | None
+    user_column: str | None
+    item_column: str | None
+    rating_column: str | None
+    client_column: str | None
+    score_column: str | None
+    id_column: str | None
+    title_column: str | None
+    genres_column: str | None
+    site_lat_column: str | None
+    site_lon_column: str | None
+    site_x_column: str | None
+    site_y_column: str | None
+
+
+_CHOICES = {
+    "decimal": ("point", "comma"),
+    "date_order": ("mdy", "dmy", "ymd"),
+    "time_unit": ("s", "ms", "us", "ns", "spreadsheet"),
+}
+_OTHER_SPELLINGS = {
+    "decimal": {".": "point", ",": "comma"},
+    "separator": {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "},
+}
+
+
+class Reading:
+    """Options in, notes and warnings out.
+
+    `given` options are orders. `remembered` ones come from the files that a model was trained on: they
+    settle what a new file leaves open, and give way where it plainly differs.
+    """
+
+    def __init__(self, given: Mapping[str, Any] | None = None, remembered: Mapping[str, Any] | None = None):
+        self.given = _checked(given or {})
+        self.remembered = _checked(remembered or {})
+        self.learned: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    @property
+    def strict(self) -> bool:
+        return bool(self.given.get("strict"))
+
+    def preferred(self, option: str) -> str | None:
+        return self.given.get(option, self.remembered.get(option))
+
+    def to_remember(self, kind: str, **shaping: object) -> dict[str, Any]:
+        """What a model keeps: the kind of data, how tasks were formed, and how the files were spelled."""
+        spelling = self.remembered | self.learned | self.given
+        spelling.pop("strict", None)
+        return {"kind": kind} | {name: value for name, value in shaping.items() if value} | spelling
+
+    def absorb(self, other: "Reading") -> None:
+        """Take over what was found out elsewhere, as on a worker."""
+        self.learned |= other.learned
+        self.notes += [note for note in other.notes if note not in self.notes]
+        self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
+
+    def note(self, message: str) -> None:
+        """Record a choice that the reader made."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def warn(self, message: str) -> None:
+        """Record that data was left out, or looks wrong."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def quoted(value: object) -> str:
+    """A cell as it may appear in a one-line message."""
+    text = str(value)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(values: Iterable[object], most: int = 5) -> str:
+    first = [str(value) for value in islice(values, most + 1)]
+    return ", ".join(first[:most] + ["..."] * (len(first) > most))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def check_count(option: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise InputError(f"{flag(option)} is {value!r}; give a whole number of at least {least}")
+
+
+def check_choice(option: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{flag(option)} is {value!r}; choose one of {', '.join(choices)}")
+
+
+def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
+    checked: dict[str, Any] = {}
+    for name, value in options.items():
+        if name not in FileOptions.__annotations__:
+            raise InputError(
+                f"{name!r} is not a reading option; choose from {', '.join(FileOptions.__annotations__)}"
+            )
+        if value is not None:
+            spellings = _OTHER_SPELLINGS.get(name, {})
+            checked[name] = bool(value) if name == "strict" else spellings.get(value, str(value))
+    for name in _CHOICES.keys() & checked.keys():
+        check_choice(name, checked[name], _CHOICES[name])
+    separator = checked.get("separator", ",")
+    if separator != "::" and (len(separator.encode()) != 1 or separator in '"\r\n'):
+        raise InputError(f"--separator is {separator!r}; give one character, 'tab' or '::'")
+    try:
+        codecs.lookup(checked.get("encoding", "utf-8"))
+        "a".encode(checked.get("encoding", "utf-8"))
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding is {checked['encoding']!r}; give a name such as cp1252") from None
+    return checked

@@ -1,0 +1,1 @@
+"""Rows of who, item and score, to tasks for `GenreRatings` and `FacilityLocation`."""
