@@ -1,0 +1,56 @@
+"""The `metagreedy` command.
+
+So that `--help` is quick, no module here imports NumPy, Polars, Numba or Rich until a command runs.
+"""
+
+import io
+import sys
+from collections.abc import Sequence
+
+from metagreedy.cli.safe_text import printable
+from metagreedy.errors import InputError, MissingExtraError
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. Whatever the user can put right takes one line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = _run(arguments)
+    except (InputError, MissingExtraError) as error:
+        return _fail(str(error))
+    except OSError as error:
+        cause = error.strerror or str(error)
+        return _fail(f"{error.filename}: {cause}" if error.filename else cause)
+    except MemoryError:
+        return _fail("out of memory; give less data at a time")
+    except KeyboardInterrupt:
+        status = _INTERRUPTED
+    if status == _INTERRUPTED:
+        print("interrupted", file=sys.stderr)
+    return status
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    import typer
+
+    from metagreedy.cli.app import app
+
+    try:
+        return typer.main.get_command(app).main(arguments, "metagreedy", standalone_mode=False) or 0
+    except typer.Abort:
+        return _INTERRUPTED
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        if context and error.format_message() == context.get_help():  # a group was called with no command
+            print(error.format_message())
+            return 0
+        hint = f" (see `{context.command_path} --help`)" if context else ""
+        return _fail(" ".join(error.format_message().split()) + hint, error.exit_code)
+
+
+def _fail(message: str, status: int = 1) -> int:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    return status

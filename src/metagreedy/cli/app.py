@@ -1,0 +1,38 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from metagreedy import __version__
+from metagreedy.cli import fetch, inspect, personalize, train
+from metagreedy.cli.commands import add_command, new_group
+
+app = new_group(
+    """Learn a shared core from past "choose k of n" tasks, and personalise it for a new one.
+
+    Examples:
+      metagreedy train places pickups.csv -k 20 --core 16 -o city.mg
+      metagreedy personalize city.mg now.csv
+    """
+)
+app.add_typer(train.group, name="train")
+add_command(app, personalize.personalize)
+add_command(app, inspect.inspect)
+add_command(app, fetch.fetch)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"metagreedy {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_flags(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass

@@ -1,0 +1,90 @@
+"""`metagreedy inspect`."""
+
+import json
+from dataclasses import asdict
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from metagreedy.cli.reading_flags import ModelPath, load_model
+from metagreedy.cli.safe_text import printable
+from metagreedy.cli.selections import item_table
+
+if TYPE_CHECKING:
+    from metagreedy.model.model import Model
+
+_SHOWN_OF_SHORTLIST = 20
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+
+
+def inspect(
+    model_path: ModelPath,
+    form: Annotated[Format, typer.Option("--format", help="For people, or for programs.")] = Format.TABLE,
+) -> None:
+    """Show what a model holds, how it was trained, and what is proven about it.
+
+    Examples:
+      metagreedy inspect city.mg
+      metagreedy inspect city.mg --format json
+    """
+    facts = _facts(load_model(model_path))
+    print(json.dumps(facts) if form is Format.JSON else _as_text(facts))
+
+
+def _facts(model: "Model") -> dict[str, Any]:
+    objective, training = model.objective, model.training
+    settings = {name: getattr(objective, name, None) for name in ("geographic", "metric", "decay", "scale")}
+
+    def described(items: Any) -> list[dict[str, Any]]:
+        return [{"id": objective.ids[item], **objective._describe(item)} for item in items.tolist()]
+
+    return {
+        "objective": {"name": type(objective).__name__, "n_items": objective.n_items, **_present(settings)},
+        "method": model.method,
+        "k": model.k,
+        "n_shared": model.n_shared,
+        "training": _present(asdict(training) | {"certified_share": training.certified_share}),
+        "guarantees": model.guarantees(),
+        "metadata": model.metadata,
+        "core": described(model.core),
+        "shortlist": None if model.shortlist is None else described(model.shortlist),
+    }
+
+
+def _present(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _as_text(facts: dict[str, Any]) -> str:
+    settings, training = dict(facts["objective"]), dict(facts["training"])
+    training.pop("certified_share", None)  # the guarantees give it, rounded the safe way
+    k, shared = facts["k"], facts["n_shared"]
+    summary = {
+        "Objective": f"{settings.pop('name')}, {settings.pop('n_items'):,} items",
+        "Scoring": _pairs(settings),
+        "Method": facts["method"],
+        "Selection": f"{k} items: {shared} shared, {k - shared} personal",
+        "Training": f"{training.pop('n_tasks'):,} tasks, mean value {training.pop('value'):.6g}",
+        "Details": _pairs(training),
+        **{name.capitalize(): _pairs(value) for name, value in facts["metadata"].items()},
+    }
+    parts = ["\n".join(printable(f"{name:<10} {text}") for name, text in summary.items() if text)]
+    parts.append("Guarantees\n" + "\n".join(f"  {printable(line)}" for line in facts["guarantees"]))
+    if facts["core"]:
+        parts.append(f"Core\n{item_table(facts['core'])}")
+    if listed := facts["shortlist"]:
+        extent = f"the first {_SHOWN_OF_SHORTLIST} of " * (len(listed) > _SHOWN_OF_SHORTLIST)
+        parts.append(f"Shortlist ({extent}{len(listed):,})\n{item_table(listed[:_SHOWN_OF_SHORTLIST])}")
+    return "\n\n".join(parts)
+
+
+def _pairs(values: object) -> str:
+    if not isinstance(values, dict):
+        return str(values)
+    shown = {name: f"{value:.6g}" if isinstance(value, float) else value for name, value in values.items()}
+    return ", ".join(f"{name.replace('_', ' ')}: {value}" for name, value in shown.items())

@@ -1,0 +1,154 @@
+"""The flags that say how to read files. Each has the name of the reader's keyword."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from metagreedy.atomic import check_writable
+from metagreedy.cli.commands import flag
+from metagreedy.cli.terminal import explain_compilation, progress_bar, show_remarks
+from metagreedy.errors import InputError
+
+if TYPE_CHECKING:
+    from metagreedy.data.dataset import Dataset
+    from metagreedy.data.reading import Reading
+    from metagreedy.model.model import Model
+
+Files = Annotated[
+    list[str],
+    typer.Argument(metavar="FILE", help="CSV, Parquet, xlsx or JSON files, folders or zips; - for stdin."),
+]
+ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A model file from `metagreedy train`.")]
+TASKS = "Tasks"
+_SPELLING = "Spelling (only where a file leaves it open)"
+
+
+def _column(what: str) -> Any:
+    return flag("Columns (by name or number; only where the usual names fail)", "NAME", what)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    encoding: Annotated[
+        str | None, flag(_SPELLING, "NAME", "Of text that is not Unicode, such as cp1250.")
+    ] = None
+    separator: Annotated[str | None, flag(_SPELLING, "CHAR", "Between cells, such as ';' or tab.")] = None
+    decimal: Annotated[str | None, flag(_SPELLING, "point|comma", "The decimal mark.")] = None
+    date_order: Annotated[str | None, flag(_SPELLING, "mdy|dmy|ymd", "How to read 01/02/03.")] = None
+    time_unit: Annotated[
+        str | None, flag(_SPELLING, "UNIT", "Of times that are numbers: s, ms, us, ns or spreadsheet.")
+    ] = None
+    sheet: Annotated[str | None, flag(_SPELLING, "NAME", "The workbook's sheet, by name or number.")] = None
+    strict: Annotated[bool, flag("Options", None, "Stop at a row that cannot be used.", "--strict")] = False
+
+    def for_side_file(self) -> "Reading":
+        """For a small file beside the data, such as costs, whose sheet and separator are its own."""
+        from metagreedy.data.reading import Reading
+
+        return Reading({"encoding": self.encoding, "decimal": self.decimal, "strict": self.strict})
+
+
+@dataclass(frozen=True)
+class TaskColumns:
+    task_column: Annotated[str | None, flag(TASKS, "NAME", "Make a task of each value in this column.")] = (
+        None
+    )
+    time_column: Annotated[str | None, _column("When each row happened.")] = None
+
+
+@dataclass(frozen=True)
+class PlaceColumns:
+    lat_column: Annotated[str | None, _column("Latitude, in degrees.")] = None
+    lon_column: Annotated[str | None, _column("Longitude, in degrees.")] = None
+    x_column: Annotated[str | None, _column("x, for coordinates on a plane.")] = None
+    y_column: Annotated[str | None, _column("y, for coordinates on a plane.")] = None
+    weight_column: Annotated[str | None, flag(TASKS, "NAME", "Weight each event by this column.")] = None
+    window: Annotated[
+        str | None, flag(TASKS, "LENGTH", "The time that one task covers, such as 30min, 2h, 1d, 1w or 1mo.")
+    ] = None
+    sample: Annotated[
+        int | None, flag(TASKS, "N", "Draw N tasks of 100 points with the paper's sampler.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ItemColumn:
+    item_column: Annotated[str | None, _column("The item's id.")] = None
+
+
+@dataclass(frozen=True)
+class RatingColumns:
+    user_column: Annotated[str | None, _column("The user's id.")] = None
+    rating_column: Annotated[str | None, _column("The rating.")] = None
+    group_size: Annotated[int | None, flag(TASKS, "N", "Make each task a random group of N users.")] = None
+
+
+@dataclass(frozen=True)
+class ScoreColumns:
+    client_column: Annotated[str | None, _column("The client, who counts their best selected item.")] = None
+    score_column: Annotated[str | None, _column("The score.")] = None
+
+
+@dataclass(frozen=True)
+class CatalogueColumns:
+    id_column: Annotated[str | None, _column("The id, in the file of sites or items.")] = None
+    title_column: Annotated[str | None, _column("The title, in the file of sites or items.")] = None
+
+
+@dataclass(frozen=True)
+class GenresColumn:
+    genres_column: Annotated[str | None, _column("The genres, as in Action|Comedy.")] = None
+
+
+@dataclass(frozen=True)
+class SiteColumns:
+    site_lat_column: Annotated[str | None, _column("Latitude, in the file of sites.")] = None
+    site_lon_column: Annotated[str | None, _column("Longitude, in the file of sites.")] = None
+    site_x_column: Annotated[str | None, _column("x, in the file of sites.")] = None
+    site_y_column: Annotated[str | None, _column("y, in the file of sites.")] = None
+
+
+@dataclass(frozen=True)
+class PlaceFlags(Spelling, SiteColumns, CatalogueColumns, PlaceColumns, TaskColumns):
+    """For training on places."""
+
+
+@dataclass(frozen=True)
+class RatingFlags(Spelling, GenresColumn, CatalogueColumns, ItemColumn, RatingColumns, TaskColumns):
+    """For training on ratings."""
+
+
+@dataclass(frozen=True)
+class TableFlags(Spelling, CatalogueColumns, ItemColumn, ScoreColumns, TaskColumns):
+    """For training on plain scores."""
+
+
+@dataclass(frozen=True)
+class NewTaskFlags(Spelling, ScoreColumns, ItemColumn, RatingColumns, PlaceColumns, TaskColumns):
+    """For every command that reads tasks for an existing model."""
+
+    def read(self, files: list[str], model: "Model", **more: Any) -> "Dataset":
+        """Read the tasks, and tell the user what the reader remarked."""
+        from metagreedy.data.new_tasks import read_tasks
+
+        with progress_bar("Reading"):
+            data = read_tasks(files, model, **asdict(self), **more)
+        show_remarks(data)
+        return data
+
+
+def check_output(output: str, inputs: Iterable[str | None]) -> None:
+    """Before any long work: the output can be written, and is none of the inputs."""
+    check_writable(output)
+    if Path(output).resolve() in (Path(name).resolve() for name in inputs if name):
+        raise InputError(f"the output would overwrite the input {output}; choose another name")
+
+
+def load_model(path: str) -> "Model":
+    from metagreedy.model.storage import load
+
+    explain_compilation()
+    return load(path)

@@ -1,0 +1,21 @@
+"""Making the user's own ids and titles harmless in a terminal and in a spreadsheet."""
+
+import re
+
+# Control codes, line separators, and the marks that reverse the direction of the text around them.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_FORMULA = re.compile(r"\s*[-=+@\uff1d\uff0b\uff0d\uff20]")
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
+
+
+def printable(text: object) -> str:
+    """One line, with every control character spelled out, as in `\\x1b`."""
+    return _UNSAFE.sub(lambda unsafe: unsafe[0].encode("unicode_escape").decode(), str(text))
+
+
+def csv_cell(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text) else text
