@@ -1,18 +1,14 @@
 """`metagreedy inspect`."""
 
 import json
-from dataclasses import asdict
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from metagreedy.cli.reading_flags import ModelPath, load_model
 from metagreedy.cli.safe_text import printable
 from metagreedy.cli.selections import item_table
-
-if TYPE_CHECKING:
-    from metagreedy.model.model import Model
 
 _SHOWN_OF_SHORTLIST = 20
 
@@ -32,32 +28,10 @@ def inspect(
       metagreedy inspect city.mg
       metagreedy inspect city.mg --format json
     """
-    facts = _facts(load_model(model_path))
+    from metagreedy.model.facts import model_facts
+
+    facts = model_facts(load_model(model_path))
     print(json.dumps(facts) if form is Format.JSON else _as_text(facts))
-
-
-def _facts(model: "Model") -> dict[str, Any]:
-    objective, training = model.objective, model.training
-    settings = {name: getattr(objective, name, None) for name in ("geographic", "metric", "decay", "scale")}
-
-    def described(items: Any) -> list[dict[str, Any]]:
-        return [{"id": objective.ids[item], **objective._describe(item)} for item in items.tolist()]
-
-    return {
-        "objective": {"name": type(objective).__name__, "n_items": objective.n_items, **_present(settings)},
-        "method": model.method,
-        "k": model.k,
-        "n_shared": model.n_shared,
-        "training": _present(asdict(training) | {"certified_share": training.certified_share}),
-        "guarantees": model.guarantees(),
-        "metadata": model.metadata,
-        "core": described(model.core),
-        "shortlist": None if model.shortlist is None else described(model.shortlist),
-    }
-
-
-def _present(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
 
 
 def _as_text(facts: dict[str, Any]) -> str:
