@@ -7,7 +7,7 @@ is optional and only makes it faster.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 from metagreedy.errors import InputError
 from metagreedy.kernels.jit import Array
@@ -57,7 +57,7 @@ class Objective(ABC):
     """The n items, and a monotone submodular rule that scores a set of them for a task."""
 
     # Whether states of different tasks may run on different threads at once.
-    thread_safe: ClassVar[bool] = False
+    thread_safe: bool = False
     _tree: ItemTree | None = None
 
     def __init__(
