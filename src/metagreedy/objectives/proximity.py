@@ -138,8 +138,9 @@ class Proximity(BestScoreObjective):
         return {name: getattr(self, name) for name in ("sites", "geographic", "metric", "decay", "scale")}
 
     def _describe(self, item: int) -> dict[str, Any]:
-        names = ("lat", "lon") if self.geographic else ("x", "y")
-        return super()._describe(item) | dict(zip(names, self._sites[item].tolist(), strict=True))
+        first, second = self._sites.item(item, 0), self._sites.item(item, 1)
+        place = {"lat": first, "lon": second} if self._rule[1] else {"x": first, "y": second}
+        return place if self.titles is None else super()._describe(item) | place
 
 
 def _rebuild(arguments: dict[str, Any]) -> Proximity:

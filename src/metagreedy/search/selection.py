@@ -47,9 +47,10 @@ class Selection:
 
     def to_dict(self) -> dict[str, Any]:
         """The selection as the command line and the service give it in JSON."""
+        columns = self._entries(), self.gains.tolist(), self._is_shared.tolist()
         items = [
             {"id": entry["id"], "role": "shared" if shared else "personal", "gain": gain, **entry}
-            for entry, gain, shared in zip(self._entries(), self.gains.tolist(), self._is_shared, strict=True)
+            for entry, gain, shared in zip(*columns, strict=True)
         ]
         return {"value": self.value, "items": items}
 
