@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from metagreedy.data.scores.ratings import read_ratings as read_ratings
     from metagreedy.errors import InputError as InputError
     from metagreedy.errors import ModelFileError as ModelFileError
+    from metagreedy.evaluation.evaluate import Evaluation as Evaluation
+    from metagreedy.evaluation.evaluate import compare as compare
+    from metagreedy.evaluation.evaluate import evaluate as evaluate
+    from metagreedy.evaluation.score import Score as Score
+    from metagreedy.evaluation.tune import Tuning as Tuning
+    from metagreedy.evaluation.tune import tune as tune
     from metagreedy.model.fit import fit as fit
     from metagreedy.model.fit import upper_bound as upper_bound
     from metagreedy.model.model import Model as Model
@@ -41,6 +47,12 @@ _HOMES = {
     "read_tasks": "data.new_tasks",
     "InputError": "errors",
     "ModelFileError": "errors",
+    "Evaluation": "evaluation.evaluate",
+    "compare": "evaluation.evaluate",
+    "evaluate": "evaluation.evaluate",
+    "Score": "evaluation.score",
+    "Tuning": "evaluation.tune",
+    "tune": "evaluation.tune",
     "fit": "model.fit",
     "upper_bound": "model.fit",
     "Model": "model.model",

@@ -1,0 +1,1 @@
+"""What models are worth on held-out tasks. Everything here takes arrays and tasks, never files."""

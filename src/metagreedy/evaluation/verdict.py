@@ -1,0 +1,99 @@
+"""What the figures mean, in plain sentences. They are as quick to say that a model is not needed."""
+
+from collections.abc import Sequence
+
+from metagreedy.evaluation.score import Score, clearly_above
+from metagreedy.evaluation.wording import duration, percent
+
+# A smaller speed-up is within what timings vary by.
+_REAL_SPEED_UP = 1.2
+# Without a budget: below this, a network round trip costs as much as the selection.
+_QUICK_SECONDS = 0.01
+_FEW_TASKS = 10
+
+
+def verdict(subject: Score, others: Sequence[Score], full: Score, time_budget: float | None) -> str:
+    """One sentence on whether `subject` pays."""
+    keeps = f"{subject.name} keeps {percent(subject.share)} of full greedy's value"
+    took, greedy_took = duration(subject.median_seconds), duration(full.median_seconds)
+    speed_up = full.median_seconds / subject.median_seconds
+    unless = " unless part of the answer must be shared" if _has_core(subject) else ""
+    if full.value <= 0:
+        return "No item scores on these tasks, so nothing can be compared; check that they fit the model."
+    if time_budget is not None and full.p99_seconds <= time_budget:
+        return f"{already_fits(full, time_budget)}, so no model is needed{unless}; {keeps}."
+    if time_budget is not None and subject.p99_seconds > time_budget:
+        return (
+            f"{keeps} but misses the budget of {duration(time_budget)} (p99 {duration(subject.p99_seconds)})."
+        )
+    if chance := _as_good(subject, others, "random"):
+        return f"Training does not pay here: {keeps}, and random items keep {percent(chance.share)}."
+    if fixed := _as_good(subject, others, "greedy-train"):
+        return (
+            f"Personal picks do not pay here: {keeps}, and one fixed selection for all tasks "
+            f"({fixed.name}) keeps {percent(fixed.share)}."
+        )
+    if speed_up < _REAL_SPEED_UP:
+        return (
+            f"A model does not pay here{unless}: {keeps} and saves next to no time "
+            f"({took} a task against {greedy_took})."
+        )
+    pays = f"{keeps} and is {speed_up:.1f} times as fast ({took} a task)"
+    if time_budget is not None:
+        return f"{pays}, which fits the budget of {duration(time_budget)} where full greedy does not."
+    if full.p99_seconds <= _QUICK_SECONDS:
+        reason = "part of the answer must be shared or " if _has_core(subject) else ""
+        return (
+            f"{pays}, but full greedy needs only {greedy_took}, so it pays only if {reason}that is too slow."
+        )
+    return f"{pays}, where full greedy needs {greedy_took}."
+
+
+def findings(subject: Score, others: Sequence[Score], full: Score) -> list[str]:
+    """What else a reader should know, the most pressing first."""
+    if full.value <= 0:
+        return []
+    found = few_tasks(count := len(full.values))
+    for listed, kind in ((False, "With a fixed core"), (True, "If the shared items may vary by task")):
+        rivals = [other for other in others if _has_core(other) != listed and clearly_above(other, subject)]
+        if best := max(rivals, key=lambda rival: rival.value, default=None):
+            found.append(
+                f"{kind}, {best.name} does better: {percent(best.share)} in {duration(best.median_seconds)}."
+            )
+    fixed = _by_method(others, "greedy-train")
+    if fixed and clearly_above(subject, fixed) and clearly_above(full, fixed):
+        closed = (subject.value - fixed.value) / (full.value - fixed.value)
+        found.append(
+            f"One fixed selection for all tasks keeps {percent(fixed.share)}; "
+            f"{subject.name} wins back {closed:.0%} of what that loses."
+        )
+    if count >= _FEW_TASKS:
+        found.append(f"On its worst tenth of the tasks, {subject.name} keeps {percent(subject.worst_tenth)}.")
+    return found
+
+
+def already_fits(full: Score, budget: float) -> str:
+    return f"Full greedy already fits the budget of {duration(budget)} (p99 {duration(full.p99_seconds)})"
+
+
+def few_tasks(count: int) -> list[str]:
+    warning = f"Only {count} held-out task{'s' * (count > 1)}: take these figures as a first hint."
+    return [warning] if count < _FEW_TASKS else []
+
+
+def _has_core(score: Score) -> bool:
+    return score.model is not None and score.model.shortlist is None
+
+
+def _by_method(scores: Sequence[Score], method: str) -> Score | None:
+    return next((score for score in scores if score.model and score.model.method == method), None)
+
+
+def _as_good(subject: Score, others: Sequence[Score], method: str) -> Score | None:
+    """The baseline of this method, if there are enough tasks to say that `subject` is no better."""
+    baseline = _by_method(others, method)
+    assert subject.model is not None
+    fixes_all = len(subject.model.core) == subject.model.k
+    if baseline is None or len(subject.values) < _FEW_TASKS or (fixes_all and method == "greedy-train"):
+        return None
+    return None if clearly_above(subject, baseline) else baseline
