@@ -1,12 +1,11 @@
 """`metagreedy train`."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import metagreedy
+from metagreedy.cli.cluster import connect
 from metagreedy.cli.commands import add_command, flag, new_group
 from metagreedy.cli.item_ids import check_disjoint, positions_of
 from metagreedy.cli.reading_flags import (
@@ -21,13 +20,12 @@ from metagreedy.cli.reading_flags import (
 from metagreedy.cli.safe_text import printable
 from metagreedy.cli.terminal import explain_compilation, note, progress_bar, show_remarks
 from metagreedy.cli.training_flags import TrainingFlags
-from metagreedy.errors import InputError, require_extra
+from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
     from metagreedy.model.model import Model
 
 _SITES = "Sites and scores"
-_CONNECT_SECONDS = 10
 
 
 def places(
@@ -163,12 +161,13 @@ def _train(
     earlier: "Model | None",
     **options: Any,
 ) -> None:
+    from metagreedy.data.footprint import FOOTPRINT_KEY, footprint
     from metagreedy.data.new_tasks import METADATA_KEY
     from metagreedy.data.reading import counted
     from metagreedy.model.fit import fit
 
     began = time.perf_counter()
-    with _cluster(flags.scheduler) as client:
+    with connect(flags.scheduler) as client:
         with progress_bar("Reading"):
             data = _read(kind, files, flags, client, asdict(spelling) | options)
         show_remarks(data)
@@ -199,6 +198,8 @@ def _train(
                 progress=progress,
             )
     model.metadata[METADATA_KEY] = data.options
+    if isinstance(data, metagreedy.Dataset):
+        model.metadata[FOOTPRINT_KEY] = footprint(data)
     model.save(flags.output)
     print(
         f"Saved {printable(flags.output)}: {model.method}, k={model.k}, "
@@ -236,21 +237,3 @@ def _task_weights(flags: TrainingFlags, spelling: Spelling, data: Any) -> Any:
     weights = read_task_weights(flags.task_weights, data.names, reading)
     show_remarks(reading)
     return weights
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    require_extra("cluster", "dask", "distributed")
-    from distributed import Client
-
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address}; start one with `dask scheduler`, or correct --scheduler"
-        ) from error
-    with client:
-        yield client

@@ -20,7 +20,7 @@ def model_facts(model: Model) -> dict[str, Any]:
         "n_shared": model.n_shared,
         "training": _present(asdict(training) | {"certified_share": training.certified_share}),
         "guarantees": model.guarantees(),
-        "metadata": model.metadata,
+        "metadata": {name: note for name, note in model.metadata.items() if not str(name).startswith("_")},
         "core": described(model.core),
         "shortlist": None if model.shortlist is None else described(model.shortlist),
     }
