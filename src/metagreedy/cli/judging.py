@@ -1,0 +1,116 @@
+"""What `evaluate`, `tune`, `demo` and `reproduce` share: their flags, and their results as text."""
+
+import csv
+import io
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from metagreedy.cli.commands import flag
+from metagreedy.cli.reading_flags import check_output
+from metagreedy.cli.safe_text import csv_cell
+from metagreedy.cli.terminal import note, progress_bar
+from metagreedy.errors import InputError
+
+if TYPE_CHECKING:
+    from metagreedy.data.dataset import Dataset
+    from metagreedy.data.held_out import SplitRule
+    from metagreedy.evaluation.evaluate import Evaluation
+    from metagreedy.evaluation.tune import Tuning
+
+SPLIT = "Training and held-out tasks"
+_SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
+_NUMBER = r"\s*(\d+\.?\d*|\.\d+)\s*"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+@dataclass(frozen=True)
+class JudgingFlags:
+    time_budget: Annotated[
+        str | None, typer.Option(metavar="TIME", help="What one task may take, such as 0.3ms or 2s.")
+    ] = None
+    report: Annotated[str | None, typer.Option(metavar="FILE", help="Also write an HTML report.")] = None
+    form: Annotated[Format, typer.Option("--format", help="For people, or for programs.")] = Format.TABLE
+    held_out: Annotated[str, flag(SPLIT, "SHARE", "How much of the tasks a split holds out.")] = "40%"
+    split_by: Annotated[
+        str | None, flag(SPLIT, "time|user", "By default by time, where tasks follow one another.")
+    ] = None
+    max_tasks: Annotated[
+        int | None, flag(SPLIT, "N", "Train on at most N tasks. By default, what takes seconds.")
+    ] = None
+    seed: Annotated[int, flag(SPLIT, "N", "For everything that is drawn at random.")] = 0
+    scheduler: Annotated[str | None, flag(SPLIT, "ADDRESS", "Train and measure on this Dask cluster.")] = None
+
+    def seconds(self) -> float | None:
+        if self.time_budget is None:
+            return None
+        found = re.fullmatch(_NUMBER + r"(us|µs|ms|s)\s*", self.time_budget)
+        if not found or not float(found[1]):
+            raise InputError(
+                f"--time-budget is {self.time_budget!r}; give a time with its unit, such as 0.3ms"
+            )
+        return float(found[1]) * _SECONDS[found[2]]
+
+    def rule(self) -> "SplitRule":
+        from metagreedy.data.held_out import SplitRule
+        from metagreedy.data.reading import check_choice, check_count
+
+        check_count("seed", self.seed, 0)
+        if self.max_tasks is not None:
+            check_count("max_tasks", self.max_tasks)
+        if self.split_by is not None:
+            check_choice("split_by", self.split_by, ("time", "user"))
+        if (held_out := parse_share("--held-out", self.held_out)) == 1:
+            raise InputError(f"--held-out is {self.held_out!r}, which leaves nothing to train on; give less")
+        return SplitRule(held_out, self.split_by, self.seed, self.max_tasks)
+
+    def check_report(self, others: Iterable[str | None]) -> None:
+        if self.report is not None:
+            check_output(self.report, others)
+
+    def show(self, result: "Evaluation | Tuning", test: "Dataset", title: str, notes: Sequence[str]) -> None:
+        if self.form is Format.TABLE:
+            print(result)
+        elif self.form is Format.JSON:
+            print(json.dumps(result.to_dict()))
+        else:
+            note(result.verdict)
+            sys.stdout.buffer.write(as_csv([score.to_dict() for score in result.scores.values()]))
+        if self.report is not None:
+            sys.stdout.flush()
+            with progress_bar("Drawing"):
+                from metagreedy.report.page import write_report
+
+                write_report(self.report, result, test.tasks, names=test.names, title=title, notes=notes)
+            note(f"the report is in {self.report}")
+
+
+def parse_share(name: str, text: str) -> float:
+    found = re.fullmatch(_NUMBER + r"(%?)\s*", text)
+    if not found or not 0 < (share := float(found[1]) / (100 if found[2] else 1)) <= 1:
+        raise InputError(f"{name} is {text!r}; give a share above 0 and at most 1, as in 0.9 or 90%")
+    return share
+
+
+def as_csv(rows: Sequence[dict[str, Any]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(map(csv_cell, row.values()) for row in rows)
+    return text.getvalue().encode()
+
+
+def show_notes(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        note(sentence[0].lower() + sentence[1:].removesuffix("."))

@@ -1,0 +1,95 @@
+"""`metagreedy tune`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metagreedy.cli.cluster import connect
+from metagreedy.cli.judging import JudgingFlags, parse_share, show_notes
+from metagreedy.cli.reading_flags import Files, ModelPath, NewTaskFlags, check_output, load_model
+from metagreedy.cli.terminal import note, progress_bar
+from metagreedy.errors import InputError
+
+
+def tune(
+    model_path: ModelPath,
+    files: Files,
+    judging: JudgingFlags,
+    reading: NewTaskFlags,
+    share: Annotated[
+        str | None,
+        typer.Option(
+            "--share", metavar="SHARE", help="How much of full greedy's value to keep, such as 98%."
+        ),
+    ] = None,
+    fixed_core: Annotated[
+        bool, typer.Option("--fixed-core", help="The shared items must be the same for every task.")
+    ] = False,
+    k: Annotated[
+        int | None, typer.Option("-k", "--k", metavar="N", min=1, help="By default the model's.")
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="MODEL", help="Train the choice on all tasks, and save it."),
+    ] = None,
+) -> None:
+    """Choose the core size and the method for a time budget or a share of the value.
+
+    MODEL gives the items, the scoring, the pins and the bans. FILE is split by time or by user; each
+    setting is trained on one part and measured on the other.
+
+    Examples:
+      metagreedy tune city.mg pickups.csv --time-budget 0.5ms -o tuned.mg
+      metagreedy tune city.mg pickups.csv --share 98% --fixed-core --report tuning.html
+    """
+    from metagreedy.data.footprint import FOOTPRINT_KEY, footprint
+    from metagreedy.data.held_out import inherited_settings, parts_for_retraining
+    from metagreedy.data.new_tasks import METADATA_KEY
+    from metagreedy.evaluation.tune import tune as search
+    from metagreedy.model.fit import fit
+
+    time_budget, rule = judging.seconds(), judging.rule()
+    wanted = None if share is None else parse_share("--share", share)
+    if time_budget is None and wanted is None:
+        raise InputError("there is no goal; give --time-budget, as in 0.3ms, or --share, as in 98%, or both")
+    judging.check_report([model_path, *files, output])
+    if output is not None:
+        check_output(output, files)
+    model = load_model(model_path)
+    data = reading.read(files, model, seed=rule.seed)
+    parts = parts_for_retraining(model, data, rule)
+    assert parts.training is not None
+    show_notes(parts.notes)
+    with connect(judging.scheduler) as client:
+        common = {"k": k or model.k, "seed": rule.seed, "client": client}
+        with progress_bar("Training") as progress:
+            result = search(
+                parts.training.objective,
+                parts.training.tasks,
+                validation=parts.test.tasks,
+                time_budget=time_budget,
+                share=wanted,
+                fixed_core=fixed_core,
+                progress=progress,
+                **inherited_settings(model, parts.training) | common,
+            )
+        judging.show(result, parts.test, f"tuning {Path(model_path).name}", parts.notes)
+        if not result.met:
+            if output is not None:
+                note(f"{output} was not written, as no setting meets the goal")
+            raise typer.Exit(1)
+        flags = " ".join(f"--{name} {value}" for name, value in result.settings.items() if value is not None)
+        note(f"as flags of `metagreedy train`: {flags.replace('--k ', '-k ')}")
+        if output is None:
+            return
+        with progress_bar("Training") as progress:
+            settings = inherited_settings(model, data) | common | result.settings
+            tuned = fit(model.objective, data.tasks, progress=progress, **settings)
+    own_sites = bool(model.metadata.get(FOOTPRINT_KEY, {}).get("own_sites"))
+    tuned.metadata = model.metadata | {
+        METADATA_KEY: data.options,
+        FOOTPRINT_KEY: footprint(data) | {"own_sites": own_sites},
+    }
+    tuned.save(output)
+    note(f"saved {output}, trained on all {len(data):,} tasks")

@@ -1,0 +1,63 @@
+"""A generated city whose demand moves through the day. Nothing in it is real."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metagreedy.data.cells.times import Times
+from metagreedy.data.dataset import Dataset
+from metagreedy.data.places.coordinates import Points
+from metagreedy.objectives.proximity import Proximity
+
+_HALF_HOUR = np.timedelta64(30, "m")
+_FIRST_DAY = np.datetime64("2030-01-07", "us")
+_DAYS = 4
+_SITES = 50_000
+_SCALE_KM = 1.0
+_HALF_WIDTH_KM = (13.0, 10.0)
+_PICKUPS, _CROWDS, _CROWD_SHARE, _CROWD_SPREAD_KM = 300, 3, 0.3, 0.25
+
+
+@dataclass(frozen=True)
+class _District:
+    centre: tuple[float, float]
+    spread_km: float
+    size: float
+    busiest_hour: float
+
+
+_DISTRICTS = (
+    # Homes empty in the morning, offices in the evening, and bars at night.
+    _District((-7.5, 4.5), 1.0, 1.0, 7.5),
+    _District((-6.0, -5.0), 1.1, 1.2, 8.0),
+    _District((4.5, 6.0), 0.9, 0.9, 8.5),
+    _District((0.0, 0.5), 1.0, 2.0, 17.5),
+    _District((2.5, -1.5), 0.7, 1.0, 13.0),
+    _District((-2.5, 2.0), 0.5, 1.2, 23.5),
+    # The airport.
+    _District((10.0, -6.5), 0.3, 0.5, 20.0),
+)
+
+
+def demo_city(seed: int = 0) -> Dataset:
+    """Four days of half-hour tasks on a plane, in km. Each also has a few crowds where no past task had."""
+    rng = np.random.default_rng(seed)
+    starts: Times = _FIRST_DAY + _HALF_HOUR * np.arange(48 * _DAYS)
+    tasks = [_half_hour(rng, slot / 2 % 24).round(3) for slot in range(len(starts))]
+    sites = _anywhere(rng, _SITES).round(3)
+    names = [f"day {slot // 48 + 1}, {slot % 48 // 2:02}:{slot % 2 * 30:02}" for slot in range(len(starts))]
+    return Dataset(Proximity(sites, geographic=False, scale=_SCALE_KM), tasks, names, starts)
+
+
+def _half_hour(rng: np.random.Generator, hour: float) -> Points:
+    phases = np.array([hour - district.busiest_hour for district in _DISTRICTS]) * np.pi / 12
+    demand = np.array([district.size for district in _DISTRICTS]) * np.exp(1.5 * np.cos(phases))
+    shares = [*(1 - _CROWD_SHARE) * demand / demand.sum(), *_CROWD_SHARE * rng.dirichlet([4] * _CROWDS)]
+    centres = np.vstack([[district.centre for district in _DISTRICTS], 0.9 * _anywhere(rng, _CROWDS)])
+    spreads = np.array([district.spread_km for district in _DISTRICTS] + [_CROWD_SPREAD_KM] * _CROWDS)
+    sources = rng.choice(len(shares), rng.poisson(_PICKUPS), p=shares)
+    return rng.normal(centres[sources], spreads[sources, None])
+
+
+def _anywhere(rng: np.random.Generator, count: int) -> Points:
+    return rng.uniform(-1, 1, (count, 2)) * _HALF_WIDTH_KM

@@ -1,0 +1,1 @@
+"""Self-contained HTML reports, and the plots of the paper's experiments."""
