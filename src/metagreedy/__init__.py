@@ -24,12 +24,23 @@ if TYPE_CHECKING:
     from metagreedy.model.fit import upper_bound as upper_bound
     from metagreedy.model.model import Model as Model
     from metagreedy.model.record import Training as Training
+    from metagreedy.model.selector import Selector as Selector
     from metagreedy.model.storage import load as load
+    from metagreedy.objectives.coverage import Coverage as Coverage
+    from metagreedy.objectives.custom import Custom as Custom
+    from metagreedy.objectives.diagnosis import check_objective as check_objective
+    from metagreedy.objectives.embedding import Embedding as Embedding
     from metagreedy.objectives.facility_location import FacilityLocation as FacilityLocation
+    from metagreedy.objectives.feature_based import FeatureBased as FeatureBased
     from metagreedy.objectives.genre_ratings import GenreRatings as GenreRatings
+    from metagreedy.objectives.graph_cut import GraphCut as GraphCut
+    from metagreedy.objectives.log_det import LogDet as LogDet
+    from metagreedy.objectives.mixture import Mixture as Mixture
+    from metagreedy.objectives.modular import Modular as Modular
     from metagreedy.objectives.protocol import Objective as Objective
     from metagreedy.objectives.protocol import State as State
     from metagreedy.objectives.proximity import Proximity as Proximity
+    from metagreedy.objectives.saturated_coverage import SaturatedCoverage as SaturatedCoverage
     from metagreedy.search.maximize import maximize as maximize
     from metagreedy.search.selection import Selection as Selection
     from metagreedy.training.guarantees import core_first_guarantee as core_first_guarantee
@@ -63,6 +74,17 @@ _HOMES = {
     "Objective": "objectives.protocol",
     "State": "objectives.protocol",
     "Proximity": "objectives.proximity",
+    "Selector": "model.selector",
+    "Coverage": "objectives.coverage",
+    "Custom": "objectives.custom",
+    "check_objective": "objectives.diagnosis",
+    "Embedding": "objectives.embedding",
+    "FeatureBased": "objectives.feature_based",
+    "GraphCut": "objectives.graph_cut",
+    "LogDet": "objectives.log_det",
+    "Mixture": "objectives.mixture",
+    "Modular": "objectives.modular",
+    "SaturatedCoverage": "objectives.saturated_coverage",
     "maximize": "search.maximize",
     "Selection": "search.selection",
     "core_first_guarantee": "training.guarantees",

@@ -6,9 +6,17 @@ from metagreedy.objectives.protocol import Objective
 
 # The names are part of the model format.
 BUILT_IN = {
+    "Coverage": "coverage",
+    "Embedding": "embedding",
     "FacilityLocation": "facility_location",
+    "FeatureBased": "feature_based",
     "GenreRatings": "genre_ratings",
+    "GraphCut": "graph_cut",
+    "LogDet": "log_det",
+    "Mixture": "mixture",
+    "Modular": "modular",
     "Proximity": "proximity",
+    "SaturatedCoverage": "saturated_coverage",
 }
 
 

@@ -1,0 +1,15 @@
+"""One layout for a table with a row per item, dense or sparse, so that a kernel is written once for both."""
+
+from metagreedy.kernels.jit import Array, inlined
+
+# Where each row starts, each entry's column (None if the table is dense), and the entries.
+Table = tuple[Array, Array | None, Array]
+
+
+@inlined
+def column_of(columns: Array | None, start: int, offset: int) -> int:
+    """The column of a row's entry. Numba keeps only the branch that fits the type of `columns`."""
+    if columns is None:
+        return offset
+    column: int = columns[start + offset]
+    return column

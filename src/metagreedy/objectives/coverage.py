@@ -1,0 +1,84 @@
+"""Weighted set cover, certain or probabilistic."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels import column_totals
+from metagreedy.kernels.column_totals import COVER, Columns
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives import checks
+from metagreedy.objectives.batch import Batch
+from metagreedy.objectives.best_score import JoinedBatch, RowBatch, Rows
+from metagreedy.objectives.column_totals import NO_CAPS, ColumnObjective, column_gains
+from metagreedy.objectives.compiled_search import compiled_picks
+from metagreedy.objectives.labels import Id
+from metagreedy.objectives.picks import Allowed, Picks
+from metagreedy.objectives.tables import ItemTable
+
+
+class Coverage(ColumnObjective):
+    """f(S) = sum over concepts j of weight[j] * (1 - product over e in S of (1 - covers[e, j])).
+
+    `covers` is (n, concepts), dense or sparse: the chance that an item covers a concept. With only 0 and 1,
+    f is the weight of the covered concepts. A task is (concepts,) weights, or None for all ones.
+    """
+
+    _column = "concept"
+
+    def __init__(
+        self, covers: Any, *, ids: Iterable[Id] | None = None, titles: Iterable[str] | None = None
+    ) -> None:
+        super().__init__("covers", covers, COVER, ids, titles)
+        entries = self._table.arrays[2]
+        if entries.max(initial=0.0) > 1:
+            item, concept = divmod(int(self._table.matrix.argmax()), self._table.shape[1])
+            raise InputError(
+                f"covers[{item}, {concept}] is {entries.max():g}, which is more than 1; "
+                "pass probabilities, or covers > 0 for plain set cover"
+            )
+        self._certain = np.count_nonzero(entries) == np.count_nonzero(entries == 1)
+
+    def _batch(self, tasks: Sequence[Any], first: int | None = None) -> Batch:
+        if not self._certain:
+            return super()._batch(tasks, first)
+        parts = [RowBatch(_Concepts(self._table, weights)) for weights in self._prepare_each(tasks, first)]
+        return parts[0] if len(parts) == 1 else JoinedBatch(parts)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"covers": self._table.matrix}
+
+
+class _Concepts(Rows):
+    """Certain coverage is a best score of 0 or 1 per concept, which earns it the MILP and the tight bound."""
+
+    def __init__(self, table: ItemTable, weights: Array) -> None:
+        self._table, self._arrays = table, table.arrays
+        self.weights, self.spans = weights, np.array([0, len(weights)])
+        # This curve never reads the totals, so all states of the task can write to the same ones.
+        self._totals = np.zeros(len(weights))
+
+    def scores(self, items: Array, span: Array) -> Array:
+        # A concept without weight would only enlarge the MILP and blur the bound's steps.
+        scores: Array = self._table.dense_rows(items) * (self.weights > 0)
+        return scores
+
+    def gains(self, items: Array, weights: Array, levels: Array, span: Array) -> Array:
+        return column_gains(self._arrays, self._columns(weights, levels), items)
+
+    def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
+        columns = self._columns(weights, levels)
+        return np.array([[column_totals.add(self._arrays, columns, item) for item in items.tolist()]])
+
+    def best(
+        self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
+    ) -> Picks | None:
+        if not commit:
+            return None
+        columns, value = self._columns(weights, levels), float((weights * levels).sum())
+        return compiled_picks(column_totals.best_items, count, allowed, self._arrays, columns, value)
+
+    def _columns(self, weights: Array, levels: Array) -> Columns:
+        return Columns(COVER, NO_CAPS, checks.read_only(weights), self._totals, levels)

@@ -1,0 +1,73 @@
+"""An objective from a plain function."""
+
+import math
+from collections.abc import Callable, Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives.labels import Id
+from metagreedy.objectives.protocol import Objective, State
+
+SetFunction = Callable[[Any, list[int]], float]
+
+
+class Custom(Objective):
+    """f(S) = function(task, items), where `items` is a list of distinct positions, possibly empty.
+
+    A task is whatever the function takes. The function must be monotone and submodular, which
+    `check_objective` probes. It is called from one thread at a time unless `thread_safe` is set.
+    """
+
+    def __init__(
+        self,
+        function: SetFunction,
+        n_items: int,
+        *,
+        thread_safe: bool = False,
+        ids: Iterable[Id] | None = None,
+        titles: Iterable[str] | None = None,
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"function must be callable as function(task, items), not {function!r}")
+        super().__init__(n_items, ids=ids, titles=titles)
+        self._function, self.thread_safe = function, bool(thread_safe)
+
+    def start(self, task: Any) -> State:
+        return _Calls(self._function, task)
+
+
+class _Calls(State):
+    def __init__(self, function: SetFunction, task: Any) -> None:
+        self._function, self._task = function, task
+        self._items: list[int] = []
+        # Solvers often replay several items before they ask anything.
+        self._value: float | None = None
+
+    @property
+    def value(self) -> float:
+        if self._value is None:
+            self._value = self._call()
+        return self._value
+
+    def gains(self, items: Array) -> Array:
+        value, added = self.value, set(self._items)
+        return np.array([0.0 if item in added else self._call(item) - value for item in items.tolist()])
+
+    def add(self, item: int) -> None:
+        self._items.append(int(item))
+        self._value = None
+
+    def _call(self, *more: int) -> float:
+        result: object = self._function(self._task, [*self._items, *more])
+        if isinstance(result, np.ndarray | np.generic) and result.ndim == 0:
+            result = result.item()
+        if not isinstance(result, Real) or not math.isfinite(result):
+            raise InputError(
+                f"function returned {result!r} for the items {[*self._items, *more]}; "
+                "return one finite number, since NaN and infinity cannot be ranked"
+            )
+        return float(result)

@@ -1,0 +1,122 @@
+"""Variety as the volume that items span."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels import cholesky
+from metagreedy.kernels.cholesky import PRODUCT, RBF, STORED, Factor, Gram
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives import checks
+from metagreedy.objectives.compiled_search import compiled_picks
+from metagreedy.objectives.labels import Id
+from metagreedy.objectives.picks import Allowed, Picks
+from metagreedy.objectives.protocol import Objective, State
+from metagreedy.objectives.tables import task_weights, undirected
+from metagreedy.objectives.vectors import (
+    SIMILARITIES,
+    checked_gamma,
+    checked_lengths,
+    dense_vectors,
+    inverses,
+)
+
+_FORMS = dict(zip(SIMILARITIES, (PRODUCT, PRODUCT, RBF), strict=True), precomputed=STORED)
+
+
+class LogDet(Objective):
+    """f(S) = log det(I + K[S, S]), where K[i, j] = sqrt(weight[i] * weight[j]) * similarity(i, j).
+
+    `vectors`, `similarity` and `gamma` are as in `Embedding`, but similarities below zero are kept. With
+    "precomputed", `vectors` is an (n, n) positive semi-definite matrix, which is averaged with its
+    transpose. A task is (n,) weights, each item's quality, or None for all ones.
+    """
+
+    thread_safe = True
+
+    def __init__(
+        self,
+        vectors: Any,
+        similarity: str = "cosine",
+        *,
+        gamma: float | None = None,
+        ids: Iterable[Id] | None = None,
+        titles: Iterable[str] | None = None,
+    ) -> None:
+        rows = dense_vectors(vectors)
+        super().__init__(len(rows), ids=ids, titles=titles)
+        self._similarity = checks.one_of("similarity", similarity, _FORMS)
+        self._gamma = checked_gamma(similarity, gamma, rows.shape[1])
+        self._scales = self._selves = np.ones(len(rows))
+        if similarity == "precomputed":
+            self._rows = undirected("vectors", rows, signed=True)
+            self._selves = np.array(self._rows.diagonal(), np.float64)
+            checks.check_values("the diagonal of vectors", self._selves)
+            return
+        self._rows, lengths = np.ascontiguousarray(rows), checked_lengths("vectors", rows)
+        if similarity == "cosine":
+            self._scales, self._selves = inverses(lengths), np.sign(lengths)
+        elif similarity == "dot":
+            self._selves = lengths**2
+
+    def prepare(self, task: Any) -> Gram:
+        weights = task_weights(task, self.n_items, "item")
+        rows, form = checks.read_only(self._rows), _FORMS[self._similarity]
+        return Gram(rows, form, self._gamma or 0.0, self._scales * np.sqrt(weights), self._selves * weights)
+
+    def start(self, task: Gram) -> State:
+        return _Volume(task)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"vectors": self._rows, "similarity": self._similarity, "gamma": self._gamma}
+
+
+class _Volume(State):
+    def __init__(self, gram: Gram) -> None:
+        self._gram, self._factor = gram, Factor(np.empty(0, np.int64), np.empty((0, 0)))
+        self._size, self._value = 0, 0.0
+
+    @property
+    def value(self) -> float:
+        return self._value
+
+    def gains(self, items: Array) -> Array:
+        gains = cholesky.item_gains(self._gram, self._factor, self._size, items)
+        _check_definite(items, gains)
+        return gains
+
+    def add(self, item: int) -> None:
+        self._make_room(1)
+        self._count(np.array([item]), np.array([cholesky.add(self._gram, self._factor, self._size, item)]))
+
+    def _best(self, count: int, allowed: Allowed) -> Picks:
+        self._make_room(count)
+        picks = compiled_picks(
+            cholesky.best_items, count, allowed, self._gram, self._factor, self._size, self._value
+        )
+        self._count(picks.items[picks.items >= 0], picks.gains[picks.items >= 0])
+        return picks
+
+    def _count(self, items: Array, gains: Array) -> None:
+        _check_definite(items, gains)
+        self._size, self._value = self._size + len(items), self._value + float(gains.sum())
+
+    def _make_room(self, count: int) -> None:
+        size, old = self._size, self._factor
+        if size + count > len(old.items):
+            room = max(size + count, size * 3 // 2, 16)
+            self._factor = Factor(np.empty(room, np.int64), np.zeros((room, room)))
+            self._factor.items[:size], self._factor.rows[:size, :size] = (
+                old.items[:size],
+                old.rows[:size, :size],
+            )
+
+
+def _check_definite(items: Array, gains: Array) -> None:
+    if np.inf in gains:
+        raise InputError(
+            f"vectors is not positive semi-definite: item {items[gains.argmax()]} would lower the value; "
+            "pass a Gram or kernel matrix, or the vectors themselves with another similarity"
+        )

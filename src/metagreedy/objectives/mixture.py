@@ -1,0 +1,79 @@
+"""A weighted sum of objectives."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.objectives import checks
+from metagreedy.objectives.batch import WeightedSum
+from metagreedy.objectives.labels import Id
+from metagreedy.objectives.protocol import Objective, State
+
+
+class Mixture(Objective):
+    """f(S) = sum over parts of weight * part(S).
+
+    The `parts` are objectives over the same items, and `weights` default to ones. A task is a list with one
+    task per part. `ids` and `titles` default to those of the first part that has them.
+    """
+
+    def __init__(
+        self,
+        parts: Iterable[Objective],
+        weights: Any = None,
+        *,
+        ids: Iterable[Id] | None = None,
+        titles: Iterable[str] | None = None,
+    ) -> None:
+        self._parts = list(parts) if isinstance(parts, Iterable) else []
+        if not self._parts or not all(isinstance(part, Objective) for part in self._parts):
+            raise InputError(f"parts must be a list of at least one objective, not {parts!r}")
+        sizes = [part.n_items for part in self._parts]
+        if len(set(sizes)) > 1:
+            raise InputError(f"parts have {sizes} items; build them all over the same items")
+        known_ids = [part._ids for part in self._parts if part._ids is not None]
+        if any(other != known_ids[0] for other in known_ids):
+            raise InputError(
+                "parts have different ids; build them all over the same items, in the same order"
+            )
+        known_titles = (part.titles for part in self._parts if part.titles is not None)
+        super().__init__(
+            sizes[0],
+            ids=next(iter(known_ids), None) if ids is None else ids,
+            titles=next(known_titles, None) if titles is None else titles,
+        )
+        if not checks.is_sparse(weights):
+            weights = np.ones(len(sizes)) if weights is None else checks.numbers("weights", weights)
+        if weights.shape != (len(sizes),):
+            checks.wrong_shape("weights", weights.shape, f"({len(sizes)},), with one weight per part")
+        self._weights = np.array(checks.numbers("weights", weights), np.float64)
+        checks.check_values("weights", self._weights)
+        self.thread_safe = all(part.thread_safe for part in self._parts)
+
+    def prepare(self, task: Any) -> list[Any]:
+        if not isinstance(task, list | tuple) or len(task) != len(self._parts):
+            given = f"{len(task)} entries" if isinstance(task, list | tuple) else f"a {type(task).__name__}"
+            raise InputError(f"task must be a list of {len(self._parts)} tasks, one per part, not {given}")
+        prepared = []
+        for index, (part, its_task) in enumerate(zip(self._parts, task, strict=True)):
+            try:
+                prepared.append(part.prepare(its_task))
+            except InputError as error:
+                raise InputError(f"part {index} ({type(part).__name__}): {error}") from error
+        return prepared
+
+    def start(self, task: list[Any]) -> State:
+        return WeightedSum(
+            [part.start(each) for part, each in zip(self._parts, task, strict=True)], self._weights
+        )
+
+    def _describe(self, item: int) -> dict[str, Any]:
+        shown: dict[str, Any] = {}
+        for part in reversed(self._parts):
+            shown |= part._describe(item)
+        return shown | super()._describe(item)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"parts": self._parts, "weights": self._weights}

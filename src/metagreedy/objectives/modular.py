@@ -1,0 +1,36 @@
+"""A plain sum of item values."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from metagreedy.kernels.current_gains import Cut
+from metagreedy.kernels.jit import Array
+from metagreedy.objectives.graph_cut import CurrentGains
+from metagreedy.objectives.protocol import Objective, State
+from metagreedy.objectives.tables import ItemTable, task_weights
+
+
+class Modular(Objective):
+    """f(S) = sum over e in S of values[e].
+
+    A task is (n_items,) values, none negative, or None for all ones. In a `Mixture` it adds relevance or
+    profit to an objective that rewards variety.
+    """
+
+    thread_safe = True
+
+    def prepare(self, task: Any) -> Array:
+        return task_weights(task, self.n_items, "item")
+
+    def start(self, task: Array) -> State:
+        return CurrentGains(self._no_edges.arrays, Cut(0.0, task, task))
+
+    @cached_property
+    def _no_edges(self) -> ItemTable:
+        n = self.n_items
+        return ItemTable((n, n), (np.zeros(n + 1, np.int64), None, np.empty(0)))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"n_items": self.n_items}
