@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from metagreedy.objectives.protocol import State as State
     from metagreedy.objectives.proximity import Proximity as Proximity
     from metagreedy.objectives.saturated_coverage import SaturatedCoverage as SaturatedCoverage
+    from metagreedy.report.page import write_report as write_report
     from metagreedy.search.maximize import maximize as maximize
     from metagreedy.search.selection import Selection as Selection
     from metagreedy.training.guarantees import core_first_guarantee as core_first_guarantee
@@ -85,6 +86,7 @@ _HOMES = {
     "Mixture": "objectives.mixture",
     "Modular": "objectives.modular",
     "SaturatedCoverage": "objectives.saturated_coverage",
+    "write_report": "report.page",
     "maximize": "search.maximize",
     "Selection": "search.selection",
     "core_first_guarantee": "training.guarantees",
