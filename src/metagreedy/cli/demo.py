@@ -45,7 +45,7 @@ def demo(
 
     explain_compilation()
     with progress_bar("Generating a city"):
-        past, future = demo_city(seed).split(0.5)
+        past, future = demo_city(seed).split(2 / 3)
     if data is not None:
         Path(data).mkdir(parents=True, exist_ok=True)
         for name, part in zip(_FILES, (past, future, future.take([len(future) - 1])), strict=True):

@@ -35,7 +35,7 @@ def reproduce(
         list[str] | None,
         typer.Argument(
             metavar="[FILE]",
-            help="Two or more weeks of pickups, or MovieLens in any layout. By default the paper's data is fetched.",
+            help="Two weeks of pickups or more, or MovieLens in any layout. By default, the paper's data.",
         ),
     ] = None,
     folder: Annotated[

@@ -11,7 +11,7 @@ from metagreedy.objectives.proximity import Proximity
 
 _HALF_HOUR = np.timedelta64(30, "m")
 _FIRST_DAY = np.datetime64("2030-01-07", "us")
-_DAYS = 4
+_DAYS = 3
 _SITES = 50_000
 _SCALE_KM = 1.0
 _HALF_WIDTH_KM = (13.0, 10.0)
@@ -40,7 +40,7 @@ _DISTRICTS = (
 
 
 def demo_city(seed: int = 0) -> Dataset:
-    """Four days of half-hour tasks on a plane, in km. Each also has a few crowds where no past task had."""
+    """Three days of half-hour tasks on a plane, in km. Each also has a few crowds where no past task had."""
     rng = np.random.default_rng(seed)
     starts: Times = _FIRST_DAY + _HALF_HOUR * np.arange(48 * _DAYS)
     tasks = [_half_hour(rng, slot / 2 % 24).round(3) for slot in range(len(starts))]

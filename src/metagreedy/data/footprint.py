@@ -24,7 +24,10 @@ def footprint(data: Dataset) -> dict[str, Any]:
     }
     # Tasks that a column names, such as shops, may share their time and still be new.
     if data.options.get("window") and data.starts is not None:
-        found["span"] = [str(data.starts.min()), str(_lasts(data).max())]
+        # Sampled tasks leave out most events, but the sites were drawn from all of them.
+        events = getattr(data._objective_from, "times", None)
+        times = np.concatenate([data.starts, _lasts(data), data.starts if events is None else events])
+        found["span"] = [str(times.min()), str(times.max())]
     return found
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from metagreedy.data.dataset import Dataset
 from metagreedy.data.footprint import FOOTPRINT_KEY, footprint, seen_in
-from metagreedy.data.places.sites import row_hashes
 from metagreedy.data.reading import counted
 from metagreedy.errors import InputError
 from metagreedy.model.model import Model
@@ -73,8 +72,9 @@ def parts_for_evaluation(
             notes.append("There are too few tasks to train other methods on; --train gives them past tasks.")
             return Parts(None, test, False, notes)
         past, test, how = _split(test, rule)
+        notes.append(how)
         notes.append(
-            f"{how} The other methods train on the rest; --train gives them the model's own past tasks."
+            "The other methods train on the rest, which may favour them; --train gives them the model's past."
         )
     training = _sample(past, rule, notes)
     return Parts(training, test, False, notes)
@@ -106,7 +106,7 @@ def _split(data: Dataset, rule: SplitRule) -> tuple[Dataset, Dataset, str]:
     by_time = (
         training.starts is not None and test.starts is not None and training.starts.max() < test.starts.min()
     )
-    how = "the latest" if by_time else "drawn at random, with no user on both sides"
+    how = "the latest" if by_time else "drawn at random"
     return training, test, f"Held out: {len(test):,} of {counted(len(data), 'task')}, {how}."
 
 
@@ -129,14 +129,14 @@ def _without_sites_of(model: Model, test: Dataset, training: Dataset) -> Proximi
     """A site that exists only because of a held-out event would flatter every method, full greedy most."""
     old = model.objective
     assert isinstance(old, Proximity)
-    sites = row_hashes(old.sites)
+    sites = old.sites @ (1, 1j)  # One number for each location.
     in_test, in_training = (
-        np.isin(sites, row_hashes(np.concatenate([task[:, :2] for task in part.tasks])))
+        np.isin(sites, np.concatenate([task[:, :2] for task in part.tasks]) @ (1, 1j))
         for part in (test, training)
     )
     keep = in_training | ~in_test
     keep[model._pinned] = keep[model._banned] = True
     kept = np.flatnonzero(keep).tolist()
     titles = old.titles and [old.titles[item] for item in kept]
-    arguments = old._arguments() | {"sites": old.sites[keep]}
+    arguments: dict[str, Any] = old._arguments() | {"sites": old.sites[keep]}
     return Proximity(**arguments, ids=[old.ids[item] for item in kept], titles=titles)

@@ -17,7 +17,7 @@ from metagreedy.evaluation.evaluate import (
     settings_for,
 )
 from metagreedy.evaluation.goal import Goal
-from metagreedy.evaluation.measure import Server, measure
+from metagreedy.evaluation.measure import measure
 from metagreedy.evaluation.score import FULL_GREEDY, Score, score
 from metagreedy.model.fit import fit
 from metagreedy.model.model import Model
@@ -121,9 +121,11 @@ def tune(
     training, held_out = _parts(tasks, validation, client)
     warnings = leak_warnings(training, held_out)
     search = _Search(objective, training, held_out, reusable(settings) | {"k": k, "client": client}, progress)
-    search.run(_first_settings(k, objective.n_items, search.least_core, goal.fixed_core))
+    search.add(_first_settings(k, objective.n_items, search.least_core, goal.fixed_core))
     while between := search.next_settings(goal):
-        search.run(between)
+        search.add(between)
+        if not search.next_settings(goal):
+            search.measure()  # All side by side, as the machine may have been busier in some rounds.
 
     full, curves = search.scores[_NO_CORE], search.curves()
     chosen = goal.choose([entry for curve in curves.values() for entry in curve], full)
@@ -179,22 +181,24 @@ class _Search:
         self._fixed, self._progress = fixed, progress
         self.least_core = len(checks.positions("pin", fixed.get("pin"), objective.n_items))
         self.plain = self._fit(_NO_CORE._replace(core=self.least_core))
+        self._models: dict[Setting, Model] = {}
         self.scores: dict[Setting, Score] = {}
 
-    def run(self, settings: Sequence[Setting]) -> None:
-        models: list[Model] = []
-        for setting in settings:
+    def add(self, settings: Sequence[Setting]) -> None:
+        for done, setting in enumerate(settings):
             if self._progress is not None:
-                self._progress("training", len(models), len(settings))
-            models.append(self._fit(setting))
-        servers: list[Server] = [model.personalize for model in models]
-        if not self.scores:
-            servers.append(full_greedy_for([self.plain]))
-        runs = measure(servers, self._held_out, self._fixed["client"], self._progress)
-        if not self.scores:
-            self.scores[_NO_CORE] = score(FULL_GREEDY, None, runs[-1], runs[-1].values)
-        for setting, model, run in zip(settings, models, runs, strict=False):
-            self.scores[setting] = score(setting.name, model, run, self.scores[_NO_CORE].values)
+                self._progress("training", done, len(settings))
+            self._models[setting] = self._fit(setting)
+        self.measure(settings)
+
+    def measure(self, settings: Sequence[Setting] | None = None) -> None:
+        """By default all that were tried."""
+        models = {setting: self._models[setting] for setting in settings or self._models}
+        servers = [*(model.personalize for model in models.values()), full_greedy_for([self.plain])]
+        *runs, reference = measure(servers, self._held_out, self._fixed["client"], self._progress)
+        self.scores[_NO_CORE] = score(FULL_GREEDY, None, reference, reference.values)
+        for (setting, model), run in zip(models.items(), runs, strict=True):
+            self.scores[setting] = score(setting.name, model, run, reference.values)
 
     def next_settings(self, goal: Goal) -> list[Setting]:
         """Value and time both fall as the core grows, so the best core size is found by bisection."""

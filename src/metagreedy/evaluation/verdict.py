@@ -10,6 +10,10 @@ _REAL_SPEED_UP = 1.2
 # Without a budget: below this, a network round trip costs as much as the selection.
 _QUICK_SECONDS = 0.01
 _FEW_TASKS = 10
+_BASELINES = {
+    "random": ("a random selection", "Training does not pay here"),
+    "greedy-train": ("one fixed selection for all tasks", "Personal picks do not pay here"),
+}
 
 
 def verdict(subject: Score, others: Sequence[Score], full: Score, time_budget: float | None) -> str:
@@ -26,27 +30,23 @@ def verdict(subject: Score, others: Sequence[Score], full: Score, time_budget: f
         return (
             f"{keeps} but misses the budget of {duration(time_budget)} (p99 {duration(subject.p99_seconds)})."
         )
-    if chance := _as_good(subject, others, "random"):
-        return f"Training does not pay here: {keeps}, and random items keep {percent(chance.share)}."
-    if fixed := _as_good(subject, others, "greedy-train"):
-        return (
-            f"Personal picks do not pay here: {keeps}, and one fixed selection for all tasks "
-            f"({fixed.name}) keeps {percent(fixed.share)}."
-        )
+    for method, (baseline_is, conclusion) in _BASELINES.items():
+        if baseline := _as_good(subject, others, method):
+            if any(clearly_above(other, baseline) for other in others):
+                conclusion = "This model does not pay, though another does"
+            return f"{conclusion}: {keeps}, and {baseline_is} keeps {percent(baseline.share)}."
     if speed_up < _REAL_SPEED_UP:
         return (
             f"A model does not pay here{unless}: {keeps} and saves next to no time "
             f"({took} a task against {greedy_took})."
         )
-    pays = f"{keeps} and is {speed_up:.1f} times as fast ({took} a task)"
+    pays = f"{keeps} at {speed_up:.1f} times the speed"
     if time_budget is not None:
-        return f"{pays}, which fits the budget of {duration(time_budget)} where full greedy does not."
+        return f"{pays}, and fits the budget of {duration(time_budget)} where full greedy does not."
     if full.p99_seconds <= _QUICK_SECONDS:
-        reason = "part of the answer must be shared or " if _has_core(subject) else ""
-        return (
-            f"{pays}, but full greedy needs only {greedy_took}, so it pays only if {reason}that is too slow."
-        )
-    return f"{pays}, where full greedy needs {greedy_took}."
+        sharing = ", or if part of the answer must be shared" if _has_core(subject) else ""
+        return f"{pays}, but full greedy takes only {greedy_took}: use a model if that is too slow{sharing}."
+    return f"{pays}: {took} a task against {greedy_took}."
 
 
 def findings(subject: Score, others: Sequence[Score], full: Score) -> list[str]:
@@ -57,9 +57,10 @@ def findings(subject: Score, others: Sequence[Score], full: Score) -> list[str]:
     for listed, kind in ((False, "With a fixed core"), (True, "If the shared items may vary by task")):
         rivals = [other for other in others if _has_core(other) != listed and clearly_above(other, subject)]
         if best := max(rivals, key=lambda rival: rival.value, default=None):
-            found.append(
-                f"{kind}, {best.name} does better: {percent(best.share)} in {duration(best.median_seconds)}."
-            )
+            gives = f"{percent(best.share)} in {duration(best.median_seconds)}"
+            slow = listed and _REAL_SPEED_UP * best.median_seconds > full.median_seconds
+            caveat = ", though that saves next to no time over full greedy" if slow else ""
+            found.append(f"{kind}, {best.name} does better: {gives}{caveat}.")
     fixed = _by_method(others, "greedy-train")
     if fixed and clearly_above(subject, fixed) and clearly_above(full, fixed):
         closed = (subject.value - fixed.value) / (full.value - fixed.value)

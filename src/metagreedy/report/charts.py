@@ -1,7 +1,8 @@
 """Value against time, for a comparison and for tuning."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +18,8 @@ from metagreedy.report.drawing import COLOURS, INK, MUTED, PERSONAL, as_uri, new
 _WIDE, _NARROW = (9.2, 3.7), (4.0, 3.9)
 _LONGEST_LABEL = 26
 _LABEL_POINTS = 15
+_STEPS = (1, 2, 5, 10)
+_GOAL_LINE: dict[str, Any] = {"color": MUTED, "linestyle": "--", "linewidth": 1}
 
 
 class Chart(NamedTuple):
@@ -45,9 +48,10 @@ def _methods(evaluation: Evaluation, size: tuple[float, float]) -> str:
     low, high = min(s.share for s in trained), max(s.share for s in scores)
     floor = max(min(s.share for s in scores), low - 0.3 * (high - low))
     with new_figure(*size) as figure:
-        axes = _axes(figure, "median time for one task", floor, high)
+        axes = figure.add_subplot()
+        _share_axis(axes, floor, high)
         labels = []
-        for score in scores:
+        for score in reversed(scores):  # The first ends up on top.
             x, y, off_chart = score.median_seconds * 1000, max(score.share, floor), score.share < floor
             margin = score.share_margin if np.isfinite(score.share_margin) and not off_chart else 0
             axes.plot([x, x], [y - margin, y + margin], color=colour_of(score), linewidth=1.5)
@@ -57,64 +61,66 @@ def _methods(evaluation: Evaluation, size: tuple[float, float]) -> str:
                 "v" if off_chart else "o",
                 color=colour_of(score),
                 mec="white",
-                ms=12 if score is subject else 9,
+                ms=9,
             )
             name = plain(score.name)
             name = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
             labels.append((y, x, f"{name}  {percent(score.share)}", score))
-        _end_time_axis(axes, max(score.median_seconds for score in scores), evaluation.time_budget)
+        _time_axis(axes, max(score.median_seconds for score in scores), evaluation.time_budget)
         _label_apart(figure, axes, labels, subject)
         return as_uri(figure)
 
 
 def _curves(tuning: Tuning, size: tuple[float, float]) -> str:
-    scores, full, chosen = list(tuning.scores.values()), tuning.full_greedy, tuning.chosen
-    shares = [score.share for score in scores]
-    with new_figure(*size) as figure:
-        axes = _axes(figure, "p99 time for one task", min(*shares, tuning.share or 1), max(shares))
-        for (name, curve), line in zip(tuning.curves.items(), ("-", ":", "-"), strict=False):
-            places, colour = [(s.p99_seconds * 1000, s.share) for s in curve], colour_of(curve[0])
-            axes.plot(*zip(*places, strict=True), marker="o", ms=5, ls=line, color=colour, label=name)
-            for score, place in zip(curve, places, strict=True):
-                if score.model and (score.model.shortlist is None or score is chosen):
-                    core = str(score.model.n_shared)
-                    axes.annotate(core, place, (7, -11), textcoords="offset points", color=colour, size=9)
-        axes.plot(full.p99_seconds * 1000, 1, "o", ms=8, color=INK, label=FULL_GREEDY)
-        ring = {
-            "ms": 15,
-            "mfc": "none",
-            "mec": PERSONAL,
-            "mew": 2,
-            "label": "chosen" if tuning.met else "closest",
-        }
-        axes.plot([chosen.p99_seconds * 1000], [chosen.share], "o")[0].set(**ring)
+    """Value and time each against the core size. Every curve starts from full greedy, which has no core."""
+    full, scores = tuning.full_greedy, tuning.scores.values()
+    with new_figure(size[0], size[1] * (1 if size is _WIDE else 1.6)) as figure:
+        value, time = figure.subplots(*((1, 2) if size is _WIDE else (2, 1)))
+
+        def draw(shown: Sequence[Score], **look: Any) -> None:
+            cores = [score.model.n_shared if score.model else 0 for score in shown]
+            value.plot(cores, [score.share for score in shown], **look)
+            time.plot(cores, [score.p99_seconds * 1000 for score in shown], **look | {"label": None})
+
+        for (name, curve), line in zip(tuning.curves.items(), cycle("-:"), strict=False):
+            draw([full, *curve], marker="o", ms=5, ls=line, color=colour_of(curve[0]), label=name)
+        draw([full], marker="o", ms=8, ls="", color=INK, label=FULL_GREEDY)
+        ring = "chosen" if tuning.met else "closest"
+        draw([tuning.chosen], marker="o", ms=15, ls="", mfc="none", mec=PERSONAL, mew=2, label=ring)
+        shares, slowest = [score.share for score in scores], max(score.p99_seconds for score in scores)
+        _share_axis(value, min(*shares, tuning.share or 1), max(shares))
         if tuning.share is not None:
-            axes.axhline(tuning.share, color=MUTED, linestyle="--", linewidth=1, label="wanted share")
-        _end_time_axis(axes, max(score.p99_seconds for score in scores), tuning.time_budget)
-        axes.legend(loc="lower right", labelspacing=0.7)
+            value.axhline(tuning.share, label="your goal", **_GOAL_LINE)
+        if (budget := _in_view(tuning.time_budget, slowest)) is not None:
+            time.axhline(budget * 1000, label=None if tuning.share else "your goal", **_GOAL_LINE)
+        time.set(ylabel="p99 time for one task (ms)", ylim=(0, 1100 * max(slowest, budget or 0)))
+        for axes in (value, time):
+            axes.set_xlabel("shared picks")
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=_STEPS))
+        figure.legend(loc="outside lower center", ncols=6 if size is _WIDE else 2)
         return as_uri(figure)
 
 
-def _axes(figure: Figure, time_label: str, low: float, high: float) -> Axes:
-    axes = figure.add_subplot()
+def _share_axis(axes: Axes, low: float, high: float) -> None:
     room = max(0.09 * (high - low), 0.002)
-    axes.set(
-        xlabel=f"{time_label} (ms)", ylabel="share of full greedy's value", ylim=(low - room, high + room)
-    )
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.set(ylabel="share of full greedy's value", ylim=(low - room, high + room))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=_STEPS))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
-    return axes
 
 
-def _end_time_axis(axes: Axes, slowest: float, budget: float | None) -> None:
-    if budget is not None and budget < 3 * slowest:
-        slowest = max(slowest, budget)
-        axes.axvline(budget * 1000, color=MUTED, linestyle="--", linewidth=1)
+def _time_axis(axes: Axes, slowest: float, time_budget: float | None) -> None:
+    if (budget := _in_view(time_budget, slowest)) is not None:
+        axes.axvline(budget * 1000, **_GOAL_LINE)
         axes.text(
             budget * 1000, 1.01, "budget", color=MUTED, ha="center", transform=axes.get_xaxis_transform()
         )
-    axes.set_xlim(0, slowest * 1080)
+    axes.set(xlabel="median time for one task (ms)", xlim=(0, 1080 * max(slowest, budget or 0)))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=_STEPS))
+
+
+def _in_view(budget: float | None, slowest: float) -> float | None:
+    """A generous budget would push every method into a corner."""
+    return budget if budget is not None and budget < 3 * slowest else None
 
 
 def _label_apart(

@@ -15,6 +15,13 @@ from metagreedy.search.selection import Selection
 _KM_PER_DEGREE = 111.195
 _MAPS = 3
 _MOST_DOTS = 20_000
+# All demand, the task's demand, shared sites and personal sites.
+_LOOKS: tuple[dict[str, Any], ...] = (
+    {"s": 3, "c": "#dde2ea", "linewidths": 0, "rasterized": True},
+    {"s": 5, "c": INK, "alpha": 0.6, "linewidths": 0, "rasterized": True},
+    {"s": 38, "c": SHARED, "marker": "s", "edgecolors": "white", "linewidths": 0.8},
+    {"s": 80, "c": PERSONAL, "marker": "^", "edgecolors": "white", "linewidths": 0.8},
+)
 
 
 class Map(NamedTuple):
@@ -31,15 +38,16 @@ def task_maps(objective: Proximity, tasks: Sequence[Any], chosen: Sequence[Selec
     origin = _thinned(np.concatenate(list(located.values())))
     flatten = _Plane(origin, objective.geographic)
     demand, points = flatten(origin), {at: flatten(task) for at, task in located.items()}
-    shown = _most_different(points)
-    sites = {
-        at: (flatten(objective.sites[chosen[at].shared]), flatten(objective.sites[chosen[at].personal]))
-        for at in shown
-    }
-    # A few stray events must not shrink the city to a dot, but every chosen site is in view.
-    in_view = np.vstack(
-        [np.quantile(demand, [0.005, 0.995], axis=0), *(s for pair in sites.values() for s in pair)]
-    )
+    places = flatten(objective.sites)
+    # A few stray events must not shrink the city to a dot. So tasks are preferred whose sites lie among the
+    # bulk of the demand, or among those that most tasks use.
+    corners = np.array([_corners(places[chosen[at].items], demand[0]) for at in points])
+    bulk = np.vstack([np.quantile(demand, [0.02, 0.98], axis=0), *np.median(corners, axis=0)])
+    overhang = np.maximum(bulk.min(axis=0) - corners[:, 0], corners[:, 1] - bulk.max(axis=0)).max(axis=1)
+    compact = np.array(list(points))[overhang <= max(0, np.quantile(overhang, 0.3, method="higher"))]
+    shown = _most_different(points if len(compact) < _MAPS else {at: points[at] for at in compact.tolist()})
+    sites = {at: (places[chosen[at].shared], places[chosen[at].personal]) for at in shown}
+    in_view = np.vstack([bulk, *(places[chosen[at].items] for at in shown)])
     centre = (in_view.min(axis=0) + in_view.max(axis=0)) / 2
     half = 0.56 * np.ptp(in_view, axis=0)
     half = np.maximum(half, half.max() * np.array([1, 0.75])) if half.any() else np.full(2, objective.scale)
@@ -51,10 +59,9 @@ def task_maps(objective: Proximity, tasks: Sequence[Any], chosen: Sequence[Selec
             axes.set(
                 xlim=centre[0] + half[0] * np.array([-1, 1]), ylim=centre[1] + half[1] * np.array([-1, 1])
             )
-            axes.scatter(*demand.T, s=3, c="#d3d9e2", linewidths=0, rasterized=True)
-            axes.scatter(*_thinned(points[at]).T, s=5, c=INK, alpha=0.6, linewidths=0, rasterized=True)
-            axes.scatter(*sites[at][0].T, s=38, c=SHARED, marker="s", edgecolors="white", linewidths=0.8)
-            axes.scatter(*sites[at][1].T, s=80, c=PERSONAL, marker="^", edgecolors="white", linewidths=0.8)
+            layers = (demand, _thinned(points[at]), *sites[at])
+            for layer, look in zip(layers, _LOOKS, strict=True):
+                axes.scatter(layer[:, 0], layer[:, 1], **look)
             _scale_bar(axes, 2 * half[0], " km" if objective.geographic else "")
             maps.append(Map(at, len(points[at]), as_uri(figure)))
     return maps
@@ -75,6 +82,10 @@ class _Plane:
         latitude, longitude = self._middle
         east = ((points[:, 1] - longitude + 180) % 360 - 180) * math.cos(math.radians(latitude))
         return np.column_stack([east, points[:, 0] - latitude]) * _KM_PER_DEGREE
+
+
+def _corners(sites: Array, fallback: Array) -> Array:
+    return np.array([sites.min(axis=0), sites.max(axis=0)] if len(sites) else [fallback, fallback])
 
 
 def _thinned(points: Array) -> Array:

@@ -117,7 +117,7 @@ def _picks(model: Model, tasks: list[Any]) -> dict[str, Any]:
             facts = objective._describe(item)
             place = ", ".join(f"{facts[axis]:.7g}" for axis in ("lat", "lon", "x", "y") if axis in facts)
             id_, name = str(objective.ids[item]), facts.get("title")
-            detail = place or (id_ if name and name != id_ else "")
+            detail = place or (f"id {id_}" if name and name != id_ else "")
             found.append(_Listed(name or id_, detail, count / max(1, len(chosen))))
         return found
 

@@ -26,6 +26,9 @@ def write_plots(path: str | os.PathLike[str], points: Sequence[Point], title: st
         for (ours, theirs), varies in zip(grid, plots, strict=True):
             for method in methods:
                 _series(ours, theirs, [p for p in shown if (p.varies, p.method) == (varies, method)])
+            # Random items at a small k would squeeze all other lines together.
+            lowest = min(p.value for p in shown if p.varies == varies and p.method != "random")
+            ours.set_ylim(bottom=max(ours.get_ylim()[0], lowest - 0.08))
             ours.set_ylabel("mean value on the test tasks")
             for axes, heading in ((ours, "here"), (theirs, "published by Adibi, Mokhtari and Hassani")):
                 axes.set_xlabel(_X_LABELS[varies])
