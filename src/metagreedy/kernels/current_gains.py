@@ -25,8 +25,8 @@ def is_symmetric(matrix: Array) -> bool:
     n, same = len(matrix), True
     for top in range(0, n, _TILE):
         for left in range(top, n, _TILE):
-            for row in range(top, min(top + _TILE, n)):
-                for column in range(left, min(left + _TILE, n)):
+            for row in range(np.uint64(top), np.uint64(min(top + _TILE, n))):
+                for column in range(np.uint64(left), np.uint64(min(left + _TILE, n))):
                     same &= matrix[row, column] == matrix[column, row]
     return same
 

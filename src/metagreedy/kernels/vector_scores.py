@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metagreedy.kernels.geometry import EXPONENTIAL, score
-from metagreedy.kernels.jit import Array, inlined, inner, kernel
+from metagreedy.kernels.jit import Array, as_int, inlined, inner, kernel
 from metagreedy.kernels.lanes import WIDTH, Lanes, filled, load, maximum, store
 from metagreedy.kernels.lazy_queue import batch_size, evaluations, new_queue, refill, take
 
@@ -30,7 +30,7 @@ class Space(NamedTuple):
 
 
 class Panel(NamedTuple):
-    coordinates: Array  # (dimensions, WIDTH)
+    coordinates: Array  # WIDTH numbers for each dimension in turn
     scales: Array  # (WIDTH,)
     scores: Array  # (_TILE, WIDTH)
     gamma: float
@@ -51,15 +51,19 @@ def lengths(space: Space, n_items: int, dimensions: int) -> Array:
 
 @kernel
 def _new_panel(dimensions: int, gamma: float) -> Panel:
-    return Panel(np.zeros((dimensions, WIDTH)), np.ones(WIDTH), np.empty((_TILE, WIDTH)), gamma)
+    # Loads that straddle two cache lines would cost double.
+    memory = np.zeros((dimensions + 1) * WIDTH)
+    coordinates = memory[-as_int(memory.ctypes.data) % 64 // 8 :][: dimensions * WIDTH]
+    return Panel(coordinates, np.ones(WIDTH), np.empty((_TILE, WIDTH)), gamma)
 
 
 @inner
 def _gather(space: Space, items: Array, panel: Panel) -> None:
     for lane in range(len(items)):
         first = space.origin + items[lane] * space.item_step
-        for axis in range(len(panel.coordinates)):
-            panel.coordinates[axis, lane] = space.numbers[np.uint64(first + axis * space.axis_step)]
+        for axis in range(len(panel.coordinates) // WIDTH):
+            number = space.numbers[np.uint64(first + axis * space.axis_step)]
+            panel.coordinates[np.uint64(axis * WIDTH + lane)] = number
         if len(space.scales):
             panel.scales[lane] = space.scales[items[lane]]
 

@@ -27,6 +27,7 @@ class ItemTable:
             checks.wrong_shape(name, matrix.shape, f"(items, {columns}), with 1 to {MAX_ITEMS:,} of each")
         if checks.is_sparse(matrix):
             return cls(matrix.shape, checks.sparse_rows(name, matrix))
+        matrix = np.ascontiguousarray(matrix)
         checks.check_values(name, matrix)
         return cls.wrap(matrix)
 
