@@ -1,6 +1,7 @@
 """Recognising a task that was seen before."""
 
 import hashlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,17 @@ def fingerprint(task: Any) -> int | None:
 
 def count_repeats(training: list[Any], held_out: list[Any]) -> int:
     """How many held-out tasks are also training tasks."""
-    known = {fingerprint(task) for task in training} - {None}
-    same_objects = {id(task) for task in training if not isinstance(task, int | str | tuple)}
-    return sum(id(task) in same_objects or fingerprint(task) in known for task in held_out)
+    known = set(map(_identity, training)) - {None}
+    return sum(_identity(task) in known for task in held_out)
+
+
+def _identity(task: Any) -> object:
+    """By content where that can be told, and otherwise by being the very same object."""
+    if isinstance(task, int | str):
+        return "name", task
+    if isinstance(task, list | tuple):
+        with suppress(TypeError, ValueError, OverflowError):
+            task = np.array(task, float)
+    if isinstance(task, np.ndarray) or checks.is_sparse(task):
+        return fingerprint(task)
+    return "object", id(task)
