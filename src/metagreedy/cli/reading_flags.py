@@ -99,6 +99,11 @@ class CatalogueColumns:
 
 
 @dataclass(frozen=True)
+class ItemSheet:
+    item_sheet: Annotated[str | None, flag(_SPELLING, "NAME", "The sheet that lists the items.")] = None
+
+
+@dataclass(frozen=True)
 class GenresColumn:
     genres_column: Annotated[str | None, _column("The genres, as in Action|Comedy.")] = None
 
@@ -109,20 +114,23 @@ class SiteColumns:
     site_lon_column: Annotated[str | None, _column("Longitude, in the file of sites.")] = None
     site_x_column: Annotated[str | None, _column("x, in the file of sites.")] = None
     site_y_column: Annotated[str | None, _column("y, in the file of sites.")] = None
+    site_sheet: Annotated[str | None, flag(_SPELLING, "NAME", "The sheet that lists the sites.")] = None
 
 
 @dataclass(frozen=True)
-class PlaceFlags(Spelling, SiteColumns, CatalogueColumns, PlaceColumns, TaskColumns):
+class PlaceFlags(SiteColumns, Spelling, CatalogueColumns, PlaceColumns, TaskColumns):
     """For training on places."""
 
 
 @dataclass(frozen=True)
-class RatingFlags(Spelling, GenresColumn, CatalogueColumns, ItemColumn, RatingColumns, TaskColumns):
+class RatingFlags(
+    ItemSheet, Spelling, GenresColumn, CatalogueColumns, ItemColumn, RatingColumns, TaskColumns
+):
     """For training on ratings."""
 
 
 @dataclass(frozen=True)
-class TableFlags(Spelling, CatalogueColumns, ItemColumn, ScoreColumns, TaskColumns):
+class TableFlags(ItemSheet, Spelling, CatalogueColumns, ItemColumn, ScoreColumns, TaskColumns):
     """For training on plain scores."""
 
 

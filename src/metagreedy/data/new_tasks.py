@@ -44,7 +44,7 @@ def read_tasks(
         window, sample, group_size, seed: As for training. The window defaults to the model's, and
             tasks are neither sampled nor grouped at random unless asked for here.
         one_task: Take all rows as a single task.
-        options: Column names and spellings; see `FileOptions`.
+        options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
     """
     stored = model.metadata.get(METADATA_KEY)
     trained: dict[str, Any] = stored if isinstance(stored, dict) else {}

@@ -1,11 +1,15 @@
 """One run of the reader: the options it was given, and what it has to tell the user."""
 
 import codecs
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 from metagreedy.errors import InputError
+
+A = TypeVar("A")
+B = TypeVar("B")
 
 
 class FileOptions(TypedDict, total=False):
@@ -17,6 +21,8 @@ class FileOptions(TypedDict, total=False):
     date_order: str | None
     time_unit: str | None
     sheet: str | None
+    site_sheet: str | None
+    item_sheet: str | None
     strict: bool
     lat_column: str | None
     lon_column: str | None
@@ -76,6 +82,15 @@ class Reading:
         spelling = self.remembered | self.learned | self.given
         spelling.pop("strict", None)
         return {"kind": kind} | {name: value for name, value in shaping.items() if value} | spelling
+
+    def side_by_side(self, first: Callable[["Reading"], A], second: Callable[["Reading"], B]) -> tuple[A, B]:
+        """Run two steps at once. Their remarks and errors come in the same order as if they took turns."""
+        aside = Reading(self.given, self.remembered)
+        with ThreadPoolExecutor(1) as pool:
+            later = pool.submit(second, aside)
+            results = first(self), later.result()
+        self.absorb(aside)
+        return results
 
     def absorb(self, other: "Reading") -> None:
         """Take over what was found out elsewhere, as on a worker."""

@@ -50,6 +50,7 @@ class Layout:
     """The usual order of the columns in a file with no header, by their number."""
     standard_files: tuple[str, ...] = ()
     """File names for which that order is documented, and so no guess."""
+    sheet_option: str = "sheet"
 
     def matches(self, headers: Sequence[str], reading: Reading) -> int:
         return len({found[0] for role in self.roles if (found := role.candidates(headers, reading))})

@@ -9,13 +9,13 @@ from metagreedy.data.reading import Reading, quoted
 
 
 def parse_labels(cells: pl.Series) -> pl.Series:
-    """Text without padding and with accents in one form; null where blank."""
+    """Text without padding and with accents and spaces in one form; null where blank."""
     if cells.dtype.is_float():
         # pandas stores whole numbers as floats once one of them is missing.
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     text = cells.cast(pl.String).str.strip_chars()
     if (text.str.len_bytes() != text.str.len_chars()).any():
-        text = text.str.normalize("NFC")
+        text = text.str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True)
     return text.replace("", None)
 
 

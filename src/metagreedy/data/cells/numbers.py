@@ -34,6 +34,13 @@ def parse_numbers(
     if disputed.any():
         mark = _decimal_mark(table, cells, rows.filter(disputed), reading)
         point, comma = (point, comma) if mark == "point" else (comma, point)
+        as_thousands = (disputed & (point.abs() > comma.abs())).arg_true()
+        if len(as_thousands) and "decimal" not in reading.given:
+            row = as_thousands[0]
+            reading.note(
+                f"{table.where(rows[row])}: {quoted(cells[rows[row]])} was read as {point[row]:.0f}, "
+                f"since other numbers have a decimal {mark}; --decimal changes that"
+            )
     return _finite(plain.scatter(rows, point.fill_null(comma)))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from metagreedy.data.cells.labels import positions_in
 from metagreedy.data.cells.numbers import parse_numbers
 from metagreedy.data.cells.time_formats import DATE_ORDERS, TIDYING, formats_for
 from metagreedy.data.files.table import Table
@@ -46,11 +47,13 @@ def parse_times(table: Table, cells: pl.Series, reading: Reading) -> Readings:
         r"^\s*-?[\d ,]+(\.\d*)?([eE]\+?\d+)?\s*$"
     ).sum() > len(sample):
         return {ANY_ORDER: _from_numbers(table, cells, reading)}
-    # Logs repeat each time many times in a row, so parse one cell for each run.
+    # Logs repeat each time, mostly in runs of rows, so parse each distinct text once.
     runs = cells.rle().struct.unnest()
-    lengths = runs["len"].to_numpy()
-    readings = _fitting(table, runs["value"], np.cumsum(lengths) - lengths, reading)
-    return {order: np.repeat(times, lengths) for order, times in readings.items()}
+    texts = runs["value"].fill_null("")
+    distinct = texts.unique(maintain_order=True)
+    readings = _fitting(table, cells, distinct, reading)
+    of_run, lengths = positions_in(texts, distinct), runs["len"].to_numpy()
+    return {order: np.repeat(times[of_run], lengths) for order, times in readings.items()}
 
 
 def spread_sample(cells: pl.Series) -> pl.Series:
@@ -103,10 +106,10 @@ def settle(
     return result
 
 
-def _fitting(table: Table, texts: pl.Series, rows: NDArray[np.integer], reading: Reading) -> Readings:
+def _fitting(table: Table, cells: pl.Series, texts: pl.Series, reading: Reading) -> Readings:
     """The readings that leave no cell unread which another reading can read."""
     readings = _all_readings(texts)
-    if len({times.tobytes() for times in readings.values()}) == 1:
+    if all(np.array_equal(times, readings["mdy"], equal_nan=True) for times in readings.values()):
         return {ANY_ORDER: readings["mdy"]}
     if "date_order" in reading.given:
         return {reading.given["date_order"]: readings[reading.given["date_order"]]}
@@ -117,13 +120,15 @@ def _fitting(table: Table, texts: pl.Series, rows: NDArray[np.integer], reading:
     if (read["ymd"] >= usual).all() and all(_span(readings["ymd"]) < _span(t) for t in fitting.values()):
         return {"ymd": readings["ymd"]} | (fitting if (read["ymd"] == usual).all() else {})
     if not fitting:
-        day, month = (int(np.argmax(usual & ~read[order])) for order in ("mdy", "dmy"))
+        day, month = (
+            int((cells == texts.filter(usual & ~read[order])[0]).arg_true()[0]) for order in ("mdy", "dmy")
+        )
         raise InputError(
-            f"{table.where(int(rows[day]))} has the day first ({quoted(texts[day])}) but {table.line_word} "
-            f"{table.lines[rows[month]]} the month ({quoted(texts[month])}); correct the file, or pass "
+            f"{table.where(day)} has the day first ({quoted(cells[day])}) but {table.line_word} "
+            f"{table.lines[month]} the month ({quoted(cells[month])}); correct the file, or pass "
             "--date-order dmy or mdy to skip the rows that do not fit"
         )
-    if len(fitting) == 2 and fitting["mdy"].tobytes() == fitting["dmy"].tobytes():
+    if len(fitting) == 2 and np.array_equal(fitting["mdy"], fitting["dmy"], equal_nan=True):
         return {ANY_ORDER: fitting["mdy"]}
     if len(fitting) == 2 and spread_sample(texts).str.contains(r"^\s*\d+\. ?\d+\.").all():
         del fitting["mdy"]  # nobody writes 1.2.2024 for the second of January
@@ -133,7 +138,7 @@ def _fitting(table: Table, texts: pl.Series, rows: NDArray[np.integer], reading:
 def _all_readings(texts: pl.Series) -> Readings:
     """Take the format of an unread cell, read all that share it, and repeat."""
     readings: Readings = {order: np.full(len(texts), _NAT) for order in DATE_ORDERS}
-    unread = np.flatnonzero(texts.is_not_null().to_numpy())
+    unread = np.flatnonzero((texts != "").to_numpy())
     for tidy in (False, True):
         if not len(unread):
             break
@@ -181,16 +186,16 @@ def _from_numbers(table: Table, cells: pl.Series, reading: Reading) -> Times:
     known = values[~np.isnan(values) & (values != 0)]
     unit = reading.given.get("time_unit")
     if unit is None and len(known):
-        low, middle = np.quantile(known, [0.02, 0.5], method="higher")
+        middle = np.quantile(known, 0.5, method="higher")
         digits = str(int(middle))
         if len(digits) in _DIGITS_ONLY and digits.startswith(("19", "20")):
             whole = pl.Series(values).cast(pl.Int64, strict=False).cast(pl.String)
             times = _strptime(whole, _DIGITS_ONLY[len(digits)])
             if np.count_nonzero(~np.isnat(times)) >= 0.9 * len(known):
                 return times
-        unit = next(
-            (unit for unit, (_, least, most) in _UNITS.items() if least <= low <= middle < most), None
-        )
+        unit = next((unit for unit, (_, least, most) in _UNITS.items() if least <= middle < most), None)
+        if unit == "spreadsheet" and np.quantile(known, 0.02, method="lower") < _UNITS[unit][1]:
+            unit = None  # a count that starts near zero, such as the seconds of a day
         if unit == "spreadsheet" and reading.remembered.get("time_unit", unit) == unit:
             reading.note(f"{quoted(cells.name)} was read as spreadsheet dates; --time-unit changes that")
         if unit and reading.remembered.get("time_unit", unit) == unit:

@@ -63,10 +63,11 @@ def _head(name: str, content: bytes) -> bytes:
 def _dialect(name: str, head: bytes, layout: Layout, reading: Reading) -> tuple[str, list[Record], Header]:
     """The separator under which the header makes most sense and the rows agree best."""
     declared = re.match(rb'"?sep=([\t -~])"?\n', head)
-    forced = reading.given.get("separator") or (declared and declared[1].decode())
-    present = [separator for separator in _SEPARATORS if separator.encode() in head]
-    if reading.remembered.get("separator", ",") not in _SEPARATORS:
-        present.append(reading.remembered["separator"])
+    # A flag applies to all files, so it gives way in one that lacks its separator, such as the sites.
+    given = reading.given.get("separator")
+    forced = given if given and given.encode() in head else declared and declared[1].decode()
+    known = dict.fromkeys([*_SEPARATORS, reading.remembered.get("separator", ",")])
+    present = [separator for separator in known if separator.encode() in head]
     trials = []
     for separator in [forced] if forced else present or [","]:
         text = head.replace(b"::", _DOUBLE_COLON.encode()) if separator == "::" else head
@@ -103,9 +104,10 @@ def _records(content: bytes, separator: str) -> Iterator[Record]:
 
 
 def _split_leniently(line: str, separator: str) -> list[str]:
-    if line.count('"') % 2 or len(line) > csv.field_size_limit():
-        return [re.sub(r'^"(.*)"$', r"\1", cell.strip()) for cell in line.split(separator)]
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    """Quotes count only where they enclose a whole cell. Elsewhere they are text."""
+    mark = re.escape(separator)
+    cells = re.findall(rf' *"((?:[^"]|"")*+)" *{mark}|([^{mark}]*){mark}', line + separator)
+    return [bare or enclosed.replace('""', '"') for enclosed, bare in cells]
 
 
 def _has_row_numbers(header: Header, body: Sequence[Sequence[str]]) -> bool:

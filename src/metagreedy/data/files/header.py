@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from metagreedy.data.files.table import Table
@@ -33,11 +34,13 @@ def find_header(rows: Sequence[Sequence[str]], layout: Layout, reading: Reading)
     width, agreeing = max(Counter(len(rows[i]) for i in filled).items(), key=lambda pair: pair[::-1])
     agreeing *= width > 1
 
+    count_matches = cache(lambda words: layout.matches(words, reading))
+
     def merit(i: int) -> tuple[int, bool]:
         # A row with numbers is data, or a detail such as "Latitude,40.7", unless it names several columns.
         wordy = [cell if not _VALUE.fullmatch(cell) else "" for cell in rows[i]]
         has_values = wordy != list(rows[i])
-        matches = layout.matches(wordy, reading) if any(wordy) else 0
+        matches = count_matches(tuple(filter(None, wordy)))
         return (0 if has_values and matches < 2 else matches), len(rows[i]) == width
 
     best = max(filled, key=merit)

@@ -56,7 +56,7 @@ def read_json(name: str, content: bytes, layout: Layout, reading: Reading) -> Ta
         raise NoRowsError(f"{name} holds no records; give a list of objects, one for each row")
     limits.check_shape(name, len(lines), len(columns))
     cells = text_frame([column + [None] * (len(lines) - len(column)) for column in columns.values()])
-    table = Table(name, list(columns), cells, np.array(lines), word)
+    table = Table(name, [_encodable(key) or "" for key in columns], cells, np.array(lines), word)
     if list(columns) == [str(i) for i in range(len(columns))]:
         return below_header(table, layout, reading)[1]  # rows that came as lists
     return table.filter(
@@ -93,7 +93,7 @@ def _records(name: str, document: Any, depth: int = 0) -> list[Any]:
     limits.check_nesting(name, depth)
     if isinstance(document, list):
         return document
-    if document.get("type") == "Feature" or document.get("type") == "Point":
+    if _is_feature(document) or document.get("type") == "Point":
         return [document]
     if document.get("type") == "MultiPoint" and isinstance(document.get("coordinates"), list):
         return [{"type": "Point", "coordinates": point} for point in document["coordinates"]]
@@ -130,20 +130,28 @@ def _row(name: str, record: Any, axes: tuple[str, str]) -> tuple[Row, bool]:
     if not isinstance(record, dict):
         record = {} if record is None else {"0": record}
     if record.get("type") == "Point" and "coordinates" in record:
-        record = {"type": "Feature", "geometry": record}
-    if record.get("type") != "Feature" or "geometry" not in record:
+        record = {"geometry": record}
+    if not _is_feature(record):
         _flatten(name, record, "", row, 1)
         return row, True
     geometry = record["geometry"] if isinstance(record["geometry"], dict) else {}
-    is_point = geometry.get("type", "Point") == "Point"
     point = geometry.get("coordinates")
-    position = dict(zip(axes, point, strict=False)) if is_point and isinstance(point, list) else {}
+    point = point if isinstance(point, list) else []
+    is_point = "geometries" not in geometry and not any(isinstance(part, list) for part in point)
+    position = dict(zip(axes, point, strict=False)) if is_point else {}
     properties = record["properties"] if isinstance(record.get("properties"), dict) else {}
-    own_id = {"id": record["id"]} if "id" in record else {}
+    members = {key: value for key, value in record.items() if key not in ("type", "geometry", "properties")}
     # The geometry comes first and wins over properties of the same name.
     position = dict.fromkeys(axes) | position
-    _flatten(name, position | own_id | properties | position, "", row, 1)
+    _flatten(name, position | members | properties | position, "", row, 1)
     return row, is_point
+
+
+def _is_feature(record: dict[str, Any]) -> bool:
+    geometry = record.get("geometry", False)
+    if isinstance(geometry, dict):
+        return "coordinates" in geometry or "geometries" in geometry
+    return geometry is None and "properties" in record
 
 
 def _flatten(name: str, record: dict[str, Any], prefix: str, row: Row, depth: int) -> None:

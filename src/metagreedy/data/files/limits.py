@@ -1,5 +1,6 @@
 """Sizes past which a file is refused, so that no input can exhaust the machine."""
 
+import io
 from typing import IO
 
 from metagreedy.errors import InputError
@@ -9,13 +10,14 @@ MAX_JSON_BYTES = 512 << 20  # parsed JSON takes several times the room of its te
 MAX_EXPANSION = 200  # real tables compress up to about 50 times
 FREE_EXPANSION_BYTES = 128 << 20  # below this size any ratio is harmless
 MAX_COLUMNS = 4096
+MAX_ROWS = 50_000_000
 MAX_CELLS = 200_000_000
 MAX_LINE_BYTES = 1 << 20
 MAX_NESTING = 32
 MAX_MEMBERS = 10_000
 MAX_GENRE_CELLS = 250_000_000
 
-_CHUNK = 1 << 20
+_CHUNK = 1 << 18
 
 
 def unpacked_allowance(packed_bytes: int) -> int:
@@ -32,12 +34,11 @@ def check_size(name: str, size: int, allowance: int) -> None:
 
 def read_bounded(name: str, stream: IO[bytes], allowance: int) -> bytes:
     """Read to the end, trusting no size that the stream declares."""
-    chunks, size = [], 0
+    content = io.BytesIO()  # grows in place, where joining chunks would take twice the room
     while chunk := stream.read(_CHUNK):
-        size += len(chunk)
-        check_size(name, size, allowance)
-        chunks.append(chunk)
-    return b"".join(chunks)
+        content.write(chunk)
+        check_size(name, content.tell(), allowance)
+    return content.getvalue()
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
@@ -45,10 +46,10 @@ def check_shape(name: str, rows: int, columns: int) -> None:
         raise InputError(
             f"{name} has {columns:,} columns and the limit is {MAX_COLUMNS:,}; keep only the needed ones"
         )
-    if rows * columns > MAX_CELLS:
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
         raise InputError(
-            f"{name} has {rows:,} rows of {columns:,} columns and the limit is {MAX_CELLS:,} cells; "
-            "keep only the needed columns, or split it into several files"
+            f"{name} has {rows:,} rows of {columns:,} columns and the limit is {MAX_ROWS:,} rows and "
+            f"{MAX_CELLS:,} cells; keep only the needed columns, or split it into several files"
         )
 
 

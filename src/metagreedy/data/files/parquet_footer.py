@@ -14,6 +14,8 @@ class Declared(NamedTuple):
     columns: int
     nesting: int
     unpacked_bytes: int
+    values: int
+    """More than rows times columns where cells hold lists."""
 
 
 def declared_sizes(content: bytes) -> Declared:
@@ -28,7 +30,8 @@ def declared_sizes(content: bytes) -> Declared:
         groups = footer.get(4, [])
         chunks = [chunk[3] for group in groups for chunk in group[1]]
         rows = max(footer[3], sum(group[3] for group in groups))
-        return Declared(rows, children.count(0), _depth(children), sum(chunk[6] for chunk in chunks))
+        values, size = (sum(max(0, chunk[field]) for chunk in chunks) for field in (5, 6))
+        return Declared(rows, children.count(0), _depth(children), size, values)
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError("a broken Parquet footer") from error
 

@@ -1,7 +1,6 @@
 """Paths to bytes: standard input, folders, zip archives and compressed files."""
 
 import bz2
-import gzip
 import io
 import lzma
 import os
@@ -11,6 +10,8 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -21,8 +22,11 @@ PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+# ISA-L unpacks gzip about three times as fast as the standard library, but not every platform has it.
+_gzip, _zlib = map(import_module, ("isal.igzip", "isal.isal_zlib") if find_spec("isal") else ("gzip", "zlib"))
+_DAMAGE = (OSError, EOFError, ValueError, zlib.error, _zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _UNPACKERS: dict[tuple[bytes, ...], Callable[[IO[bytes]], Any]] = {
-    (b"\x1f\x8b",): gzip.open,
+    (b"\x1f\x8b",): _gzip.open,
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
     (b"\xfd7zXZ\x00",): lzma.open,
 }
@@ -87,7 +91,7 @@ def intact(name: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except _DAMAGE as error:
         raise InputError(f"{name} is damaged or cut short ({error}); copy or download it again") from error
     except RuntimeError as error:
         raise InputError(f"{name} is encrypted, or packed in an unusual way; unpack it first") from error

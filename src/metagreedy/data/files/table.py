@@ -46,7 +46,9 @@ class Table:
         return self.cells.height
 
     def column(self, position: int) -> pl.Series:
-        return self.cells.to_series(position).alias(self.headers[position] or str(position + 1))
+        name = self.headers[position] or str(position + 1)
+        # Polars takes `*` and `^...$` for patterns, even as the name of a single column.
+        return self.cells.to_series(position).alias(f"{name} " if name == "*" or name[0] == "^" else name)
 
     def where(self, row: int) -> str:
         return f"{self.name}, {self.line_word} {self.lines[row]}"
@@ -109,9 +111,9 @@ class Table:
 
     def tidied(self, layout: Layout, reading: Reading) -> Self:
         """Without blank rows, repeated headers or a row of totals, and with the usual roles if unnamed."""
-        table = self.filter(~self._rows_like([""] * len(self.headers)))
+        table = self._without([""] * len(self.headers))
         if any(self.headers):
-            table = table.filter(~table._rows_like(self.headers))
+            table = table._without(self.headers)
         if not len(table):
             raise NoRowsError(f"{self.name} has a header but no rows; export it again with its data")
         texts = (column[-1] for column in table.cells if column.dtype == pl.String)
@@ -130,21 +132,25 @@ class Table:
             )
         return replace(table, assumed=usual)
 
-    def _rows_like(self, texts: Sequence[str]) -> Mask:
-        """Rows equal to `texts`. Each column narrows the search, so a clean file costs one pass."""
-        rows = np.arange(len(self))
+    def _without(self, texts: Sequence[str]) -> Self:
+        """Drop rows that equal `texts`. Each column narrows the search, so a clean file costs one pass."""
+        rows = None
         for column, text in zip(self.cells, texts, strict=True):
-            cells = column if len(rows) == len(self) else column.gather(rows)
-            if cells.dtype == pl.String:
-                same = (cells.str.strip_chars() == text).fill_null(not text)
+            cells = column if rows is None else column.gather(rows)
+            if cells.dtype != pl.String:
+                same = (cells.is_null() & (not text)).arg_true()
+            elif text:
+                same = (cells == text).arg_true()
             else:
-                same = cells.is_null() & (not text)
-            rows = rows[same.to_numpy()]
+                # Blank text sorts before "!", and comparing is far cheaper than trimming.
+                same = (cells < "!").fill_null(True).arg_true()
+                same = same.filter(cells.gather(same).fill_null("").str.strip_chars() == "")
+            rows = same if rows is None else rows.gather(same)
             if not len(rows):
-                break
-        like = np.zeros(len(self), dtype=bool)
-        like[rows] = True
-        return like
+                return self
+        keep = np.ones(len(self), dtype=bool)
+        keep[slice(None) if rows is None else rows.to_numpy()] = False
+        return self.filter(keep)
 
     def _describe(self, fault: Fault, rows: NDArray[np.intp]) -> str:
         where = f"{self.line_word}{'s' * (len(rows) > 1)} {listed(self.lines[rows])}"
@@ -154,6 +160,8 @@ class Table:
         return f"{counted(len(rows), 'row')} with {fault.reason} ({where}{example}){remedy}"
 
     def _offer(self) -> str:
+        if len(self.headers) == 1 and self.separator and self.headers[0]:
+            return f"it has the one column {quoted(self.headers[0])} (--separator may split it)"
         if any(self.headers):
             return f"its columns are {listed((quoted(header) for header in self.headers if header), 15)}"
         return f"it has no header, so its columns go by the numbers 1 to {len(self.headers)}"

@@ -28,7 +28,7 @@ def to_utf8(name: str, content: bytes, reading: Reading) -> bytes:
     if encoding:
         content = _recoded(name, content, encoding)
     content = content.removeprefix(codecs.BOM_UTF8)
-    head = content[:_SAMPLE_BYTES]
+    head = content[: _SAMPLE_BYTES // 8]
     if len(_CONTROL.findall(head)) > 4 + len(head) // 20:
         raise InputError(f"{name} is not a table; give a CSV, Parquet, xlsx or JSON file")
     if not content.isascii():
@@ -82,7 +82,9 @@ def _from_code_page(name: str, content: bytes, first_bad: int, reading: Reading)
         text = content.decode(encoding, errors="replace")
     example = re.search(r"[^\x00-\x7f][^\s,;:|\"]*", text)
     word = re.split(r"[\s,;:|\"]", text[max(0, example.start() - 20) : example.end()])[-1] if example else ""
-    reading.note(
+    # Other code pages are told apart by statistics alone, which a few names can mislead.
+    remark = reading.note if "cp1252" in encoding else reading.warn
+    remark(
         f"{name} is not UTF-8 and was read as {encoding}, giving {quoted(word)}; "
         "if that is wrong, pass --encoding"
     )

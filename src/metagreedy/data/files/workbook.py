@@ -12,20 +12,25 @@ from metagreedy.data.files import limits
 from metagreedy.data.files.header import below_header
 from metagreedy.data.files.sources import intact, read_member
 from metagreedy.data.files.table import NoRowsError, Table
-from metagreedy.data.reading import Reading, listed, quoted
+from metagreedy.data.reading import Reading, flag, listed, quoted
 from metagreedy.data.roles import Layout, named
 from metagreedy.errors import InputError
 
 _CELL_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
 _CELL_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""")
+_SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[\s/>]")
+_SHARED_CELL = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,12})""")
 
 
 def read_workbook(name: str, content: bytes, layout: Layout, reading: Reading) -> Table:
-    """The sheet that `--sheet` names, or else the first that best fits `layout`."""
+    """The sheet that a flag names, or else the first that best fits `layout`."""
     _check_extent(name, content)
     try:
         book = fastexcel.read_excel(content)
-        grids = {sheet: _grid(name, book, sheet) for sheet in _sheets(name, book.sheet_names, reading)}
+        grids = {
+            sheet: _grid(name, book, sheet)
+            for sheet in _sheets(name, book.sheet_names, layout.sheet_option, reading)
+        }
         found = {sheet: below_header(grid, layout, reading) for sheet, grid in grids.items() if len(grid)}
     except fastexcel.FastExcelError as error:
         raise InputError(f"{name} is damaged, or is not an Excel workbook; save it again as xlsx") from error
@@ -36,19 +41,21 @@ def read_workbook(name: str, content: bytes, layout: Layout, reading: Reading) -
     if rivals:
         reading.warn(
             f"{name}: only the sheet {quoted(best)} was read, not {listed(map(quoted, rivals))}; "
-            "choose with --sheet"
+            f"choose with {flag(layout.sheet_option)}"
         )
     return found[best][1]
 
 
-def _sheets(name: str, sheets: list[str], reading: Reading) -> list[str]:
-    wanted = reading.preferred("sheet") or ""
+def _sheets(name: str, sheets: list[str], option: str, reading: Reading) -> list[str]:
+    wanted = reading.preferred(option) or ""
     if found := named(sheets, wanted):
         return [sheets[found[0]]]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
         return [sheets[int(wanted) - 1]]
-    if "sheet" in reading.given:
-        raise InputError(f"--sheet is {quoted(wanted)}, but {name} has {listed(map(quoted, sheets), 15)}")
+    if option in reading.given:
+        raise InputError(
+            f"{flag(option)} is {quoted(wanted)}, but {name} has {listed(map(quoted, sheets), 15)}"
+        )
     return sheets
 
 
@@ -73,9 +80,16 @@ def _check_extent(name: str, content: bytes) -> None:
         raise InputError(f"{name} is not an xlsx workbook; save it as xlsx or CSV, or unpack it")
     allowance = limits.unpacked_allowance(len(content))
     limits.check_size(name, sum(member.file_size for member in archive.infolist()), allowance)
-    for member in archive.infolist():
-        part = read_member(name, archive, member, allowance)
+    parts = [read_member(name, archive, member, allowance) for member in archive.infolist()]
+    # A cell refers to a shared text by number, and is loaded with a copy of it.
+    lengths = [len(text) for part in parts if b"sst" in part[:1000] for text in _SHARED_TEXT.split(part)[1:]]
+    for part in parts:
         if b"sheetData" in part:
+            if max(lengths, default=0) * part.count(b"v>") > limits.MAX_BYTES:
+                numbers = map(int, _SHARED_CELL.findall(part))
+                limits.check_size(
+                    name, sum(lengths[i] for i in numbers if i < len(lengths)), limits.MAX_BYTES
+                )
             # Cells that only carry a format have no value, and are not loaded.
             part = re.sub(rb"<(?:c|row)\s[^<>]*/>", b"", part)
             columns = max(map(_column_number, set(_CELL_COLUMN.findall(part))), default=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -95,24 +96,30 @@ def _natural_grouping(table: Table, reading: Reading) -> str:
     return BY_COLUMN if has_tasks else BY_FILE
 
 
-def _events(table: Table, reading: Reading, geographic: bool | None, grouped_by: str) -> Events:
-    located = read_coordinates(table, EVENT_AXES, geographic, reading)
-    points, faults = located.points, located.faults
-    times = labels = None
-    if grouped_by == BY_TIME:
-        cells = find_time_column(table, reading)
-        if cells is None:
-            raise table.lacks(TIME)
-        times = parse_times(table, cells, reading)
-        faults.append(Fault(np.isnat(next(iter(times.values()))), "a missing or unreadable time", cells))
-    elif grouped_by == BY_COLUMN:
-        cells = table.require(TASK, reading)
-        labels, times = parse_ids(table, cells, reading), optional_times(table, reading)
-        reading.learned[TASK.option] = cells.name
-        faults.append(Fault(labels.is_null().to_numpy(), "no task"))
-    else:
-        labels = pl.repeat(table.name, len(table), eager=True)
+def _task_cells(
+    table: Table, grouped_by: str, reading: Reading
+) -> tuple[Readings | None, pl.Series | None, list[Fault]]:
+    """The times and the labels from which tasks will be formed."""
+    if grouped_by == BY_FILE:
+        return None, pl.repeat(table.name, len(table), eager=True), []
+    if grouped_by == BY_COLUMN:
+        column = table.require(TASK, reading)
+        reading.learned[TASK.option] = column.name
+        labels = parse_ids(table, column, reading)
+        return optional_times(table, reading), labels, [Fault(labels.is_null().to_numpy(), "no task")]
+    cells = find_time_column(table, reading)
+    if cells is None:
+        raise table.lacks(TIME)
+    times = parse_times(table, cells, reading)
+    return times, None, [Fault(np.isnat(next(iter(times.values()))), "a missing or unreadable time", cells)]
 
+
+def _events(table: Table, reading: Reading, geographic: bool | None, grouped_by: str) -> Events:
+    located, task_cells = reading.side_by_side(
+        partial(read_coordinates, table, EVENT_AXES, geographic), partial(_task_cells, table, grouped_by)
+    )
+    times, labels, task_faults = task_cells
+    points, faults = located.points, located.faults + task_faults
     cells = table.find(WEIGHT, reading)
     if cells is not None and reading.preferred(WEIGHT.option):
         weights = parse_numbers(table, cells, reading)

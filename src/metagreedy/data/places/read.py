@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -47,7 +48,7 @@ def read_places(
         max_sites: With more distinct locations than this, a seeded sample of them become the sites.
         seed: For the sampler and the sample of sites.
         metric, decay, scale: Passed to `Proximity`.
-        options: Column names and spellings; see `FileOptions`.
+        options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
     """
     reading = Reading(options)
     scoring = Scoring(metric, decay, scale, max_sites, seed)
@@ -56,12 +57,16 @@ def read_places(
     events = join_events(events_by_file(find_sources(paths), reading, grouped_by=grouped_by))
     if events.grouped_by == BY_FILE:
         reading.warn("no time or task column, so each file is one task; see --time-column and --task-column")
-    formed = form_tasks(events, reading, length, sample=sample, seed=seed)
+    at_sites = (
+        partial(scoring.at_events, events.points) if sites is None else partial(scoring.at_given_sites, sites)
+    )
+    objective, formed = reading.side_by_side(
+        partial(at_sites, events.geographic),
+        partial(form_tasks, events, window=length, sample=sample, seed=seed),
+    )
     if sites is not None:
-        objective = scoring.at_given_sites(sites, events.geographic, reading)
         warn_if_far(objective, formed.tasks, formed.names, reading)
         return _dataset(objective, formed, sample, reading)
-    objective = scoring.at_events(events.points, events.geographic, reading)
     redraw = _SitesOfTraining(scoring, events.geographic, events.points, formed.event_times)
     return _dataset(objective, formed, sample, reading, redraw)
 
@@ -113,14 +118,14 @@ class Scoring:
         if isinstance(given, Proximity):
             if given.geographic != geographic:
                 raise InputError("of the events and the sites, only one is in degrees; give both alike")
-            sites = Sites(given.sites, given.ids, given.titles)
+            sites = Sites(given.sites, None if isinstance(given.ids, range) else given.ids, given.titles)
         else:
             sites = Sites(given) if isinstance(given, np.ndarray) else read_sites(given, geographic, reading)
         return self._objective(sites, geographic)
 
     def at_events(self, points: Points, geographic: bool, reading: Reading) -> Proximity:
-        locations, available = distinct_locations(points, self.max_sites, self.seed)
-        if available > len(locations):
+        locations, is_sample = distinct_locations(points, self.max_sites, self.seed)
+        if is_sample:
             reading.note(
                 f"the sites are a sample of {len(locations):,} of the events' locations; "
                 "--max-sites and --sites change that"

@@ -30,7 +30,8 @@ def read_sites(paths: Paths, geographic: bool, reading: Reading) -> Sites:
     """Sites in the file's order. Without an id column, distinct titles serve as ids."""
     axes = SITE_AXES[geographic]
     frames = []
-    for table in read_tables(find_sources(paths), Layout((*axes, SITE_ID, TITLE), {2: axes}), reading):
+    layout = Layout((*axes, SITE_ID, TITLE), {2: axes}, sheet_option="site_sheet")
+    for table in read_tables(find_sources(paths), layout, reading):
         located = read_coordinates(table, SITE_AXES, geographic, reading)
         frame = pl.DataFrame(located.points, schema=["first", "second"], orient="row")
         if (cells := table.find(SITE_ID, reading)) is not None:
@@ -63,22 +64,29 @@ def _once_each(sites: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     return distinct
 
 
-def distinct_locations(points: Points, most: int, seed: int) -> tuple[Points, int]:
-    """The distinct locations, sorted, or a seeded sample of `most` of them; and how many there are in all.
+def distinct_locations(points: Points, most: int, seed: int) -> tuple[Points, bool]:
+    """The distinct locations, sorted, or a seeded sample of `most` of them; and whether it is a sample.
 
     The sample is the locations with the smallest hashes. So it does not depend on the rows' order, and
     samples of several files merge into the sample of their union.
     """
-    hashes = row_hashes(points[:, :2], seed)
-    ordered = np.sort(hashes)
-    distinct = ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])]
-    sampled = np.flatnonzero(hashes <= distinct[:most][-1])
-    sampled = sampled[np.argsort(hashes[sampled])]
-    kept = points[sampled[np.searchsorted(hashes[sampled], distinct[:most])], :2] + 0.0
-    return pl.DataFrame(kept, orient="row").sort(pl.all()).to_numpy(order="c"), len(distinct)
+    hashes = _row_hashes(points[:, :2], seed)
+    # Hashes are uniform, so the smallest lie under a ceiling that spares sorting most of the rows.
+    ceiling = 2**64 * 3 * most // len(points)
+    while True:
+        rows = np.flatnonzero(hashes <= min(ceiling, 2**64 - 1))
+        rows = rows[pl.Series(hashes[rows]).arg_unique().to_numpy()]
+        if len(rows) > most or ceiling >= 2**64:
+            break
+        ceiling = ceiling * 2 * most // (len(rows) + 1) + ceiling // 4
+    is_sample = len(rows) > most
+    if is_sample:
+        rows = rows[hashes[rows] < np.partition(hashes[rows], most)[most]]
+    kept = points.take(rows, axis=0)[:, :2] + 0.0
+    return pl.DataFrame(kept, orient="row").sort(pl.all()).to_numpy(order="c"), is_sample
 
 
-def row_hashes(points: Points, seed: int = 0) -> NDArray[np.uint64]:
+def _row_hashes(points: Points, seed: int) -> NDArray[np.uint64]:
     """The SplitMix64 finaliser over each row's bits, which unlike a library's hash is the same everywhere."""
     hashes = np.full(len(points), np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
     step = 1 << 15  # pieces that stay in the cache

@@ -9,7 +9,6 @@ from metagreedy.data.grouping import Grouping, group_by_label
 from metagreedy.data.places.coordinates import Points
 from metagreedy.data.places.events import Events
 from metagreedy.data.places.sampler import sample_tasks
-from metagreedy.data.places.sites import row_hashes
 from metagreedy.data.places.windows import DEFAULT_WINDOW, Window, choose_window, time_names
 from metagreedy.data.reading import Reading
 
@@ -73,8 +72,7 @@ def note_chosen_window(window: Window, reading: Reading) -> None:
 
 
 def split_points(points: Points, groups: Grouping) -> list[Points]:
-    """Within a task, points go by their hash, so the rows' order cannot even change how sums round."""
-    bits = np.uint64(len(groups.names).bit_length())
-    keys = groups.task_of_row.astype(np.uint64) << (np.uint64(64) - bits) | row_hashes(points) >> bits
-    ends = np.cumsum(np.bincount(groups.task_of_row))
-    return np.split(points.take(np.argsort(keys), axis=0), ends[:-1])
+    """Within a task, points keep the order of their rows."""
+    # NumPy sorts narrow integers by radix, in linear time.
+    order = np.argsort(groups.task_of_row.astype(np.min_scalar_type(len(groups.names))), kind="stable")
+    return np.split(points.take(order, axis=0), np.cumsum(np.bincount(groups.task_of_row))[:-1])

@@ -25,6 +25,7 @@ _LAYOUT = Layout(
     (ITEM_ID, TITLE, GENRES),
     {2: (ITEM_ID, TITLE), 3: (ITEM_ID, TITLE, GENRES), len(_U_ITEM): _U_ITEM},
     ("u.item", "movies.dat"),
+    "item_sheet",
 )
 # Beside the ratings themselves, a bare `name` is as likely the user's.
 _ROW_TITLE = replace(TITLE, names="title movietitle itemtitle itemname productname", words="")

@@ -58,7 +58,7 @@ def rating_entries(
         clients = _labels(table, users, table.name, reading)
         tasks = clients if groups is None else parse_ids(table, groups, reading)
         cells = table.require(RATING, reading)
-        values = parse_numbers(table, cells, reading, below_thousand=True)
+        values = parse_numbers(table, cells, reading)
         faults = [
             Fault(np.isnan(values), "no rating", cells),
             Fault(values <= 0, "a rating of 0 or less, which counts as unrated", cells),
@@ -154,11 +154,12 @@ def _entries(
     faults += [Fault(tasks.is_null().to_numpy(), "no task"), Fault(items.is_null().to_numpy(), "no item")]
     if known is not None:
         unknown = positions_in(items, known.ids) < 0
-        if unknown.any():
-            # An export through floats writes the id 12 as 12.0.
-            whole = items.str.replace(r"^(\d+)\.0$", "${1}")
-            rescued = unknown & (positions_in(whole, known.ids) >= 0)
-            items, unknown = whole.zip_with(pl.Series(rescued), items), unknown & ~rescued
+        # An export through floats, of either file, writes the id 12 as 12.0.
+        for pattern, replacement in ((r"^(\d+)\.0$", "${1}"), (r"^(\d+)$", "${1}.0")):
+            if unknown.any():
+                respelled = items.str.replace(pattern, replacement)
+                rescued = unknown & (positions_in(respelled, known.ids) >= 0)
+                items, unknown = respelled.zip_with(pl.Series(rescued), items), unknown & ~rescued
         faults.append(Fault(unknown, f"an item that is not in {known.home}", items))
     frame = pl.DataFrame({"task": tasks, "client": clients, "item": items, "value": values})
     return Entries(table, frame).filter(table.usable(faults, reading))

@@ -22,7 +22,7 @@ def read_table(
         paths: A file, folder or zip, a list of them, or "-" for standard input.
         items: A file of ids and titles. By default the items are those that the rows mention.
         additive: Count every selected item's score, and not only each client's best.
-        options: Column names and spellings; see `FileOptions`.
+        options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
     """
     reading = Reading(options)
     sources = find_sources(paths)

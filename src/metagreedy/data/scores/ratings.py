@@ -49,7 +49,7 @@ def read_ratings(
         group_size: Make each task a random group of this many users. Give `task_column` instead
             if a column names the groups.
         seed: For the groups.
-        options: Column names and spellings; see `FileOptions`.
+        options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
     """
     reading = Reading(options)
     files, catalogue = _load(paths, items, reading)
