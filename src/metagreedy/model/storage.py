@@ -13,7 +13,7 @@ from metagreedy.model.fit import METHODS
 from metagreedy.model.model import Model
 from metagreedy.model.record import Training
 from metagreedy.objectives import checks
-from metagreedy.objectives.catalogue import BUILT_IN, built_in, is_built_in
+from metagreedy.objectives.catalogue import BUILT_IN, KEPT_SPARSE, built_in, is_built_in
 from metagreedy.objectives.protocol import MAX_ITEMS, Objective
 from metagreedy.search.optimizers import Optimizer
 
@@ -91,7 +91,9 @@ def _decode(value: Any, arrays: list[Array], depth: int) -> Any:
     if not isinstance(value, dict):
         return value
     if "array" in value:
-        return arrays[value["array"]]
+        # Constructors may copy an array, so naming one many times would multiply the file's size.
+        array, arrays[value["array"]] = arrays[value["array"]], checks.NO_ITEMS
+        return array
     if "sparse" in value:
         from scipy.sparse import csr_array
 
@@ -102,6 +104,9 @@ def _decode(value: Any, arrays: list[Array], depth: int) -> Any:
     if value["kind"] == _CUSTOM:
         raise _NeedsObjectiveError
     arguments = {name: _decode(part, arrays, depth + 1) for name, part in value["arguments"].items()}
+    for name, argument in arguments.items():
+        if checks.is_sparse(argument) and name not in KEPT_SPARSE:
+            raise ValueError(f"{name} is a sparse matrix, which would have to be expanded")
     return built_in(checks.one_of("kind", value["kind"], BUILT_IN))(
         **arguments, ids=value["ids"], titles=value["titles"]
     )

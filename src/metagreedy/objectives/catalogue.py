@@ -18,6 +18,8 @@ BUILT_IN = {
     "Proximity": "proximity",
     "SaturatedCoverage": "saturated_coverage",
 }
+# The only arguments that may be sparse in a file: their constructors never make them dense.
+KEPT_SPARSE = ("covers", "features", "similarity")
 
 
 def built_in(name: str) -> type[Objective]:

@@ -44,11 +44,10 @@ class Mixture(Objective):
             ids=next(iter(known_ids), None) if ids is None else ids,
             titles=next(known_titles, None) if titles is None else titles,
         )
-        if not checks.is_sparse(weights):
-            weights = np.ones(len(sizes)) if weights is None else checks.numbers("weights", weights)
+        weights = np.ones(len(sizes)) if weights is None else checks.numbers("weights", weights)
         if weights.shape != (len(sizes),):
             checks.wrong_shape("weights", weights.shape, f"({len(sizes)},), with one weight per part")
-        self._weights = np.array(checks.numbers("weights", weights), np.float64)
+        self._weights = np.array(weights, np.float64)
         checks.check_values("weights", self._weights)
         self.thread_safe = all(part.thread_safe for part in self._parts)
 
