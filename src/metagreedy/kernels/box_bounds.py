@@ -21,7 +21,7 @@ from metagreedy.kernels.geometry import (
     coordinates,
     score_ceiling,
 )
-from metagreedy.kernels.jit import Array, as_int, inlined, inner, kernel
+from metagreedy.kernels.jit import Array, as_bool, as_int, inlined, inner, kernel
 from metagreedy.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -43,10 +43,26 @@ from metagreedy.kernels.site_tree import Tree
 # Points are sifted and summed this many at a time: one bit each in a mask, and little rounding in a sum.
 CHUNK = 64
 _X, _Y, _Z, _DETOUR, _WEIGHT, _LEVEL = range(6)
+_NEAR, _FAR, _RISE_X, _RISE_Y, _RISE_Z = range(0, 5 * CHUNK * WIDTH, CHUNK * WIDTH)
 _ROUNDING = 1.00001
 
 # coordinates, weights, levels, start, stop
 Demand = tuple[Array, Array, Array, int, int]
+# a chunk's sifted points, and their planes
+Scratch = tuple[Array, Array]
+
+
+@kernel
+def aligned_singles(size: int) -> Array:
+    """Lanes that straddle two cache lines take twice as long to load."""
+    spare = np.empty(size + WIDTH, np.float32)
+    start = -as_int(spare.ctypes.data) % 64 // 4
+    return spare[start : start + size]
+
+
+@kernel
+def new_scratch() -> Scratch:
+    return np.empty((6, CHUNK), np.float32), aligned_singles(as_int(5 * CHUNK * WIDTH))
 
 
 @inlined
@@ -74,20 +90,26 @@ def _offsets(rule: Rule, frame: Array, points: Array, at: int) -> tuple[Lanes, L
 
 
 @inlined
-def _sift(rule: Rule, frame: Array, demand: Demand, start: int, unit: float, scratch: Array) -> int:
-    """Copy a chunk of points to `scratch`, and return the bits of those that the node could improve."""
+def light(weight: Lanes, unit: float) -> Lanes:
+    """Weights in single precision, raised where their products would underflow."""
+    return maximum(single(weight * unit), 2.0**-30)
+
+
+@inlined
+def _sift(rule: Rule, frame: Array, demand: Demand, start: int, unit: float, sifted: Array) -> int:
+    """Copy a chunk of points to `sifted`, and return the bits of those that the node could improve."""
     points, weights, levels, _, stop = demand
     live = 0
     for at in range(start, min(start + CHUNK, stop), WIDTH):
         x, y, z, detour, gap = _offsets(rule, frame, points, at)
         weight, level, slot = load(weights, at), single(load(levels, at)), at - start
         live |= ((score_ceiling(rule[2], gap) > level) & (gap < HORIZON) & (weight > 0.0)) << slot
-        store(scratch, _X * CHUNK + slot, x)
-        store(scratch, _Y * CHUNK + slot, y)
-        store(scratch, _Z * CHUNK + slot, z)
-        store(scratch, _DETOUR * CHUNK + slot, detour)
-        store(scratch, _WEIGHT * CHUNK + slot, maximum(single(weight * unit), 2.0**-30))
-        store(scratch, _LEVEL * CHUNK + slot, level)
+        store(sifted, _X * CHUNK + slot, x)
+        store(sifted, _Y * CHUNK + slot, y)
+        store(sifted, _Z * CHUNK + slot, z)
+        store(sifted, _DETOUR * CHUNK + slot, detour)
+        store(sifted, _WEIGHT * CHUNK + slot, light(weight, unit))
+        store(sifted, _LEVEL * CHUNK + slot, level)
     return live
 
 
@@ -134,38 +156,69 @@ def heaviest(demand: Demand) -> float:
     return weight
 
 
+@inlined
+def _measure(rule: Rule, boxes: Array, node: int, live: int, tilted: bool, scratch: Scratch) -> int:
+    """Write the planes of the live points, and the ceilings at their ends. Returns how many there are.
+
+    Distances and scores take separate passes: as one long chain, they would keep the processor waiting.
+    """
+    sifted, planes = scratch
+    count = 0
+    while live:
+        slot, live = np.uint64(lowest_bit(live)), live & (live - 1)
+        x, y, z, detour = sifted[_X, slot], sifted[_Y, slot], sifted[_Z, slot], sifted[_DETOUR, slot]
+        near, rise_x, rise_y, rise_z = _plane(rule, boxes, node, x, y, z, detour, tilted)
+        at, to = count * WIDTH, np.uint64(count)
+        sifted[_WEIGHT, to], sifted[_LEVEL, to] = sifted[_WEIGHT, slot], sifted[_LEVEL, slot]
+        store(planes, _NEAR + at, near)
+        if tilted:
+            store(planes, _FAR + at, near + 2.0 * (absolute(rise_x) + absolute(rise_y) + absolute(rise_z)))
+            store(planes, _RISE_X + at, rise_x)
+            store(planes, _RISE_Y + at, rise_y)
+            store(planes, _RISE_Z + at, rise_z)
+        count += 1
+    for end in range(_NEAR, _FAR + tilted, _FAR - _NEAR):
+        for at in range(end, end + count * WIDTH, WIDTH):
+            store(planes, at, score_ceiling(rule[2], load(planes, at)))
+    return count
+
+
 @inner
 def bound_terms(
-    rule: Rule, tree: Tree, node: int, demand: Demand, top_weight: float, scratch: Array
+    rule: Rule, tree: Tree, node: int, demand: Demand, top_weight: float, scratch: Scratch
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The middle and the three tilts for each child of `node`. `scratch` is (6, CHUNK) singles."""
-    frames, boxes, children, _, _ = tree
-    decay, has_boxes = rule[2], False
+    """The middle and the three tilts for each child of `node`."""
+    (frames, boxes, children, _, _), (sifted, planes) = tree, scratch
+    has_boxes = False
     for lane in range(WIDTH):
         has_boxes |= children[node, lane] >= 0
-    tilted = has_boxes and decay != RADIUS
+    tilted = has_boxes and rule[2] != RADIUS
     middles = tilts_x = tilts_y = tilts_z = filled(0.0)
     for start in range(demand[3], demand[4], CHUNK):
-        live = _sift(rule, frames[node], demand, start, 1 / top_weight, scratch)
+        live = _sift(rule, frames[node], demand, start, 1 / top_weight, sifted)
+        if not live:
+            continue
         middle = tilt_x = tilt_y = tilt_z = single(filled(0.0))
-        while live:
-            slot = np.uint64(lowest_bit(live))
-            live &= live - 1
-            x, y, z, detour = scratch[_X, slot], scratch[_Y, slot], scratch[_Z, slot], scratch[_DETOUR, slot]
-            weight, level = scratch[_WEIGHT, slot], scratch[_LEVEL, slot]
-            near, rise_x, rise_y, rise_z = _plane(rule, boxes, node, x, y, z, detour, tilted)
-            most = maximum(score_ceiling(decay, near) - level, 0.0)
-            if tilted:
-                rise = absolute(rise_x) + absolute(rise_y) + absolute(rise_z)
-                least = maximum(score_ceiling(decay, near + 2.0 * rise) - level, 0.0)
-                drop = maximum(most - least, 0.0) * weight * 0.5
-                middle += most * weight - where(rise > 1e-7, drop, 0.0)
-                pull = drop / maximum(rise, 1e-7)
-                tilt_x += pull * rise_x
-                tilt_y += pull * rise_y
-                tilt_z += pull * rise_z
-            else:
+        for point in range(_measure(rule, boxes, node, live, tilted, scratch)):
+            at, weight, level = point * WIDTH, sifted[_WEIGHT, point], sifted[_LEVEL, point]
+            most = maximum(load(planes, _NEAR + at) - level, 0.0)
+            if not tilted:
                 middle += most * weight
+                continue
+            rise_x, rise_y, rise_z = (
+                load(planes, _RISE_X + at),
+                load(planes, _RISE_Y + at),
+                load(planes, _RISE_Z + at),
+            )
+            rise = absolute(rise_x) + absolute(rise_y) + absolute(rise_z)
+            drop = maximum(most - maximum(load(planes, _FAR + at) - level, 0.0), 0.0) * (
+                weight * np.float32(0.5)
+            )
+            middle += most * weight - where(rise > 1e-7, drop, 0.0)
+            pull = drop / maximum(rise, 1e-7)
+            tilt_x += pull * rise_x
+            tilt_y += pull * rise_y
+            tilt_z += pull * rise_z
         middles += double(middle)
         tilts_x += double(tilt_x)
         tilts_y += double(tilt_y)
@@ -182,7 +235,7 @@ def bound_terms(
 def gain_bounds(rule: Rule, tree: Tree, nodes: Array, demand: Demand) -> Array:
     """The (nodes, 4, WIDTH) terms of the bounds for the children of each node."""
     points, weights, levels, start, stop = demand
-    terms, scratch = np.zeros((len(nodes), 4, WIDTH)), np.empty((6, CHUNK), np.float32)
+    terms, scratch = np.zeros((len(nodes), 4, WIDTH)), new_scratch()
     # A few thousand points stay in the cache while every node visits them.
     for first in range(start, stop, 64 * CHUNK):
         part = (points, weights, levels, first, min(first + 64 * CHUNK, stop))
@@ -195,26 +248,28 @@ def gain_bounds(rule: Rule, tree: Tree, nodes: Array, demand: Demand) -> Array:
     return terms
 
 
+@inner
+def fill_ceilings(
+    rule: Rule, frame: Array, boxes: Array, node: int, demand: Demand, scratch: Scratch, ceilings: Array
+) -> None:
+    """Write the (points, WIDTH) most that each child scores for each point, or 0 if that is no gain."""
+    _, _, _, start, stop = demand
+    for first in range(start, stop, CHUNK):
+        live, measured = _sift(rule, frame, demand, first, 1.0, scratch[0]), 0
+        _measure(rule, boxes, node, live, as_bool(False), scratch)
+        for slot in range(min(CHUNK, stop - first)):
+            is_live = live >> slot & 1
+            ceiling = where(-is_live, load(scratch[1], _NEAR + measured * WIDTH), 0.0)
+            store(ceilings, (first - start + slot) * WIDTH, ceiling)
+            measured += is_live
+
+
 @kernel
 def score_bounds(rule: Rule, tree: Tree, nodes: Array, demand: Demand) -> Array:
-    """The (nodes, points, WIDTH) most that any site under each child scores for each point."""
-    frames, boxes, _, _, _ = tree
-    _, _, _, start, stop = demand
-    ceilings, scratch = np.zeros((len(nodes), stop - start, WIDTH)), np.empty((6, CHUNK), np.float32)
+    """The (nodes, points, WIDTH) ceilings of each node's children."""
+    ceilings = np.empty((len(nodes), demand[4] - demand[3], WIDTH), np.float32)
+    scratch = new_scratch()
     for index in range(len(nodes)):
         node = as_int(nodes[index])
-        for first in range(start, stop, CHUNK):
-            live = _sift(rule, frames[node], demand, first, 1.0, scratch)
-            while live:
-                slot = lowest_bit(live)
-                live &= live - 1
-                x, y, z, detour = (
-                    scratch[_X, slot],
-                    scratch[_Y, slot],
-                    scratch[_Z, slot],
-                    scratch[_DETOUR, slot],
-                )
-                near = _plane(rule, boxes, node, x, y, z, detour, False)[0]
-                at = (index * (stop - start) + first - start + slot) * WIDTH
-                store(ceilings, at, double(score_ceiling(rule[2], near)))
+        fill_ceilings(rule, tree[0][node], tree[1], node, demand, scratch, ceilings[index])
     return ceilings

@@ -2,35 +2,62 @@
 
 import numpy as np
 
-from metagreedy.kernels.jit import LARGEST, Array, kernel
+from metagreedy.kernels.jit import Array, as_int, inner, kernel
+from metagreedy.kernels.lanes import WIDTH, filled, largest, load, maximum
 
 # row starts, sorted columns, values
 Sparse = tuple[Array, Array, Array]
 
 
-@kernel
-def compress(dense: Array) -> tuple[Sparse, bool]:
-    """CSR arrays of a dense matrix, and whether all its values are usable."""
-    count, usable = 1, True
-    for row in range(dense.shape[0]):
-        for column in range(dense.shape[1]):
-            count += dense[row, column] != 0
-            usable &= (dense[row, column] >= 0) & (dense[row, column] <= LARGEST)
-    starts, columns, values = np.zeros(len(dense) + 1, np.int64), np.empty(count, np.int32), np.empty(count)
-    at = 0
-    for row in range(dense.shape[0]):
-        for column in range(dense.shape[1]):
-            columns[at], values[at] = column, dense[row, column]
-            at += dense[row, column] != 0
-        starts[row + 1] = at
-    return (starts, columns[:at], values[:at]), usable
+@inner
+def _weigh(
+    starts: Array, scores: Array, first: int, stop: int, users: int, tops: Array, weights: Array
+) -> None:
+    """Fill in the tops and weights of one user's rows."""
+    for row in range(first, stop):
+        weights[row] = (starts[row + 1] - starts[row]) / ((starts[stop] - starts[first]) * users)
+        lanes, rest = filled(0.0), starts[row + 1] - (starts[row + 1] - starts[row]) % WIDTH
+        for at in range(starts[row], rest, WIDTH):
+            lanes = maximum(lanes, load(scores, at))
+        top = largest(lanes)
+        for at in range(rest, starts[row + 1]):
+            top = max(top, scores[at])
+        tops[row] = top
 
 
 @kernel
-def split_by_genre(
+def split_dense(ratings: Array, film_starts: Array, films: Array) -> tuple[Sparse, Array, Array]:
+    """One task's rows, each row's top rating, and its weight: the genre's share of the user's ratings.
+
+    Genre g has the films[film_starts[g]:film_starts[g + 1]].
+    """
+    users, n_genres, entries = len(ratings), len(film_starts) - 1, 1
+    for user in range(users):
+        for link in range(len(films)):
+            entries += ratings[user, np.uint32(films[link])] > 0
+    most_rows = min(users * n_genres, entries)
+    starts, tops, weights = np.zeros(most_rows + 1, np.int64), np.empty(most_rows), np.empty(most_rows)
+    items, scores, row, at = np.empty(entries, np.int32), np.empty(entries), as_int(0), np.uint64(0)
+    for user in range(users):
+        first_row, stars = row, ratings[user]
+        for genre in range(n_genres):
+            # Every film is written and only rated ones are kept, which spares the processor a guess.
+            for film in films[film_starts[genre] : film_starts[genre + 1]]:
+                rating = stars[np.uint32(film)]
+                items[at], scores[at] = film, rating
+                at += np.uint64(rating > 0)
+            if as_int(at) > starts[row]:
+                starts[row + 1] = at
+                row += 1
+        _weigh(starts, scores, first_row, row, users, tops, weights)
+    return (starts[: row + 1], items[: starts[row]], scores[: starts[row]]), tops[:row], weights[:row]
+
+
+@kernel
+def split_sparse(
     ratings: Sparse, genre_starts: Array, genres: Array, n_genres: int
 ) -> tuple[Sparse, Array, Array]:
-    """One task's rows, each row's top rating, and its weight: the genre's share of the user's ratings."""
+    """As `split_dense`, at a cost that grows with the ratings alone. `genres` lists each film's."""
     user_starts, films, stars = ratings
     users, entries = len(user_starts) - 1, 0
     for at in range(user_starts[-1]):
@@ -38,25 +65,20 @@ def split_by_genre(
     most_rows = min(users * n_genres, entries)
     starts, tops, weights = np.zeros(most_rows + 1, np.int64), np.zeros(most_rows), np.empty(most_rows)
     items, scores = np.empty(entries, np.int32), np.empty(entries)
-    counts, cursors, row = np.zeros(n_genres, np.int64), np.empty(n_genres, np.int64), 0
+    counts, cursors, row = np.zeros(n_genres, np.int64), np.empty(n_genres, np.int64), as_int(0)
     for user in range(users):
-        first_row, labels = row, 0
+        first_row = row
         for at in range(user_starts[user], user_starts[user + 1]):
             for link in range(genre_starts[films[at]], genre_starts[films[at] + 1] if stars[at] > 0 else 0):
                 counts[genres[link]] += 1
-                labels += 1
         for genre in range(n_genres):
             if counts[genre]:
                 cursors[genre], starts[row + 1] = starts[row], starts[row] + counts[genre]
-                weights[row], counts[genre] = counts[genre] / (labels * users), 0
+                counts[genre] = 0
                 row += 1
         for at in range(user_starts[user], user_starts[user + 1]):
             for link in range(genre_starts[films[at]], genre_starts[films[at] + 1] if stars[at] > 0 else 0):
                 place = cursors[genres[link]]
                 items[place], scores[place], cursors[genres[link]] = films[at], stars[at], place + 1
-        for each in range(first_row, row):
-            top = 0.0
-            for place in range(starts[each], starts[each + 1]):
-                top = max(top, scores[place])
-            tops[each] = top
+        _weigh(starts, scores, first_row, row, users, tops, weights)
     return (starts[: row + 1], items[: starts[row]], scores[: starts[row]]), tops[:row], weights[:row]

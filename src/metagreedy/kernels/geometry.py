@@ -29,7 +29,9 @@ LOGISTIC, EXPONENTIAL, LINEAR, RADIUS = range(4)
 # Beyond this many scales, exp(-distance) leaves the range of a double and the score is zero.
 HORIZON = 700.0
 _LOG2_E = math.log2(math.e)
-_POWERS_OF_TWO = tuple(math.log(2) ** n / math.factorial(n) for n in range(12, -1, -1))
+# Taylor coefficients, highest first, of 2^x and of arcsin(sqrt(x)) / sqrt(x).
+_EXP_DOUBLE = tuple(math.log(2) ** n / math.factorial(n) for n in range(12, -1, -1))
+_EXP_SINGLE = _EXP_DOUBLE[-7:]
 _ARCSINE = tuple(math.comb(2 * n, n) / (4**n * (2 * n + 1)) for n in range(6, -1, -1))
 
 # manhattan, geographic, decay, scale
@@ -77,6 +79,16 @@ def coordinates(points: Array, at: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
+def _series(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    """A polynomial of even degree, as two short chains that the processor overlaps."""
+    square = x * x
+    even, odd = square * coefficients[0] + coefficients[2], square * coefficients[1] + coefficients[3]
+    for at in range(4, len(coefficients) - 1, 2):
+        even, odd = even * square + coefficients[at], odd * square + coefficients[at + 1]
+    return odd * x + (even * square + coefficients[-1])
+
+
+@inlined
 def _arc(chord: Lanes) -> Lanes:
     sine = minimum(chord * (0.5 / EARTH_RADIUS), 1.0)
     length = filled(2 * EARTH_RADIUS)
@@ -85,10 +97,7 @@ def _arc(chord: Lanes) -> Lanes:
         wide = sine > 0.07
         sine = where(wide, sine / root(2.0 + 2.0 * root(1.0 - sine * sine)), sine)
         length = where(wide, length * 2.0, length)
-    series = filled(0.0)
-    for coefficient in _ARCSINE:
-        series = series * (sine * sine) + coefficient
-    return length * sine * series
+    return length * sine * _series(sine * sine, _ARCSINE)
 
 
 @inlined
@@ -115,10 +124,9 @@ def score(rule: Rule, length: Lanes) -> Lanes:
     power = minimum(length, HORIZON * scale) * (-_LOG2_E / scale)
     rounded = power + (1.5 * 2.0**52 + 1023)
     fraction = power - (rounded - (1.5 * 2.0**52 + 1023))
-    series = filled(0.0)
-    for coefficient in _POWERS_OF_TWO:
-        series = series * fraction + coefficient
-    falloff = where(length < HORIZON * scale, series * mantissa_to_exponent(rounded), 0.0)
+    falloff = where(
+        length < HORIZON * scale, _series(fraction, _EXP_DOUBLE) * mantissa_to_exponent(rounded), 0.0
+    )
     return falloff if decay == EXPONENTIAL else 2.0 * falloff / (1.0 + falloff)
 
 
@@ -135,8 +143,5 @@ def score_ceiling(decay: int, scales: Lanes) -> Lanes:
     power = maximum(scales * (-0.999999 * _LOG2_E), -90.0)
     rounded = power + (1.5 * 2.0**23 + 127)
     fraction = power - (rounded - (1.5 * 2.0**23 + 127))
-    series = fraction * _POWERS_OF_TWO[6] + _POWERS_OF_TWO[7]
-    for coefficient in _POWERS_OF_TWO[8:]:
-        series = series * fraction + coefficient
-    falloff = series * mantissa_to_exponent(rounded)
+    falloff = _series(fraction, _EXP_SINGLE) * mantissa_to_exponent(rounded)
     return falloff * 1.000002 if decay == EXPONENTIAL else 2.000004 * falloff / (1.0 + falloff)

@@ -66,8 +66,8 @@ _credit = _by_storage(_dense_credit, _sparse_credit)
 
 
 @kernel
-def row_tops(matrix: Array) -> Array:
-    """Each dense row's largest score, or NaN where a row holds a negative, huge or missing one."""
+def row_tops(matrix: Array) -> tuple[Array, bool]:
+    """Each dense row's largest score, and whether no score is negative, huge or NaN."""
     tops, n = np.empty(len(matrix)), matrix.shape[1]
     for row in range(len(matrix)):
         lanes, good = filled(0.0), 0xFFFF
@@ -77,8 +77,10 @@ def row_tops(matrix: Array) -> Array:
         top = largest(lanes) if good == 0xFFFF else np.inf
         for item in range(n - n % WIDTH, n):
             top = max(top, matrix[row, item]) if matrix[row, item] >= 0 else np.inf
-        tops[row] = top if top <= LARGEST else np.nan
-    return tops
+        if top > LARGEST:
+            return tops, False
+        tops[row] = top
+    return tops, True
 
 
 @kernel

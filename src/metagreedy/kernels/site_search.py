@@ -7,7 +7,7 @@ A pick only lowers gains, so old bounds stay valid and are tightened when the se
 
 import numpy as np
 
-from metagreedy.kernels.box_bounds import CHUNK, Demand, bound_terms, heaviest
+from metagreedy.kernels.box_bounds import Demand, Scratch, bound_terms, heaviest, new_scratch
 from metagreedy.kernels.geometry import RADIUS, Rule
 from metagreedy.kernels.jit import TIE, Array, as_bool, as_int, inlined, inner, kernel
 from metagreedy.kernels.lanes import WIDTH, absolute, filled, largest, load, lowest_bit, minimum, store, total
@@ -21,7 +21,7 @@ _USED, _EVALUATIONS = range(2)
 _OUT_OF_ROOM = -1
 
 # bounds, visits, counters, scratch
-Memory = tuple[Array, Array, Array, Array]
+Memory = tuple[Array, Array, Array, Scratch]
 # rule, tree, sites, blocked, demand, the largest weight, whether all gains are whole numbers
 Problem = tuple[Rule, Tree, Array, Array, Demand, float, bool]
 
@@ -214,7 +214,7 @@ def best_sites(
     tasks = len(spans) - 1
     items, gains = np.full((tasks, count), -1), np.zeros((tasks, count))
     evaluations, counters = np.zeros(tasks, np.int64), np.zeros(2, np.int64)
-    scratch, task, room = np.empty((6, CHUNK), np.float32), 0, 64
+    scratch, task, room = new_scratch(), 0, 64
     while task < tasks:
         room *= 8
         memory = (np.empty((room, WIDTH)), np.empty((room, WIDTH + 4), np.int32), counters, scratch)

@@ -56,14 +56,12 @@ def _width(extent: Array) -> float:
 @inner
 def _divide(places: Array, order: Array, ranges: Array, extents: Array) -> int:
     """Split ranges[0] into up to WIDTH parts, and return how many."""
-    # A part that fits one node is not split further here, which keeps the lowest nodes full.
-    smallest = WIDTH if ranges[0, 1] - ranges[0, 0] > 2 * WIDTH else 1
     for parts in range(1, WIDTH):
         worst, worst_size = -1, 0.0
         for part in range(parts):
             count = ranges[part, 1] - ranges[part, 0]
             size = _width(extents[part]) * np.sqrt(count)
-            if size > worst_size and count > smallest:
+            if size > worst_size:
                 worst, worst_size = part, size
         if worst < 0:
             return parts

@@ -137,8 +137,8 @@ class Model:
         picks = self.k - len(core) - len(required)
         if picks < 0:
             raise InputError(
-                f"infeasible: require adds {len(required)} items to a core of {len(core)}, but k is {self.k}; "
-                "require fewer, or exclude core items to make room"
+                f"infeasible: require adds {len(required)} items to a core of {len(core)}, "
+                f"but k is {self.k}; require fewer, or exclude core items to make room"
             )
         from_list = 0
         if self._listed is not None:

@@ -11,7 +11,7 @@ from metagreedy.kernels.jit import Array
 from metagreedy.objectives import checks
 from metagreedy.objectives.best_score import BestScoreObjective, Rows
 from metagreedy.objectives.labels import Id
-from metagreedy.objectives.score_matrix import MatrixRows, stack_sparse
+from metagreedy.objectives.score_matrix import MatrixRows, checked_tops, stack_sparse
 
 
 class GenreRatings(BestScoreObjective):
@@ -35,10 +35,7 @@ class GenreRatings(BestScoreObjective):
             )
         super().__init__(len(flags), ids=ids, titles=titles)
         self._flags = flags != 0
-        self._links = (
-            np.append(0, self._flags.sum(axis=1).cumsum()),
-            np.nonzero(self._flags)[1].astype(np.int32),
-        )
+        self._genres_of_item, self._items_of_genre = _links(self._flags), _links(self._flags.T)
 
     @property
     def genres(self) -> Array:
@@ -48,11 +45,13 @@ class GenreRatings(BestScoreObjective):
         ratings = checks.item_matrix("task", task, self.n_items, "users")
         if checks.is_sparse(ratings):
             rated = checks.sparse_rows("task", ratings)
+            matrix, tops, weights = genre_rows.split_sparse(
+                rated, *self._genres_of_item, self._flags.shape[1]
+            )
         else:
-            rated, usable = genre_rows.compress(checks.read_only(np.ascontiguousarray(ratings, np.float64)))
-            if not usable:
-                checks.check_values("task", ratings)
-        matrix, tops, weights = genre_rows.split_by_genre(rated, *self._links, self._flags.shape[1])
+            stored = checks.read_only(np.ascontiguousarray(ratings, np.float64))
+            checked_tops("task", stored, ratings)
+            matrix, tops, weights = genre_rows.split_dense(stored, *self._items_of_genre)
         return MatrixRows(matrix, self.n_items, tops, weights)
 
     def _stack(self, tasks: list[Any]) -> Rows | None:
@@ -60,3 +59,8 @@ class GenreRatings(BestScoreObjective):
 
     def _arguments(self) -> dict[str, Any]:
         return {"genres": self._flags}
+
+
+def _links(flags: Array) -> tuple[Array, Array]:
+    """Where each row starts, and the columns that are set."""
+    return np.append(0, flags.sum(axis=1).cumsum()), np.nonzero(flags)[1].astype(np.int32)

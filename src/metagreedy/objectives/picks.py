@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from metagreedy.kernels.jit import Array
+from metagreedy.kernels.lanes import WIDTH
 from metagreedy.objectives.checks import NO_ITEMS
 
 
@@ -62,6 +63,14 @@ class Allowed:
         first = range(enough) if self.among is None else self.among.items[:enough].tolist()
         skipped = {*taken.tolist(), *self.blocked.tolist()}
         return np.array([item for item in first if item not in skipped][:count], np.int64)
+
+
+def barred_lanes(size: int, allowed: Array | slice, blocked: Array) -> Array:
+    """For kernels, in whole blocks of lanes: 0 where an item may be picked, and minus infinity elsewhere."""
+    barred = np.full(-(-size // WIDTH) * WIDTH, -np.inf)
+    barred[allowed] = 0.0
+    barred[blocked] = -np.inf
+    return barred
 
 
 class ItemTree(NamedTuple):

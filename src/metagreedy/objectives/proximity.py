@@ -7,18 +7,20 @@ from typing import Any, NoReturn
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels import box_bounds, geometry, site_scores, site_search, site_tree
+from metagreedy.kernels import box_bounds, geometry, site_list, site_scores, site_search, site_tree
 from metagreedy.kernels.jit import Array
 from metagreedy.objectives import checks
 from metagreedy.objectives.batch import Batch
 from metagreedy.objectives.best_score import BestScoreObjective, RowBatch, Rows
 from metagreedy.objectives.labels import Id
-from metagreedy.objectives.picks import Allowed, ItemTree, Picks, Subset
+from metagreedy.objectives.picks import Allowed, ItemTree, Picks, Subset, barred_lanes
 
 METRICS = ("manhattan", "euclidean")
 DECAYS = ("logistic", "exponential", "linear", "radius")
 # Boxes are kept in single precision, in units of the scale, and are squared.
 _WIDEST = 1e15
+# Up to these sizes a table of a subset's scores is faster than its tree.
+_MOST_LISTED, _MOST_TABLED = 1024, 2**20
 
 
 class Proximity(BestScoreObjective):
@@ -147,6 +149,10 @@ def _rebuild(arguments: dict[str, Any]) -> Proximity:
     return Proximity(**arguments)
 
 
+def _longest(spans: Array) -> int:
+    return int(spans[1] - spans[0] if len(spans) == 2 else np.diff(spans).max())
+
+
 def _table(task: Any) -> Array:
     table = checks.numbers("task", task)
     if table.ndim == 2 and table.shape[1] in (2, 3):
@@ -160,6 +166,15 @@ class _IndexedSites(Subset):
     def __init__(self, items: Array, objective: Proximity) -> None:
         super().__init__(items)
         self.index = site_tree.build(objective._places, self.items, objective.scale)
+        self.layout = site_list.lay_out(objective._places[self.items], objective.scale)
+        self.barred = barred_lanes(len(items), slice(len(items)), checks.NO_ITEMS)
+
+    def barred_without(self, blocked: Array) -> Array:
+        if not len(blocked):
+            return self.barred
+        return barred_lanes(
+            len(self.items), slice(len(self.items)), np.flatnonzero(np.isin(self.items, blocked))
+        )
 
 
 class _Points(Rows):
@@ -186,22 +201,20 @@ class _Points(Rows):
     def best(
         self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
     ) -> Picks | None:
-        index = self._index if allowed.among is None else getattr(allowed.among, "index", None)
-        if index is None:
+        among, index, demand = allowed.among, self._index, (self.points, weights, levels, spans)
+        if isinstance(among, _IndexedSites):
+            index, size = among.index, len(among.items)
+            if commit and size <= _MOST_LISTED and size * _longest(spans) <= _MOST_TABLED:
+                barred = among.barred_without(allowed.blocked)
+                return Picks(
+                    *site_list.best_listed(
+                        self._rule, among.layout, self._places, among.items, barred, *demand, count
+                    )
+                )
+        elif among is not None:
             return None
         return Picks(
-            *site_search.best_sites(
-                self._rule,
-                index,
-                self._places,
-                allowed.blocked,
-                self.points,
-                weights,
-                levels,
-                spans,
-                count,
-                commit,
-            )
+            *site_search.best_sites(self._rule, index, self._places, allowed.blocked, *demand, count, commit)
         )
 
     def bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:

@@ -6,10 +6,9 @@ import numpy as np
 
 from metagreedy.kernels import score_rows
 from metagreedy.kernels.jit import Array
-from metagreedy.kernels.lanes import WIDTH
 from metagreedy.objectives import checks
 from metagreedy.objectives.best_score import Rows
-from metagreedy.objectives.picks import Allowed, Picks
+from metagreedy.objectives.picks import Allowed, Picks, barred_lanes
 
 
 class MatrixRows(Rows):
@@ -45,9 +44,8 @@ class MatrixRows(Rows):
     def best(
         self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
     ) -> Picks:
-        barred = np.full(-(-self.n_items // WIDTH) * WIDTH, -np.inf)
-        barred[slice(self.n_items) if allowed.among is None else allowed.among.items] = 0.0
-        barred[allowed.blocked] = -np.inf
+        among = slice(self.n_items) if allowed.among is None else allowed.among.items
+        barred = barred_lanes(self.n_items, among, allowed.blocked)
         items, gains = score_rows.best_items(
             self.matrix, self.tops, weights, levels, spans, barred, count, commit
         )
@@ -69,6 +67,14 @@ class ColumnRows(Rows):
         return score_rows.column_gains(self._columns, weights, levels, items)
 
 
+def checked_tops(name: str, stored: Array, given: Array) -> Array:
+    """The largest value of each stored row, from the same pass that checks them."""
+    tops, usable = score_rows.row_tops(stored)
+    if not usable:
+        checks.check_values(name, given)
+    return tops
+
+
 def rows_of(name: str, matrix: Any, weights: Array) -> Rows:
     """Checked rows for a dense or sparse (rows, n) matrix. Contiguous dense input is not copied."""
     if checks.is_sparse(matrix):
@@ -78,9 +84,7 @@ def rows_of(name: str, matrix: Any, weights: Array) -> Rows:
         return MatrixRows(arrays, matrix.shape[1], tops, weights)
     by_item = matrix.flags.f_contiguous and not matrix.flags.c_contiguous
     stored = checks.read_only(matrix.T if by_item else np.ascontiguousarray(matrix))
-    tops = score_rows.row_tops(stored)
-    if np.isnan(tops).any():
-        checks.check_values(name, matrix)
+    tops = checked_tops(name, stored, matrix)
     return ColumnRows(stored, weights) if by_item else MatrixRows(stored, matrix.shape[1], tops, weights)
 
 

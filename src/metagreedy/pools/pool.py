@@ -59,7 +59,9 @@ class Plan:
             self.shards.apply(_add, np.array(items))
             self.core += items
 
-    def add_shared(self, count: int, avoid: Iterable[int] = (), *, fill: bool = True) -> None:
+    def add_shared(
+        self, count: int, *, avoid: Iterable[int] = (), among: Subset | None = None, fill: bool = True
+    ) -> None:
         """Add to the core, `count` times, the item that gains most over all tasks.
 
         Once nothing gains, the lowest positions fill the rest, unless `fill` is off.
@@ -67,7 +69,7 @@ class Plan:
         if count <= 0:
             return
         pool, shard = self._pool, self.shards.only()
-        allowed = pool.allowed.without(np.array([*self.core, *avoid], np.int64))
+        allowed = replace(pool.allowed, among=among).without(np.array([*self.core, *avoid], np.int64))
         state = shard.total if shard else _AllShards(self.shards, pool.objective._tree)
         picks = self._optimizer().extend(state, count, allowed).items[0]
         picks = picks[picks >= 0]
@@ -128,7 +130,7 @@ class _AllShards(State):
         return self._shards.add_up(_bounds, nodes)
 
     def _best(self, count: int, allowed: Allowed) -> Picks | None:
-        if self._tree is None:
+        if self._tree is None or allowed.among is not None:
             return None
         items: list[int] = []
         gains: list[float] = []

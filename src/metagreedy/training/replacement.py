@@ -118,7 +118,7 @@ class _ByLevels(KeptSets):
                 hopeful = np.flatnonzero(bounds.any(axis=1))
                 for part in self._parts(task, hopeful, bounds.shape[1]):
                     # A swap's gain grows with the item's scores, so it too is bounded at a box's best scores.
-                    ceilings = self._second[task].score_bounds(nodes[part])
+                    ceilings = self._second[task].score_bounds(nodes[part]).astype(np.float64)
                     bounds[part] = np.minimum(bounds[part], self._gains_at(task, ceilings))
             total = total + weight * bounds
         return total[:, None]

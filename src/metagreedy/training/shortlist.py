@@ -4,12 +4,20 @@ import numpy as np
 
 from metagreedy.training.problem import Learned, Problem
 
+_DEFAULT_ITEMS_PER_PICK = 15
+
 
 def shortlist(problem: Problem) -> Learned:
-    size = problem.shortlist or 300
-    plan = problem.start()
-    plan.add_shared(size)
-    listed = plan.core[len(problem.pinned) :]
+    """Greedy on the sum of the tasks. Once they are all satisfied it starts over, to list the runners-up."""
+    size = list_size(problem, _DEFAULT_ITEMS_PER_PICK * problem.k)
+    listed: list[int] = []
+    while len(listed) < size:
+        problem.report("shortlist", len(listed), size)
+        plan = problem.start()
+        plan.add_shared(size - len(listed), avoid=listed, fill=False)
+        if plan.core == problem.pinned:
+            plan.add_shared(size - len(listed), avoid=listed)
+        listed += plan.core[len(problem.pinned) :]
     return Learned(problem.pinned, served_from_list(problem, listed, problem.core), shortlist=listed)
 
 
