@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from metagreedy import __version__
-from metagreedy.cli import fetch, inspect, personalize, train
+from metagreedy.cli import demo, evaluate, fetch, inspect, personalize, reproduce, serve, train, tune
 from metagreedy.cli.commands import add_command, new_group
 
 app = new_group(
@@ -18,7 +18,12 @@ app = new_group(
 )
 app.add_typer(train.group, name="train")
 add_command(app, personalize.personalize)
+add_command(app, evaluate.evaluate)
+add_command(app, tune.tune)
+add_command(app, serve.serve)
 add_command(app, inspect.inspect)
+add_command(app, demo.demo)
+add_command(app, reproduce.reproduce)
 add_command(app, fetch.fetch)
 
 

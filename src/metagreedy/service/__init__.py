@@ -1,0 +1,39 @@
+"""A model over HTTP. Importing this is quick, and needs none of the `serve` extra."""
+
+import os
+from typing import TYPE_CHECKING
+
+from metagreedy.errors import require_extra
+from metagreedy.service.limits import Limits
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+__all__ = ["Limits", "create_app"]
+
+
+def create_app(
+    path: str | os.PathLike[str],
+    *,
+    limits: Limits | None = None,
+    token: str | None = None,
+    reload_seconds: float = 1.0,
+) -> "FastAPI":
+    """An app that serves the model file at `path`, and follows it when it is replaced.
+
+    The model is loaded and warm when this returns. The app needs no lifespan events, so it can be mounted.
+
+    Args:
+        limits: What one request may cost, and how many may wait.
+        token: The bearer token that clients must send. By default $METAGREEDY_TOKEN, if that is set.
+        reload_seconds: How often to look at the file; 0 for never.
+    """
+    _require_extra()
+    from metagreedy.service.access import checked_token
+    from metagreedy.service.app import build_app
+
+    return build_app(path, limits or Limits(), checked_token(token), reload_seconds)
+
+
+def _require_extra() -> None:
+    require_extra("serve", "fastapi", "uvicorn", "prometheus_client")

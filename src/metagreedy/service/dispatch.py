@@ -1,0 +1,143 @@
+"""Where a request runs: quick ones on the event loop, large ones in a bounded queue for threads.
+
+Handing a typical task to a thread costs about as much as solving it. Running a large one on the loop would
+stall every other request, /healthz among them.
+"""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from threading import Semaphore
+
+from fastapi import HTTPException, Request
+from starlette.requests import ClientDisconnect
+
+from metagreedy.errors import InputError
+from metagreedy.service.limits import Limits
+from metagreedy.service.metrics import Metrics
+from metagreedy.service.served import Job, ServedModel
+
+# Reading this much takes under a millisecond.
+_SMALL_BODY = 32 * 2**10
+_QUICK_SECONDS = 0.002
+# One long request then leaves a way past it, and working memory stays within twice `max_memory`.
+_THREADS = 2
+_LARGEST_GROUP = 32
+
+
+class Dispatcher:
+    def __init__(self, limits: Limits, metrics: Metrics) -> None:
+        self._limits, self._metrics = limits, metrics
+        self._places = Semaphore(limits.max_queue)
+        self._threads = ThreadPoolExecutor(_THREADS, "metagreedy-request")
+        self._quick_work = 0.0  # Up to this much work has proved quick enough for the event loop.
+        self._gathering: dict[object, list[tuple[Job, asyncio.Future[bytes | InputError]]]] = {}
+
+    async def answer(self, request: Request, served: ServedModel, is_batch: bool) -> bytes:
+        outcome = await self._outcome(request, served, is_batch)
+        if isinstance(outcome, InputError):
+            raise InputError(*outcome.args)
+        return outcome
+
+    async def _outcome(self, request: Request, served: ServedModel, is_batch: bool) -> bytes | InputError:
+        length = request.headers.get("content-length", "")
+        declared = int(length) if length.isdecimal() and len(length) < 100 else None
+        self._check_size(declared or 0)
+        if declared is None or declared > _SMALL_BODY:
+            with self._place_in_queue():
+                return await self._on_thread(served, await self._body_in_time(request), is_batch)
+        body = await self.body(request)
+        job = served.read(body, is_batch)
+        if job.work <= self._quick_work:
+            return await self._on_loop(served, job)
+        del job  # A small body can stand for large arrays, so only the body waits.
+        with self._place_in_queue():
+            return await self._on_thread(served, body, is_batch)
+
+    async def body(self, request: Request) -> bytes:
+        chunks, size = [], 0
+        try:
+            async for chunk in request.stream():
+                chunks.append(chunk)
+                size += len(chunk)
+                self._check_size(size)
+        except ClientDisconnect:
+            raise HTTPException(400, "the connection closed before the body was complete") from None
+        return b"".join(chunks)
+
+    async def _body_in_time(self, request: Request) -> bytes:
+        """A client that stalls must not keep its place for ever."""
+        seconds = self._limits.body_seconds
+        try:
+            async with asyncio.timeout(seconds):
+                return await self.body(request)
+        except TimeoutError:
+            raise HTTPException(
+                408, f"the body took more than body_seconds ({seconds}) to arrive", {"Connection": "close"}
+            ) from None
+
+    def _check_size(self, size: int) -> None:
+        if size > (limit := self._limits.max_body):
+            raise HTTPException(
+                413, f"the body has more than max_body ({limit:,}) bytes; send less at a time"
+            )
+
+    @contextmanager
+    def _place_in_queue(self) -> Iterator[None]:
+        if not self._places.acquire(blocking=False):
+            raise HTTPException(
+                503,
+                f"max_queue ({self._limits.max_queue}) large requests are under way; try again shortly",
+                {"Retry-After": "1"},
+            )
+        try:
+            with self._metrics.queued.track_inprogress():
+                yield
+        finally:
+            self._places.release()
+
+    async def _on_thread(self, served: ServedModel, body: bytes, is_batch: bool) -> bytes | InputError:
+        def read_and_solve() -> bytes | InputError:
+            try:
+                return self._solve(served, [served.read(body, is_batch)])[0]
+            except InputError as error:
+                # Raised through a future, it would keep the parsed body alive until the next collection.
+                return InputError(*error.args)
+
+        return await asyncio.get_running_loop().run_in_executor(self._threads, read_and_solve)
+
+    async def _on_loop(self, served: ServedModel, job: Job) -> bytes | InputError:
+        """Requests that arrive in the same turn of the loop are solved in one call. None waits for more."""
+        loop = asyncio.get_running_loop()
+        group = self._gathering.setdefault((loop, served), [])
+        if not group:
+            loop.call_soon(self._solve_gathered, loop, served)
+        answer: asyncio.Future[bytes | InputError] = loop.create_future()
+        group.append((job, answer))
+        return await answer
+
+    def _solve_gathered(self, loop: asyncio.AbstractEventLoop, served: ServedModel) -> None:
+        gathered = [entry for entry in self._gathering.pop((loop, served)) if not entry[1].cancelled()]
+        for start in range(0, len(gathered), _LARGEST_GROUP):
+            jobs, answers = zip(*gathered[start : start + _LARGEST_GROUP], strict=True)
+            try:
+                for answer, outcome in zip(answers, self._solve(served, list(jobs)), strict=True):
+                    answer.set_result(outcome)
+            except Exception as error:  # In a callback, it would leave these requests waiting for ever.
+                for answer in answers:
+                    answer.set_exception(error)
+
+    def _solve(self, served: ServedModel, jobs: list[Job]) -> list[bytes | InputError]:
+        """Also learns how much work is quick, which depends on the model, the tasks and the machine."""
+        started = time.thread_time()
+        outcomes = served.answer(jobs)
+        seconds = (time.thread_time() - started) / len(jobs)
+        answered = [job for job, outcome in zip(jobs, outcomes, strict=True) if isinstance(outcome, bytes)]
+        if seconds > _QUICK_SECONDS:
+            self._quick_work = min(self._quick_work, max(job.work for job in jobs) / 2)
+        else:
+            self._quick_work = max(self._quick_work, sum(job.work for job in answered) / len(jobs))
+        self._metrics.tasks.inc(sum(len(job.queries) for job in answered))
+        return outcomes

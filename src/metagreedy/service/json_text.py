@@ -1,0 +1,33 @@
+"""Reading and writing JSON. Pydantic's codec is about five times as fast as the standard library's."""
+
+import json
+import reprlib
+from typing import Any
+
+from pydantic_core import PydanticSerializationError, from_json, to_json
+
+from metagreedy.errors import InputError
+
+_CONTAINERS: dict[type, str] = {list: "a list", dict: "an object"}
+
+
+def decode(body: bytes) -> Any:
+    """NaN and infinity get through, so that the check that refuses them can say where they are."""
+    try:
+        return from_json(body, cache_strings=False)
+    except ValueError as error:
+        raise InputError(f"the body is not JSON: {error}") from error
+
+
+def encode(content: Any) -> bytes:
+    try:
+        return to_json(content, inf_nan_mode="null")
+    except PydanticSerializationError:  # A title can hold half a surrogate pair, which UTF-8 cannot.
+        return json.dumps(content).encode()
+
+
+def shown(value: Any) -> str:
+    """A few words for a value that a client sent, however large it is."""
+    if value is None or type(value) is bool:
+        return json.dumps(value)
+    return _CONTAINERS.get(type(value)) or reprlib.repr(value)
