@@ -10,6 +10,7 @@ import numpy as np
 import metagreedy as mg
 
 FOLDER = Path(os.environ.get("METAGREEDY_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+ABSENT = "the reference data is absent; point METAGREEDY_REFERENCE_DATA at it"
 
 
 @dataclass

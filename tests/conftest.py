@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.local_cluster import two_worker_cluster
+from tests.local_cluster import local_cluster
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -23,5 +23,5 @@ def reference_data():
 
 @pytest.fixture(scope="session")
 def client():
-    with two_worker_cluster() as connected:
+    with local_cluster() as connected:
         yield connected

@@ -2,13 +2,13 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def two_worker_cluster():
-    """A client of two single-threaded worker processes. Every socket is bound to 127.0.0.1."""
+def local_cluster(workers=2):
+    """A client of single-threaded worker processes. Every socket is bound to 127.0.0.1."""
     from distributed import Client, LocalCluster
 
     with (
         LocalCluster(
-            n_workers=2,
+            n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",

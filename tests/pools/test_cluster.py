@@ -8,7 +8,7 @@ import pytest
 import metagreedy as mg
 from metagreedy.model.fit import METHODS
 from tests import problems
-from tests.local_cluster import two_worker_cluster
+from tests.local_cluster import local_cluster
 
 SIZES = {"k": 4, "core": 2, "shortlist": 5}
 
@@ -61,7 +61,7 @@ def test_a_bad_task_on_a_worker_is_named(client):
 
 @pytest.fixture(scope="module")
 def doomed_client():
-    with two_worker_cluster() as client:
+    with local_cluster() as client:
         yield client
 
 

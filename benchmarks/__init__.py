@@ -1,0 +1,1 @@
+"""Speed, memory and quality figures. `make bench` runs them; docs/benchmarks.md has the results."""
