@@ -108,6 +108,11 @@ def test_the_present_moment_is_one_task(save, content):
     assert ([task.tolist() for task in data.tasks], data.warnings) == ([[[50, 10], [50.1, 10]]], ())
 
 
+def test_a_column_given_by_number_is_remembered_by_its_name(save):
+    model = trained(mg.read_places(save("n,e\n50,10"), lat_column="1", lon_column="2"))
+    assert by_name(mg.read_tasks(save("e,n\n10.1,50.1"), model)) == {"data.csv": [[50.1, 10.1]]}
+
+
 def test_new_ratings_need_no_user_and_match_a_model_made_in_python(save):
     model = mg.fit(mg.GenreRatings(np.eye(2), ids=[7, 9]), [np.ones((1, 2))], k=1, method="random")
     data = mg.read_tasks(save("movieId,rating\n9,4\n007,5"), model)

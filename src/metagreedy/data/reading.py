@@ -79,7 +79,7 @@ class Reading:
 
     def to_remember(self, kind: str, **shaping: object) -> dict[str, Any]:
         """What a model keeps: the kind of data, how tasks were formed, and how the files were spelled."""
-        spelling = self.remembered | self.learned | self.given
+        spelling = self.remembered | self.given | self.learned
         spelling.pop("strict", None)
         return {"kind": kind} | {name: value for name, value in shaping.items() if value} | spelling
 

@@ -59,6 +59,9 @@ class Table:
         given = reading.given.get(role.option)
         number = given if any(self.headers) else reading.preferred(role.option)
         if not found and number and number.isdecimal() and 1 <= int(number) <= len(self.headers):
+            header = self.headers[int(number) - 1]
+            if header and self.headers.count(header) == 1:
+                reading.learned[role.option] = header  # later files may order their columns otherwise
             return [int(number) - 1]
         if given is not None and not found:
             raise InputError(
