@@ -80,6 +80,12 @@ class JudgingFlags:
             check_output(self.report, others)
 
     def show(self, result: "Evaluation | Tuning", test: "Dataset", title: str, notes: Sequence[str]) -> None:
+        # The report comes first, so that it is written even if nobody reads all of the output.
+        if self.report is not None:
+            with progress_bar("Drawing"):
+                from metagreedy.report.page import write_report
+
+                write_report(self.report, result, test.tasks, names=test.names, title=title, notes=notes)
         if self.form is Format.TABLE:
             print(result)
         elif self.form is Format.JSON:
@@ -87,12 +93,8 @@ class JudgingFlags:
         else:
             note(result.verdict)
             sys.stdout.buffer.write(as_csv([score.to_dict() for score in result.scores.values()]))
+        sys.stdout.flush()
         if self.report is not None:
-            sys.stdout.flush()
-            with progress_bar("Drawing"):
-                from metagreedy.report.page import write_report
-
-                write_report(self.report, result, test.tasks, names=test.names, title=title, notes=notes)
             note(f"the report is in {self.report}")
 
 

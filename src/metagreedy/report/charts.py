@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ _WIDE, _NARROW = (9.2, 3.7), (4.0, 3.9)
 _LONGEST_LABEL = 26
 _LABEL_POINTS = 15
 _STEPS = (1, 2, 5, 10)
-_GOAL_LINE: dict[str, Any] = {"color": MUTED, "linestyle": "--", "linewidth": 1}
+_GOAL_LINE: dict[str, Any] = {"color": MUTED, "linestyle": "--", "linewidth": 1, "zorder": 1}
 
 
 class Chart(NamedTuple):
@@ -47,26 +48,24 @@ def _methods(evaluation: Evaluation, size: tuple[float, float]) -> str:
     trained = [subject, *(s for s in others if not s.model or s.model.method != "random")]
     low, high = min(s.share for s in trained), max(s.share for s in scores)
     floor = max(min(s.share for s in scores), low - 0.3 * (high - low))
+    # A budget is judged by the 99th percentile.
+    timed_by = "median" if evaluation.time_budget is None else "p99"
+    seconds = attrgetter(f"{timed_by}_seconds")
     with new_figure(*size) as figure:
-        axes = figure.add_subplot()
+        axes = figure.add_subplot(xlabel=f"{timed_by} time for one task (ms)")
         _share_axis(axes, floor, high)
         labels = []
         for score in reversed(scores):  # The first ends up on top.
-            x, y, off_chart = score.median_seconds * 1000, max(score.share, floor), score.share < floor
+            x, y, off_chart = seconds(score) * 1000, max(score.share, floor), score.share < floor
             margin = score.share_margin if np.isfinite(score.share_margin) and not off_chart else 0
             axes.plot([x, x], [y - margin, y + margin], color=colour_of(score), linewidth=1.5)
             axes.plot(
-                x,
-                y,
-                "v" if off_chart else "o",
-                color=colour_of(score),
-                mec="white",
-                ms=9,
+                x, y, "v" if off_chart else "o", color=colour_of(score), mec="white", ms=9, clip_on=False
             )
             name = plain(score.name)
             name = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
             labels.append((y, x, f"{name}  {percent(score.share)}", score))
-        _time_axis(axes, max(score.median_seconds for score in scores), evaluation.time_budget)
+        _time_axis(axes, max(map(seconds, scores)), evaluation.time_budget)
         _label_apart(figure, axes, labels, subject)
         return as_uri(figure)
 
@@ -114,7 +113,7 @@ def _time_axis(axes: Axes, slowest: float, time_budget: float | None) -> None:
         axes.text(
             budget * 1000, 1.01, "budget", color=MUTED, ha="center", transform=axes.get_xaxis_transform()
         )
-    axes.set(xlabel="median time for one task (ms)", xlim=(0, 1080 * max(slowest, budget or 0)))
+    axes.set_xlim(0, 1080 * max(slowest, budget or 0))
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=_STEPS))
 
 
@@ -131,12 +130,11 @@ def _label_apart(
     figure.set_layout_engine("none")
     (bottom, top), right = axes.get_ylim(), axes.get_xlim()[1]
     box, to_points = axes.get_window_extent(), 72 / figure.dpi
-    step, gap = (
-        _LABEL_POINTS * (top - bottom) / (box.height * to_points),
-        16 * right / (box.width * to_points),
-    )
+    step = _LABEL_POINTS * (top - bottom) / (box.height * to_points)
+    gap = _LABEL_POINTS * right / (box.width * to_points)
     labels = sorted(labels, key=lambda label: -label[0])
     heights = [label[0] for label in labels]
+    heights[0] += 0.8 * step  # Clear of any method that comes close to the best.
     for at in range(1, len(heights)):
         heights[at] = min(heights[at], heights[at - 1] - step)
     for at in range(len(heights)):  # Back up, where that ran off the bottom.
@@ -145,7 +143,7 @@ def _label_apart(
         near = [
             other
             for level, other, *_ in labels
-            if abs(level - height) < step and abs(other - x) < 0.25 * right
+            if abs(level - height) < 0.7 * step and abs(other - x) < 0.25 * right
         ]
         leftward = x > 0.55 * right
         axes.annotate(
@@ -154,8 +152,10 @@ def _label_apart(
             (min([x, *near]) - gap if leftward else max([x, *near]) + gap, height),
             ha="right" if leftward else "left",
             va="center",
+            zorder=1.9,  # Over the grid, and under the points.
             color=colour_of(score),
             weight="bold" if score is subject else "normal",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
             arrowprops={
                 "arrowstyle": "-",
                 "color": colour_of(score),
