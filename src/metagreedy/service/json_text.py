@@ -1,5 +1,6 @@
 """Reading and writing JSON. Pydantic's codec is about five times as fast as the standard library's."""
 
+import gc
 import json
 import reprlib
 from typing import Any
@@ -13,10 +14,16 @@ _CONTAINERS: dict[type, str] = {list: "a list", dict: "an object"}
 
 def decode(body: bytes) -> Any:
     """NaN and infinity get through, so that the check that refuses them can say where they are."""
+    # The parser keeps the GIL throughout. Collecting while it makes many lists would multiply that time.
+    if was_collecting := gc.isenabled():
+        gc.disable()
     try:
         return from_json(body, cache_strings=False)
     except ValueError as error:
         raise InputError(f"the body is not JSON: {error}") from error
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def encode(content: Any) -> bytes:

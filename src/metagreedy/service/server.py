@@ -1,5 +1,6 @@
 """Running an app on Uvicorn, in this process or in several."""
 
+import gc
 import logging
 import os
 import signal
@@ -60,7 +61,7 @@ def run(factory: Callable[[], FastAPI], host: str, port: int, workers: int) -> N
         app = factory()
         _log.info("serving on http://%s:%d", f"[{address}]" if ":" in address else address, port)
         if workers == 1:
-            uvicorn.Server(config(app)).run([listener])
+            uvicorn.Server(config(_settled(app))).run([listener])
             return
         app.state.service.file.close()
         with tempfile.TemporaryDirectory(prefix="metagreedy-metrics-") as folder:
@@ -89,9 +90,16 @@ def _bind(host: str, port: int) -> socket.socket:
     return listener
 
 
+def _settled(app: FastAPI) -> FastAPI:
+    """Numba's many objects live for ever. Leaving them out of collections shortens the longest pauses."""
+    gc.collect()
+    gc.freeze()
+    return app
+
+
 def _worker_app(factory: Callable[[], FastAPI]) -> FastAPI:
     try:
-        return factory()
+        return _settled(factory())
     except InputError as error:
         # The other workers still hold the last good model. The supervisor starts this one again.
         _log.error("a worker cannot start: %r", error)
