@@ -134,3 +134,14 @@ def test_saving_pickling_and_json_tasks_change_nothing(name, tmp_path):
     assert loaded.personalize(task).to_dict() == expected
     assert pickle.loads(pickle.dumps(model)).personalize(task).to_dict() == expected
     assert model.personalize(json.loads(json.dumps(cases.as_json(task)))).to_dict() == expected
+
+
+@pytest.mark.parametrize("name", ["Embedding-rbf", "Coverage-certain", "Mixture-nested", "Custom"])
+def test_a_cluster_changes_nothing(name, client):
+    case = cases.build(name, n=20, m=6)
+    here, there = (
+        mg.fit(case.objective, case.tasks, k=4, core=2, method="meta-greedy", client=where)
+        for where in (None, client)
+    )
+    assert_array_equal(there.core, here.core)
+    close(there.training.value, here.training.value)

@@ -82,6 +82,15 @@ def test_rbf_is_accurate_far_from_the_origin():
     assert_allclose(mg.Embedding(vectors, "rbf").value(vectors[:9], range(9, 30)), expected, rtol=1e-13)
 
 
+@pytest.mark.parametrize(("diagonal", "precision"), [(1e6, TIE), (9e9, 1e-6)])
+def test_log_det_stays_accurate_with_long_vectors_and_more_picks_than_dimensions(diagonal, precision):
+    vectors = np.random.default_rng(0).normal(size=(30, 4)).repeat(2, axis=0)
+    vectors *= np.sqrt(diagonal) / np.linalg.norm(vectors, axis=1).max()
+    chosen = mg.maximize(mg.LogDet(vectors, "dot"), None, 40)
+    rows = vectors[chosen.items]
+    assert_allclose(chosen.value, np.linalg.slogdet(np.eye(4) + rows.T @ rows)[1], rtol=precision)
+
+
 def test_the_vectorised_logarithm_is_accurate_at_every_magnitude():
     numbers = np.concatenate([10 ** np.linspace(-300, 100, 2001), np.linspace(0, 5, 2001)])
     objective = mg.FeatureBased(np.tile(numbers[:, None], 32), "log1p")

@@ -74,6 +74,7 @@ REFUSALS = {
     r"task has shape \(3, 2\); pass an array of shape \(queries, 3\)": lambda: PAIR[1].value(EYE[:, :2], []),
     r"task\[1, 2\] is NaN": lambda: PAIR[1].value(spoiled(np.nan), []),
     r"the diagonal of vectors\[0\] is -1": lambda: mg.LogDet(-EYE, "precomputed"),
+    r"task\[0\] times .* is 1e\+12, too large": lambda: mg.LogDet(1e6 * EYE, "dot").value(None, [0]),
     r"parts must be a list of at least one objective": lambda: mg.Mixture(PAIR[0]),
     r"parts have \[3, 4\] items": lambda: mg.Mixture([mg.Modular(3), mg.Modular(4)]),
     r"parts have different ids": lambda: mg.Mixture([mg.Modular(1, ids=["a"]), mg.Modular(1, ids=["b"])]),

@@ -24,6 +24,8 @@ from metagreedy.objectives.vectors import (
 )
 
 _FORMS = dict(zip(SIMILARITIES, (PRODUCT, PRODUCT, RBF), strict=True), precomputed=STORED)
+# Rounding in K is about 1e-16 of its diagonal, and must stay far below the identity that is added to it.
+_LARGEST_DIAGONAL = 1e10
 
 
 class LogDet(Objective):
@@ -63,8 +65,15 @@ class LogDet(Objective):
 
     def prepare(self, task: Any) -> Gram:
         weights = task_weights(task, self.n_items, "item")
+        diagonal = self._selves * weights
+        if diagonal.max() > _LARGEST_DIAGONAL:
+            raise InputError(
+                f"task[{diagonal.argmax()}] times that item's similarity to itself is {diagonal.max():g}, "
+                "too large for an accurate determinant; "
+                f"scale the weights or the vectors so that it is at most {_LARGEST_DIAGONAL:g}"
+            )
         rows, form = checks.read_only(self._rows), _FORMS[self._similarity]
-        return Gram(rows, form, self._gamma or 0.0, self._scales * np.sqrt(weights), self._selves * weights)
+        return Gram(rows, form, self._gamma or 0.0, self._scales * np.sqrt(weights), diagonal)
 
     def start(self, task: Gram) -> State:
         return _Volume(task)
