@@ -26,7 +26,8 @@ for kind in problems.KINDS:
         model = mg.fit(problem.objective, problem.tasks, k=k, core=k // 2, method="shortlist", shortlist=k)
         others = np.setdiff1d(range(problem.n), model.shortlist)
         shared = plain.greedy(problem.scores[0], k // 2, (), others)
-        assert model.personalize(problem.tasks[0]).items.tolist() == plain.greedy(problem.scores[0], k, shared)
+        chosen = model.personalize(problem.tasks[0])
+        assert chosen.items.tolist() == plain.greedy(problem.scores[0], k, shared)
 """
 
 

@@ -67,25 +67,20 @@ def describe_guarantees(training: Training, method: str, k: int, core: int, *, a
 
 
 def _from_the_paper(training: Training, method: str, k: int, core: int) -> list[str]:
-    found, planned = [], training.planned_value
-    if method in ("meta-greedy", "refined") and planned is not None:
-        # Greedy personal picks on the finished core can, rarely, fall short of those that Algorithm 2 made.
-        kept = min(1.0, training.value / planned) if method == "refined" and planned > 0 else 1.0
-        found.append(
-            f"Theorem 1: at least {_percent(guarantees.meta_greedy_guarantee() * kept)} "
-            "of the optimum on the training tasks."
-        )
-    for number, order, name, first_phase in (
-        (1, "core-first", "beta", training.beta),
-        (2, "personal-first", "gamma", training.gamma),
-    ):
+    planned, shares = training.planned_value or 0.0, {}
+    if method in ("meta-greedy", "refined") and planned:
+        shares["Theorem 1"] = guarantees.meta_greedy_guarantee()
+    for number, name, first_phase in ((1, "beta", training.beta), (2, "gamma", training.gamma)):
         if first_phase is not None and planned:
             # Where the other order won, its higher value still gives a valid, if looser, ceiling.
             ceiling = min(guarantees.optimum_ceiling(first_phase, planned), 2 * planned)
-            found.append(
-                f"Proposition {number} ({order}, {name} = {first_phase:.6g}): "
-                f"the optimum is at most {ceiling:.6g}."
-            )
+            shares[f"Proposition {number}, with {name} = {first_phase:.6g}"] = planned / ceiling
+    # Greedy personal picks on the finished core can, rarely, fall short of those that Algorithm 2 made.
+    kept = min(1.0, training.value / planned) if method == "refined" and planned else 1.0
+    found = [
+        f"{source}: at least {_percent(share * kept)} of the optimum on the training tasks."
+        for source, share in shares.items()
+    ]
     if method == "randomized" or training.order == "randomized":
         share = guarantees.randomized_guarantee(k, core)
         found.append(

@@ -1,7 +1,7 @@
 """The seam between training methods and tasks: shared picks, personal picks, and their value."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,17 +60,24 @@ class Plan:
             self.core += items
 
     def add_shared(
-        self, count: int, *, avoid: Iterable[int] = (), among: Subset | None = None, fill: bool = True
+        self,
+        count: int,
+        *,
+        avoid: Iterable[int] = (),
+        among: Subset | None = None,
+        fill: bool = True,
+        on_pick: Callable[[], None] = lambda: None,
     ) -> None:
         """Add to the core, `count` times, the item that gains most over all tasks.
 
-        Once nothing gains, the lowest positions fill the rest, unless `fill` is off.
+        Once nothing gains, the lowest positions fill the rest, unless `fill` is off. `on_pick` is
+        called for each pick that is slow enough to be worth showing.
         """
         if count <= 0:
             return
         pool, shard = self._pool, self.shards.only()
         allowed = replace(pool.allowed, among=among).without(np.array([*self.core, *avoid], np.int64))
-        state = shard.total if shard else _AllShards(self.shards, pool.objective._tree)
+        state = shard.total if shard else _AllShards(self.shards, pool.objective._tree, on_pick)
         picks = self._optimizer().extend(state, count, allowed).items[0]
         picks = picks[picks >= 0]
         self.core += picks.tolist()
@@ -113,8 +120,8 @@ def _bounds(shard: Shard, nodes: Array) -> Array:
 class _AllShards(State):
     """The sum of all tasks. Only batches of candidates go out, and only partial sums come back."""
 
-    def __init__(self, shards: Shards, tree: ItemTree | None) -> None:
-        self._shards, self._tree = shards, tree
+    def __init__(self, shards: Shards, tree: ItemTree | None, on_pick: Callable[[], None]) -> None:
+        self._shards, self._tree, self._on_pick = shards, tree, on_pick
 
     @property
     def value(self) -> float:
@@ -125,6 +132,7 @@ class _AllShards(State):
 
     def add(self, item: int) -> None:
         self._shards.apply(_add, np.array([item]))
+        self._on_pick()
 
     def _bounds(self, nodes: Array) -> Array:
         return self._shards.add_up(_bounds, nodes)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from metagreedy.training.paper import add_shared
 from metagreedy.training.problem import Learned, Problem
 
 
 def greedy_train(problem: Problem) -> Learned:
     plan = problem.start()
-    add_shared(problem, plan, problem.k - len(plan.core), "greedy on all tasks")
+    plan.add_shared(
+        problem.open_places, on_pick=problem.counter("greedy on all tasks", len(plan.core), problem.k)
+    )
     value = plan.value()
     return Learned(plan.core, value, value)
 

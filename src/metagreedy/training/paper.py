@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from metagreedy.kernels.jit import TIE
-from metagreedy.pools.pool import Plan
 from metagreedy.training.problem import Learned, Problem
 
 
 def core_first(problem: Problem) -> Learned:
     """Algorithm 1."""
     plan = problem.start()
-    add_shared(problem, plan, problem.open_places, "core first")
+    plan.add_shared(problem.open_places, on_pick=problem.counter("core first", len(plan.core), problem.core))
     beta = plan.value()
     plan.add_personal(problem.personal)
     value = plan.value()
@@ -24,7 +23,9 @@ def personal_first(problem: Problem) -> Learned:
     plan = problem.start()
     plan.add_personal(problem.personal)
     gamma = plan.value()
-    add_shared(problem, plan, problem.open_places, "personal first")
+    plan.add_shared(
+        problem.open_places, on_pick=problem.counter("personal first", len(plan.core), problem.core)
+    )
     return Learned(plan.core, problem.served(plan.core), plan.value(), order="personal-first", gamma=gamma)
 
 
@@ -45,7 +46,9 @@ def randomized(problem: Problem) -> Learned:
         else:
             plan.add_personal(1)
             personal += 1
-    add_shared(problem, plan, problem.core - len(plan.core), "randomized")
+    plan.add_shared(
+        problem.core - len(plan.core), on_pick=problem.counter("randomized", len(plan.core), problem.core)
+    )
     plan.add_personal(problem.personal - personal)
     return Learned(plan.core, problem.served(plan.core), plan.value(), order="randomized")
 
@@ -53,9 +56,3 @@ def randomized(problem: Problem) -> Learned:
 def beats(value: float | None, other: float | None) -> bool:
     """Whether a value is higher by more than rounding."""
     return value is not None and (other is None or value - other > TIE * abs(value))
-
-
-def add_shared(problem: Problem, plan: Plan, count: int, stage: str) -> None:
-    problem.report(stage, len(plan.core), len(plan.core) + count)
-    plan.add_shared(count)
-    problem.report(stage, len(plan.core), len(plan.core))

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count
 
 from metagreedy.pools.pool import Plan, Pool
 
@@ -44,6 +45,12 @@ class Problem:
     def report(self, stage: str, done: int, total: int) -> None:
         if self.progress is not None:
             self.progress(stage, done, total)
+
+    def counter(self, stage: str, done: int, total: int) -> Callable[[], None]:
+        """Report a stage now, and return a function that reports one more step of it."""
+        self.report(stage, done, total)
+        steps = count(done + 1)
+        return lambda: self.report(stage, next(steps), total)
 
 
 @dataclass(frozen=True)

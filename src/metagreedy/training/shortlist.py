@@ -12,9 +12,13 @@ def shortlist(problem: Problem) -> Learned:
     size = list_size(problem, _DEFAULT_ITEMS_PER_PICK * problem.k)
     listed: list[int] = []
     while len(listed) < size:
-        problem.report("shortlist", len(listed), size)
         plan = problem.start()
-        plan.add_shared(size - len(listed), avoid=listed, fill=False)
+        plan.add_shared(
+            size - len(listed),
+            avoid=listed,
+            fill=False,
+            on_pick=problem.counter("shortlist", len(listed), size),
+        )
         if plan.core == problem.pinned:
             plan.add_shared(size - len(listed), avoid=listed)
         listed += plan.core[len(problem.pinned) :]
