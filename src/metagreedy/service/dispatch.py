@@ -109,16 +109,20 @@ class Dispatcher:
         return await asyncio.get_running_loop().run_in_executor(self._threads, read_and_solve)
 
     async def _on_loop(self, served: ServedModel, job: Job) -> bytes | InputError:
-        """Requests that arrive in the same turn of the loop are solved in one call. None waits for more."""
+        """Requests that arrive together are solved in one call. One that arrives alone waits for none."""
         loop = asyncio.get_running_loop()
         group = self._gathering.setdefault((loop, served), [])
         if not group:
-            loop.call_soon(self._solve_gathered, loop, served)
+            loop.call_soon(self._solve_gathered, loop, served, 0)
         answer: asyncio.Future[bytes | InputError] = loop.create_future()
         group.append((job, answer))
         return await answer
 
-    def _solve_gathered(self, loop: asyncio.AbstractEventLoop, served: ServedModel) -> None:
+    def _solve_gathered(self, loop: asyncio.AbstractEventLoop, served: ServedModel, before: int) -> None:
+        # While requests keep arriving, another turn collects them; it does not sleep.
+        if max(before, 1) < (count := len(self._gathering[loop, served])) < _LARGEST_GROUP:
+            loop.call_soon(self._solve_gathered, loop, served, count)
+            return
         gathered = [entry for entry in self._gathering.pop((loop, served)) if not entry[1].cancelled()]
         for start in range(0, len(gathered), _LARGEST_GROUP):
             jobs, answers = zip(*gathered[start : start + _LARGEST_GROUP], strict=True)
