@@ -98,6 +98,23 @@ def test_the_vectorised_logarithm_is_accurate_at_every_magnitude():
     assert_allclose(gains, 32 * np.log1p(numbers), rtol=1e-14)
 
 
+@pytest.mark.parametrize("scale", [1e-60, 1e-38, 1, 1e38, 1e60])
+def test_roots_in_single_precision_never_hide_the_best_pick(scale):
+    random = np.random.default_rng(0)
+    features = scale * random.random(37) * (1 + 1e-5 * random.random((2000, 37)))
+    objective, weights = mg.FeatureBased(features), random.integers(0, 3, 37)
+    fast, slow = (mg.maximize(objective, weights, 100, optimizer=name) for name in OPTIMIZERS[:2])
+    assert_array_equal(fast.items, slow.items)
+    assert_array_equal(fast.gains, slow.gains)
+
+
+def test_an_earlier_item_does_not_tie_on_a_mere_bound():
+    features = np.zeros((17, 16))
+    for lead in np.arange(1e-9, 1e-6, TIE * 1.5):
+        features[[1, 16], 0] = 1, 1 + lead
+        assert mg.maximize(mg.FeatureBased(features), None, 1).items[0] == 16
+
+
 @given(seed=st.integers(0, 2**32 - 1), n=st.sampled_from([5, 16, 40, 257, 700]), levels=st.integers(1, 4))
 def test_the_compiled_queue_breaks_near_ties_as_plain_greedy_does(seed, n, levels):
     random = np.random.default_rng(seed)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from metagreedy.kernels.item_table import Table, column_of
-from metagreedy.kernels.jit import Array, as_int, inlined, kernel, summing_kernel
-from metagreedy.kernels.lazy_queue import batch_size, evaluations, new_queue, refill, take
+from metagreedy.kernels.jit import Array, as_int, inlined, inner, kernel, summing_kernel
+from metagreedy.kernels.lanes import WIDTH, double, filled, load, maximum, root, single, total
+from metagreedy.kernels.lazy_queue import Queue, batch_size, evaluations, new_queue, refill, take
 
 SQRT, LOG1P, SATURATING, CAPPED, COVER = range(5)
 _ATANH = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
@@ -42,17 +43,17 @@ def _log1p(x: float) -> float:
 
 @inlined
 def _rise(curve: int, state: Columns, column: int, entry: float) -> float:
-    total, level = state.totals[column] + entry, state.levels[column]
+    raised, level = state.totals[column] + entry, state.levels[column]
     if curve == COVER:
         rise: float = entry * (1.0 - level)
     elif curve == CAPPED:
-        rise = min(total, state.caps[column]) - level
+        rise = min(raised, state.caps[column]) - level
     elif curve == SATURATING:
-        rise = total / (1.0 + total) - level
+        rise = raised / (1.0 + raised) - level
     elif curve == LOG1P:
-        rise = _log1p(total) - level
+        rise = _log1p(raised) - level
     else:
-        rise = math.sqrt(total) - level
+        rise = math.sqrt(raised) - level
     return rise if (rise > 0) & (entry > 0) else 0.0
 
 
@@ -82,6 +83,31 @@ def fill_gains(table: Table, state: Columns, items: Array, gains: Array) -> None
             gains[at] = _gain(as_int(COVER), table, state, items[at])
 
 
+@inlined
+def _root_ceiling(entries: Array, state: Columns, item: int) -> float:
+    """A little more than the value with a dense row added. Roots in single precision are far quicker."""
+    width, sums, rest = len(state.totals), filled(0.0), 0.0
+    for column in range(0, width - WIDTH + 1, WIDTH):
+        raised = double(load(entries, item * width + column)) + load(state.totals, column)
+        sums += load(state.weights, column) * double(root(maximum(single(raised), 1e-37)))
+    for column in range(width - width % WIDTH, width):
+        rest += state.weights[column] * math.sqrt(state.totals[column] + entries[item * width + column])
+    return float((total(sums) + rest) * (1 + 2e-7))
+
+
+@inner
+def _answer(table: Table, state: Columns, value: float, queue: Queue) -> None:
+    size = batch_size(queue)
+    if state.curve != SQRT or table[1] is not None or queue.floor[0] < 0:
+        fill_gains(table, state, queue.items[:size], queue.gains)
+        return
+    for at in range(size):
+        queue.gains[at] = _root_ceiling(table[2], state, queue.items[at]) - value
+    for at in range(size):
+        if not queue.gains[at] <= queue.floor[0]:  # Overflow in single precision gives NaN or infinity.
+            fill_gains(table, state, queue.items[at : at + 1], queue.gains[at:])
+
+
 @kernel
 def add(table: Table, state: Columns, item: int) -> float:
     """Add an item and return its gain."""
@@ -104,7 +130,7 @@ def best_items(
     queue = new_queue(candidates, blocked)
     for pick in range(len(picks)):
         while refill(queue, value):
-            fill_gains(table, state, queue.items[: batch_size(queue)], queue.gains)
+            _answer(table, state, value, queue)
         item, gain = take(queue, value)
         if item < 0:
             break

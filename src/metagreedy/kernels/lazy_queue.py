@@ -29,7 +29,7 @@ class Queue(NamedTuple):
     items: Array  # the batch, as positions
     gains: Array
     counters: Array
-    floor: Array
+    floor: Array  # one number; for a gain that is not above it, any bound that is not above it will do
 
 
 @kernel
@@ -77,7 +77,7 @@ def _scan(queue: Queue, cursor: int) -> int:
         while hopeful:
             place, hopeful = block * WIDTH + lowest_bit(hopeful), hopeful & (hopeful - 1)
             if place == queue.seeds[block % WIDTH]:
-                queue.floor[0] = floor = max(floor, queue.bounds[place])
+                floor = max(floor, queue.bounds[place])  # Not for the batch, which may hold earlier items.
                 continue
             queue.places[size] = place
             size += 1
@@ -100,7 +100,7 @@ def refill(queue: Queue, value: float) -> bool:
         block = queue.places[at] // WIDTH
         queue.tops[block] = largest(load(queue.bounds, block * WIDTH))
     if counters[_CURSOR] == _NEW_PICK:
-        size, counters[_CURSOR] = _seed(queue, value), _SEEDED
+        size, counters[_CURSOR], queue.floor[0] = _seed(queue, value), _SEEDED, -np.inf
     elif counters[_CURSOR] == _SEEDED:
         # A seed may come after an item that is a tie's width worse, and which then wins.
         queue.floor[0] = max(best * (1 - 2 * TIE) - 2 * TIE * value, TIE * value)
