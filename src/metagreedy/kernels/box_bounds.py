@@ -62,7 +62,7 @@ def aligned_singles(size: int) -> Array:
 
 @kernel
 def new_scratch() -> Scratch:
-    return np.empty((6, CHUNK), np.float32), aligned_singles(as_int(5 * CHUNK * WIDTH))
+    return aligned_singles(as_int(6 * CHUNK)).reshape(6, CHUNK), aligned_singles(as_int(5 * CHUNK * WIDTH))
 
 
 @inlined
@@ -250,26 +250,33 @@ def gain_bounds(rule: Rule, tree: Tree, nodes: Array, demand: Demand) -> Array:
 
 @inner
 def fill_ceilings(
-    rule: Rule, frame: Array, boxes: Array, node: int, demand: Demand, scratch: Scratch, ceilings: Array
+    rule: Rule, frame: Array, boxes: Array, demand: Demand, sifted: Array, ceilings: Array
 ) -> None:
-    """Write the (points, WIDTH) most that each child scores for each point, or 0 if that is no gain."""
+    """For nodes with one frame: the (nodes, points, WIDTH) most that each child scores, or 0 if no gain."""
     _, _, _, start, stop = demand
     for first in range(start, stop, CHUNK):
-        live, measured = _sift(rule, frame, demand, first, 1.0, scratch[0]), 0
-        _measure(rule, boxes, node, live, as_bool(False), scratch)
-        for slot in range(min(CHUNK, stop - first)):
-            is_live = live >> slot & 1
-            ceiling = where(-is_live, load(scratch[1], _NEAR + measured * WIDTH), 0.0)
-            store(ceilings, (first - start + slot) * WIDTH, ceiling)
-            measured += is_live
+        live, size = _sift(rule, frame, demand, first, 1.0, sifted), min(CHUNK, stop - first)
+        for node in range(len(boxes)):
+            begin = (node * (stop - start) + first - start) * WIDTH
+            for slot in range(size):
+                x, y, z, detour = sifted[_X, slot], sifted[_Y, slot], sifted[_Z, slot], sifted[_DETOUR, slot]
+                store(
+                    ceilings,
+                    begin + slot * WIDTH,
+                    _plane(rule, boxes, node, x, y, z, detour, as_bool(False))[0],
+                )
+            for slot in range(size):
+                at = begin + slot * WIDTH
+                store(
+                    ceilings, at, where(-(live >> slot & 1), score_ceiling(rule[2], load(ceilings, at)), 0.0)
+                )
 
 
 @kernel
 def score_bounds(rule: Rule, tree: Tree, nodes: Array, demand: Demand) -> Array:
     """The (nodes, points, WIDTH) ceilings of each node's children."""
-    ceilings = np.empty((len(nodes), demand[4] - demand[3], WIDTH), np.float32)
-    scratch = new_scratch()
-    for index in range(len(nodes)):
-        node = as_int(nodes[index])
-        fill_ceilings(rule, tree[0][node], tree[1], node, demand, scratch, ceilings[index])
+    frames, boxes, _, _, _ = tree
+    ceilings, sifted = np.empty((len(nodes), demand[4] - demand[3], WIDTH), np.float32), new_scratch()[0]
+    for index, node in enumerate(nodes):
+        fill_ceilings(rule, frames[node], boxes[node : node + 1], demand, sifted, ceilings[index])
     return ceilings

@@ -25,29 +25,42 @@ def _weigh(
         tops[row] = top
 
 
+@inner
+def _keep_rated(stars: Array, films: Array, items: Array, scores: Array) -> int:
+    """Every film is written and only rated ones are kept, which spares the processor a guess."""
+    kept = np.uint64(0)
+    for link in range(np.uint64(len(films))):
+        film = films[link]
+        rating = stars[np.uint32(film)]
+        items[kept], scores[kept] = film, rating
+        kept += np.uint64(rating > 0)
+    return as_int(kept)
+
+
 @kernel
-def split_dense(ratings: Array, film_starts: Array, films: Array) -> tuple[Sparse, Array, Array]:
+def split_dense(
+    ratings: Array, genre_starts: Array, film_starts: Array, films: Array
+) -> tuple[Sparse, Array, Array]:
     """One task's rows, each row's top rating, and its weight: the genre's share of the user's ratings.
 
-    Genre g has the films[film_starts[g]:film_starts[g + 1]].
+    Genre g has the films[film_starts[g]:film_starts[g + 1]]. `genre_starts` is as in `split_sparse`.
     """
-    users, n_genres, entries = len(ratings), len(film_starts) - 1, 1
+    users, n_genres, entries, ends = len(ratings), len(film_starts) - 1, 1, genre_starts[1:]
     for user in range(users):
-        for link in range(len(films)):
-            entries += ratings[user, np.uint32(films[link])] > 0
+        for film in range(ratings.shape[1]):
+            entries += (ratings[user, film] > 0) * (ends[film] - genre_starts[film])
     most_rows = min(users * n_genres, entries)
     starts, tops, weights = np.zeros(most_rows + 1, np.int64), np.empty(most_rows), np.empty(most_rows)
-    items, scores, row, at = np.empty(entries, np.int32), np.empty(entries), as_int(0), np.uint64(0)
+    items, scores, row = np.empty(entries, np.int32), np.empty(entries), as_int(0)
     for user in range(users):
-        first_row, stars = row, ratings[user]
+        first_row = row
         for genre in range(n_genres):
-            # Every film is written and only rated ones are kept, which spares the processor a guess.
-            for film in films[film_starts[genre] : film_starts[genre + 1]]:
-                rating = stars[np.uint32(film)]
-                items[at], scores[at] = film, rating
-                at += np.uint64(rating > 0)
-            if as_int(at) > starts[row]:
-                starts[row + 1] = at
+            at = starts[row]
+            kept = _keep_rated(
+                ratings[user], films[film_starts[genre] : film_starts[genre + 1]], items[at:], scores[at:]
+            )
+            if kept:
+                starts[row + 1] = at + kept
                 row += 1
         _weigh(starts, scores, first_row, row, users, tops, weights)
     return (starts[: row + 1], items[: starts[row]], scores[: starts[row]]), tops[:row], weights[:row]

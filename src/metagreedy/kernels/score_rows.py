@@ -15,21 +15,34 @@ from metagreedy.kernels.lanes import WIDTH, double, filled, largest, load, lowes
 
 # Dense and C-contiguous, or CSR as (row starts, sorted items, scores).
 Matrix = Array | tuple[Array, Array, Array]
+# rows, search cursors, and the scores found
+Lookup = tuple[Array, Array, Array]
 
 
-def _dense_score(matrix: Any, row: int, item: int) -> Any:
-    return np.float64(matrix[row, item])
+def _dense_column(matrix: Any, item: int, rows: Array, cursors: Array, found: Array) -> None:
+    for index in range(len(rows)):
+        found[index] = matrix[rows[index], item]
 
 
-def _sparse_score(matrix: Any, row: int, item: int) -> Any:
+def _sparse_column(matrix: Any, item: int, rows: Array, cursors: Array, found: Array) -> None:
+    """Binary searches in lockstep, without branches, so that they overlap. No row may be empty."""
     starts, items, scores = matrix
-    at, left = starts[row], starts[row + 1] - starts[row]
-    if left == 0:
-        return 0.0
-    while left > 1:
-        at += left // 2 if items[at + left // 2] <= item else 0
-        left -= left // 2
-    return scores[at] if items[at] == item else 0.0
+    longest = 1
+    for index in range(len(rows)):
+        cursors[0, index], cursors[1, index] = starts[rows[index]], starts[rows[index] + 1] - 1
+        longest = max(longest, starts[rows[index] + 1] - starts[rows[index]])
+    step = 1
+    while 2 * step < longest:
+        step *= 2
+    while step:
+        for index in range(len(rows)):
+            at = cursors[0, index]
+            ahead = min(at + step, cursors[1, index])
+            cursors[0, index] = at + (ahead - at) * (items[np.uint64(ahead)] <= item)
+        step //= 2
+    for index in range(len(rows)):
+        at = np.uint64(cursors[0, index])
+        found[index] = scores[at] * (items[at] == item)
 
 
 def _dense_credit(matrix: Any, row: int, weight: float, low: float, high: float, gains: Array) -> None:
@@ -60,9 +73,32 @@ def _by_storage(dense: Any, sparse: Any) -> Any:
     return either
 
 
-_score = _by_storage(_dense_score, _sparse_score)
+# Writes one item's scores in the given rows to `found`.
+_column = _by_storage(_dense_column, _sparse_column)
 # Adds to each item's gain `weight` times the part of its score that lies between `low` and `high`.
 _credit = _by_storage(_dense_credit, _sparse_credit)
+
+
+@kernel
+def _new_lookup(spans: Array) -> Lookup:
+    longest = 0
+    for task in range(len(spans) - 1):
+        longest = max(longest, spans[task + 1] - spans[task])
+    return np.empty(longest, np.int64), np.empty((2, longest), np.int64), np.empty(longest)
+
+
+@inner
+def _look_up(
+    matrix: Matrix, tops: Array, levels: Array, start: int, stop: int, item: int, lookup: Lookup
+) -> int:
+    """List the rows that can still rise, with the item's scores in them. Returns how many there are."""
+    rows, cursors, found = lookup
+    count = 0
+    for row in range(start, stop):
+        rows[count] = row
+        count += levels[row] < tops[row]
+    _column(matrix, item, rows[:count], cursors, found)
+    return count
 
 
 @kernel
@@ -98,26 +134,33 @@ def item_gains(
     matrix: Matrix, tops: Array, weights: Array, levels: Array, spans: Array, items: Array, commit: bool
 ) -> Array:
     """The (tasks, items) gains. With `commit`, the items are added one after the other."""
-    gains = np.zeros((len(spans) - 1, len(items)))
+    gains, lookup = np.zeros((len(spans) - 1, len(items))), _new_lookup(spans)
+    rows, _, found = lookup
     for task in range(len(spans) - 1):
-        for row in range(spans[task], spans[task + 1]):
-            for index in range(len(items)):
-                if levels[row] >= tops[row]:
-                    break
-                score = max(_score(matrix, row, items[index]), levels[row])
-                gains[task, index] += weights[row] * (score - levels[row])
+        for index in range(len(items)):
+            for at in range(
+                _look_up(matrix, tops, levels, spans[task], spans[task + 1], items[index], lookup)
+            ):
+                row, raised = rows[at], max(found[at], levels[rows[at]])
+                gains[task, index] += weights[row] * (raised - levels[row])
                 if commit:
-                    levels[row] = score
+                    levels[row] = raised
     return gains
 
 
 @kernel
-def item_scores(matrix: Matrix, start: int, stop: int, items: Array) -> Array:
+def item_scores(matrix: Matrix, tops: Array, span: Array, items: Array) -> Array:
     """The (items, rows) scores."""
-    scores = np.empty((len(items), stop - start))
-    for row in range(start, stop):
-        for index in range(len(items)):
-            scores[index, row - start] = _score(matrix, row, items[index])
+    scores, lookup = np.zeros((len(items), span[1] - span[0])), _new_lookup(span)
+    rows, cursors, found = lookup
+    count = 0
+    for row in range(span[0], span[1]):
+        rows[count] = row
+        count += tops[row] > 0
+    for index in range(len(items)):
+        _column(matrix, items[index], rows[:count], cursors, found)
+        for at in range(count):
+            scores[index, rows[at] - span[0]] = found[at]
     return scores
 
 
@@ -135,14 +178,20 @@ def column_gains(columns: Array, weights: Array, levels: Array, items: Array) ->
 
 
 @inner
+def least_tying(best: float, value: float) -> float:
+    """The least gain that counts as equal to the best, and is not negligible."""
+    return max(best - TIE * (value + best), TIE * value * (1 + 2e-16), 5e-324)
+
+
+@inner
 def best_of(gains: Array, value: float) -> int:
     """The first place whose gain equals the best, or -1 if that is negligible."""
     lanes = filled(0.0)
     for at in range(0, len(gains), WIDTH):
         lanes = maximum(lanes, load(gains, at))
-    best = largest(lanes)
+    enough = least_tying(largest(lanes), value)
     for at in range(0, len(gains), WIDTH):
-        found: int = (load(gains, at) >= best - TIE * (value + best)) & (load(gains, at) > TIE * value)
+        found: int = load(gains, at) >= enough
         if found:
             return at + as_int(lowest_bit(found))
     return -1
@@ -165,7 +214,8 @@ def best_items(
     nothing is added, which gives the items of largest gain.
     """
     picks, picked = np.full((len(spans) - 1, count), -1), np.zeros((len(spans) - 1, count))
-    gains = np.empty(len(barred))
+    gains, lookup = np.empty(len(barred)), _new_lookup(spans)
+    rows, _, found = lookup
     for task in range(len(spans) - 1):
         start, stop, value = spans[task], spans[task + 1], 0.0
         for at in range(0, len(gains), WIDTH):
@@ -178,8 +228,8 @@ def best_items(
             if item < 0:
                 break
             picks[task, pick], gain = item, 0.0
-            for row in range(start, stop):
-                score = _score(matrix, row, item) if levels[row] < tops[row] else 0.0
+            for at in range(_look_up(matrix, tops, levels, start, stop, item, lookup)):
+                row, score = rows[at], found[at]
                 if score > levels[row]:
                     gain += weights[row] * (score - levels[row])
                     if commit:

@@ -8,7 +8,7 @@ import numpy as np
 
 from metagreedy.kernels.box_bounds import Demand, aligned_singles, fill_ceilings, heaviest, light, new_scratch
 from metagreedy.kernels.geometry import Rule
-from metagreedy.kernels.jit import TIE, Array, as_bool, inlined, inner, kernel
+from metagreedy.kernels.jit import Array, as_bool, inlined, inner, kernel
 from metagreedy.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -22,19 +22,19 @@ from metagreedy.kernels.lanes import (
     store,
     total,
 )
-from metagreedy.kernels.score_rows import best_of
+from metagreedy.kernels.score_rows import best_of, least_tying
 from metagreedy.kernels.site_scores import site_gain
 
 _WEIGHT, _LOW, _HIGH = range(3)
 
 
 def lay_out(sites: Array, scale: float) -> tuple[Array, Array]:
-    """The sites as the children of a row of nodes with one frame: `frames` and `boxes` as in a tree."""
+    """The sites as the children of a row of nodes: their one frame, and their boxes, as in a tree."""
     low, high = sites.min(axis=0), sites.max(axis=0)
     centre, padding, blocks = (low + high) / 2, 1e-6 * (high - low).sum(), -(-len(sites) // WIDTH)
     boxes = np.full((blocks, 6, WIDTH), padding / scale, np.float32)
     boxes[:, :3] = np.resize((sites - centre) / scale, (blocks, WIDTH, 3)).transpose(0, 2, 1)
-    return np.tile([*centre, *np.maximum(high - centre, centre - low) + padding], (blocks, 1)), boxes
+    return np.array([*centre, *np.maximum(high - centre, centre - low) + padding]), boxes
 
 
 @inlined
@@ -86,7 +86,7 @@ def _score_rivals(
     best = gains[leader] = site_gain(rule, sites, members[leader], demand, as_bool(False))
     scored = 1
     for at in range(0, len(bounds), WIDTH):
-        rivals = load(bounds, at) >= max(best - TIE * (value + best), TIE * value, 1e-320)
+        rivals = load(bounds, at) >= least_tying(best, value)
         while rivals:
             rival, rivals = at + lowest_bit(rivals), rivals & (rivals - 1)
             if rival != leader:
@@ -117,17 +117,17 @@ def best_listed(
         np.zeros((tasks, count)),
         np.zeros(tasks, np.int64),
     )
-    ceilings = aligned_singles(len(barred) * longest).reshape(len(barred) // WIDTH, longest * WIDTH)
-    scratch = new_scratch()
+    table, sifted = aligned_singles(len(barred) * longest), new_scratch()[0]
     steps, risen = np.empty((3, longest), np.float32), np.empty(longest, np.int64)
     bounds, gains = np.empty(len(barred)), np.empty(len(barred))
     for task in range(tasks):
         start, size = spans[task], spans[task + 1] - spans[task]
         demand = (points, weights, levels, start, start + size)
         top_weight, rounding, values = heaviest(demand), 1e-6 + 6e-8 * size, filled(0.0)
-        for block in range(len(ceilings)):
-            fill_ceilings(rule, layout[0][block], layout[1], block, demand, scratch, ceilings[block])
-            store(bounds, block * WIDTH, load(barred, block * WIDTH))
+        ceilings = table[: len(barred) * size].reshape(len(barred) // WIDTH, size * WIDTH)
+        fill_ceilings(rule, layout[0], layout[1], demand, sifted, ceilings)
+        for at in range(0, len(barred), WIDTH):
+            store(bounds, at, load(barred, at))
         for at in range(0, size, WIDTH):
             values += load(weights, start + at) * load(levels, start + at)
             store(steps[_WEIGHT], at, light(load(weights, start + at), 1 / top_weight))

@@ -11,6 +11,7 @@ from metagreedy.kernels.box_bounds import Demand, Scratch, bound_terms, heaviest
 from metagreedy.kernels.geometry import RADIUS, Rule
 from metagreedy.kernels.jit import TIE, Array, as_bool, as_int, inlined, inner, kernel
 from metagreedy.kernels.lanes import WIDTH, absolute, filled, largest, load, lowest_bit, minimum, store, total
+from metagreedy.kernels.score_rows import least_tying
 from metagreedy.kernels.site_scores import site_gain
 from metagreedy.kernels.site_tree import EMPTY, Tree
 
@@ -181,8 +182,7 @@ def _pick(problem: Problem, memory: Memory, commit: bool, items: Array, gains: A
         best = _best_gain(problem, memory, round_, TIE * value)
         if best <= 0:
             return best == 0
-        enough = max(best - TIE * (value + best), np.nextafter(TIE * value, np.inf))
-        site, visit, lane = _lowest_reaching(problem, memory, round_, enough)
+        site, visit, lane = _lowest_reaching(problem, memory, round_, min(best, least_tying(best, value)))
         if site == _OUT_OF_ROOM:
             return False
         items[pick], gains[pick], bounds[visit, lane] = site, bounds[visit, lane], -1.0

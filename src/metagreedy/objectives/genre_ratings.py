@@ -51,7 +51,9 @@ class GenreRatings(BestScoreObjective):
         else:
             stored = checks.read_only(np.ascontiguousarray(ratings, np.float64))
             checked_tops("task", stored, ratings)
-            matrix, tops, weights = genre_rows.split_dense(stored, *self._items_of_genre)
+            matrix, tops, weights = genre_rows.split_dense(
+                stored, self._genres_of_item[0], *self._items_of_genre
+            )
         return MatrixRows(matrix, self.n_items, tops, weights)
 
     def _stack(self, tasks: list[Any]) -> Rows | None:

@@ -1,6 +1,7 @@
 """What a search is told and what it answers: the items that it may pick, and the picks."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -38,7 +39,7 @@ class Subset:
         self.items = np.sort(items)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Allowed:
     """The items of `among`, or all, less those in the sorted array `blocked`."""
 
@@ -56,6 +57,12 @@ class Allowed:
     def items(self) -> Array:
         items = np.arange(self.n_items) if self.among is None else self.among.items
         return items[~np.isin(items, self.blocked)] if len(self.blocked) else items
+
+    @cached_property
+    def barred(self) -> Array:
+        return barred_lanes(
+            self.n_items, slice(self.n_items) if self.among is None else self.among.items, self.blocked
+        )
 
     def lowest(self, count: int, taken: Array) -> Array:
         """The first `count` allowed positions that are not taken."""

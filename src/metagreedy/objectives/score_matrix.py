@@ -8,7 +8,7 @@ from metagreedy.kernels import score_rows
 from metagreedy.kernels.jit import Array
 from metagreedy.objectives import checks
 from metagreedy.objectives.best_score import Rows
-from metagreedy.objectives.picks import Allowed, Picks, barred_lanes
+from metagreedy.objectives.picks import Allowed, Picks
 
 
 class MatrixRows(Rows):
@@ -21,7 +21,7 @@ class MatrixRows(Rows):
         self.spans = np.array([0, len(tops)]) if spans is None else spans
 
     def scores(self, items: Array, span: Array) -> Array:
-        return score_rows.item_scores(self.matrix, span[0], span[1], items)
+        return score_rows.item_scores(self.matrix, self.tops, span, items)
 
     def gains(self, items: Array, weights: Array, levels: Array, span: Array) -> Array:
         if isinstance(self.matrix, tuple):
@@ -44,14 +44,12 @@ class MatrixRows(Rows):
     def best(
         self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
     ) -> Picks:
-        among = slice(self.n_items) if allowed.among is None else allowed.among.items
-        barred = barred_lanes(self.n_items, among, allowed.blocked)
         items, gains = score_rows.best_items(
-            self.matrix, self.tops, weights, levels, spans, barred, count, commit
+            self.matrix, self.tops, weights, levels, spans, allowed.barred, count, commit
         )
         # Every candidate's gain is kept current, which counts as one evaluation per pick.
         candidates = self.n_items if allowed.among is None else len(allowed.among.items)
-        return Picks(items, gains, np.full(len(items), candidates * count))
+        return Picks(items, gains, np.array([candidates * count] * len(items)))
 
 
 class ColumnRows(Rows):

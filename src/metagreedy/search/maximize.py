@@ -1,6 +1,7 @@
 """Greedy for one task, with no training."""
 
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,12 @@ from metagreedy.objectives import checks
 from metagreedy.objectives.picks import Allowed
 from metagreedy.objectives.protocol import Objective
 from metagreedy.search.constraints import Constraints, PerCategory
-from metagreedy.search.optimizers import Optimizer
+from metagreedy.search.optimizers import LAZY, Optimizer
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
+
+# A recipe may hold a number per item.
+_MOST_CACHED = 1_000_000
 
 
 def maximize(
@@ -28,9 +32,9 @@ def maximize(
     costs: Any = None,
     budget: float | None = None,
     min_gain: float | None = None,
-    optimizer: str = "lazy",
-    epsilon: float = 0.05,
-    seed: int = 0,
+    optimizer: str = LAZY.name,
+    epsilon: float = LAZY.epsilon,
+    seed: int = LAZY.seed,
 ) -> Selection:
     """Choose k items for one task, greedily.
 
@@ -47,9 +51,25 @@ def maximize(
     k = checks.whole_number("k", k, 0, n, "the number of items")
     fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
     check_room(k, n, "initial", fixed, "exclude", excluded)
-    stages = (Stage(k - len(fixed), Allowed.everything(n).without(excluded)),) if k > len(fixed) else ()
-    recipe = Recipe(fixed, len(fixed), stages, Optimizer(optimizer, epsilon, seed))
+    # On a small task, checking these and writing the recipe would take a good part of the time.
+    search = (
+        LAZY
+        if optimizer is LAZY.name and epsilon is LAZY.epsilon and seed is LAZY.seed
+        else Optimizer(optimizer, epsilon, seed)
+    )
+    usual = search is LAZY and n <= _MOST_CACHED and not len(fixed) and not len(excluded)
+    recipe = _usual_recipe(n, k) if usual else _recipe(n, k, fixed, excluded, search)
     return solve(recipe, objective, task, categories, per_category, costs, budget, min_gain)
+
+
+def _recipe(n: int, k: int, fixed: Array, excluded: Array, search: Optimizer) -> Recipe:
+    stages = (Stage(k - len(fixed), Allowed.everything(n).without(excluded)),) if k > len(fixed) else ()
+    return Recipe(fixed, len(fixed), stages, search)
+
+
+@lru_cache(maxsize=4)
+def _usual_recipe(n: int, k: int) -> Recipe:
+    return _recipe(n, k, checks.NO_ITEMS, checks.NO_ITEMS, LAZY)
 
 
 def solve(recipe: Recipe, objective: Objective, task: Any, *constraints: Any) -> Selection:

@@ -8,7 +8,7 @@ import numpy as np
 
 from metagreedy.kernels.jit import Array
 from metagreedy.objectives.batch import Batch
-from metagreedy.objectives.picks import Allowed
+from metagreedy.objectives.picks import Allowed, Picks
 from metagreedy.objectives.protocol import Objective
 from metagreedy.search.optimizers import Optimizer
 from metagreedy.search.selection import Selection
@@ -39,32 +39,36 @@ class Recipe:
 
     def select(self, objective: Objective, batch: Batch) -> list[Selection]:
         """Each task's selection. The batch ends up holding it."""
-        size, done = len(batch), len(self.fixed)
-        k = len(self.is_shared)
-        items, gains, evaluations = (
-            np.empty((size, k), np.int64),
-            np.empty((size, k)),
-            np.zeros(size, np.int64),
-        )
-        if done:
-            items[:, :done], gains[:, :done] = self.fixed, batch.add(self.fixed)
+        size, items, gains, evaluations = len(batch), [], [], []
+        if len(self.fixed) or not self.stages:
+            items.append(self.fixed[None].repeat(size, axis=0))
+            gains.append(batch.add(self.fixed))
         for count, allowed in self.stages:
             picks = self.optimizer.extend_each(batch, count, allowed)
-            items[:, done : done + count], gains[:, done : done + count] = picks.items, picks.gains
-            evaluations += picks.evaluations
-            done += count
+            items.append(picks.items)
+            gains.append(picks.gains)
+            evaluations.append(picks.evaluations.tolist())
             if -1 in picks.items[:, -1].tolist():
-                _fill(batch, items[:, :done], gains, allowed)
-        values, counts = batch.values().tolist(), evaluations.tolist()
+                _fill(batch, picks, _joined(items), allowed)
+        all_items, all_gains, values = _joined(items), _joined(gains), batch.values().tolist()
+        counts = (
+            evaluations[0]
+            if len(evaluations) == 1
+            else [sum(each) for each in zip([0] * size, *evaluations, strict=True)]
+        )
         return [
-            Selection(objective, items[at], gains[at], values[at], self.is_shared, counts[at])
+            Selection(objective, all_items[at], all_gains[at], values[at], self.is_shared, counts[at])
             for at in range(size)
         ]
 
 
-def _fill(batch: Batch, items: Array, gains: Array, allowed: Allowed) -> None:
+def _joined(columns: list[Array]) -> Array:
+    return columns[0] if len(columns) == 1 else np.concatenate(columns, axis=1)
+
+
+def _fill(batch: Batch, picks: Picks, taken: Array, allowed: Allowed) -> None:
     """Where nothing gains any more, all items tie, and the lowest positions take the open places."""
-    for task in np.flatnonzero(items[:, -1] < 0).tolist():
-        found = int(np.count_nonzero(items[task] >= 0))
-        items[task, found:] = rest = allowed.lowest(items.shape[1] - found, items[task, :found])
-        gains[task, found : items.shape[1]] = batch.add(rest, slice(task, task + 1))[0]
+    for task in np.flatnonzero(picks.items[:, -1] < 0).tolist():
+        missing = int(np.count_nonzero(picks.items[task] < 0))
+        picks.items[task, -missing:] = rest = allowed.lowest(missing, taken[task])
+        picks.gains[task, -missing:] = batch.add(rest, slice(task, task + 1))[0]
