@@ -2,7 +2,7 @@
 
 import sys
 
-from metagreedy.cli import main
+from metagreedy.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

@@ -3,6 +3,7 @@
 So that `--help` is quick, no module here imports NumPy, Polars, Numba or Rich until a command runs.
 """
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,20 @@ from metagreedy.cli.safe_text import printable
 from metagreedy.errors import InputError, MissingExtraError
 
 _INTERRUPTED = 130
+
+
+def program() -> int:
+    """`main` as a whole process, which spares itself garbage collection that it does not need.
+
+    Numba and Polars load very many objects. Searching them for cycles, while they load and again at exit,
+    would take a quarter of a short command's time.
+    """
+    if sys.argv[1:2] in (["personalize"], ["inspect"]):
+        gc.disable()
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
