@@ -12,7 +12,7 @@ test: .venv/.peers $(FRESH)
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	.venv/bin/lint-imports
+	.venv/bin/lint-imports --no-logo
 	.venv/bin/pytest --numprocesses 2 --dist loadfile
 
 bench: .venv/.peers $(FRESH)

@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 import metagreedy as mg
-from benchmarks.reading import in_fresh_process, peak_megabytes
+from benchmarks.measure import in_fresh_process, peak_megabytes
 
 ITEMS, DIMENSIONS, QUERIES, K = 1_000_000, 64, 20, 20
 

@@ -4,20 +4,18 @@ Run: python -m benchmarks.reading [FILE]
 """
 
 import gzip
-import multiprocessing
-import os
-import resource
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import metagreedy as mg
+from benchmarks import reference
+from benchmarks.measure import best_seconds, in_fresh_process, peak_megabytes
 from metagreedy.data.places.events import read_events
 
 SCHEMA = {"Date/Time": pl.String, "Lat": pl.Float64, "Lon": pl.Float64, "Base": pl.String}
@@ -29,26 +27,13 @@ def informed_polars(path: Path) -> pl.DataFrame:
     return frame.with_columns(pl.col("Date/Time").str.to_datetime("%m/%d/%Y %H:%M:%S"))
 
 
-def best_seconds(path: Path, readers: list[Callable[[Path], object]], repeats: int) -> list[float]:
-    """The readers take turns, so that a busy machine slows all of them alike."""
-    best = [float("inf")] * len(readers)
-    for _ in range(repeats):
-        for index, read in enumerate(readers):
-            started = time.perf_counter()
-            read(path)
-            best[index] = min(best[index], time.perf_counter() - started)
-    return best
-
-
-def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-
-
 def cost(path: Path, small: Path) -> tuple[float, float]:
     """Seconds, and memory beyond what the loaded libraries take. Call it in a fresh process."""
     mg.read_places(small)
     before = peak_megabytes()
-    return best_seconds(path, [mg.read_places], 1)[0], peak_megabytes() - before
+    started = time.perf_counter()
+    mg.read_places(path)
+    return time.perf_counter() - started, peak_megabytes() - before
 
 
 def write_copies(packed: Path, folder: Path) -> None:
@@ -61,18 +46,11 @@ def write_copies(packed: Path, folder: Path) -> None:
             file.write(rows.replace(b"/2014 ", b"/%d " % year))
 
 
-def in_fresh_process(function: Callable[..., object], *arguments: Path):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
 def main() -> None:
-    data = Path(os.environ.get("METAGREEDY_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    packed = Path(sys.argv[1]) if sys.argv[1:] else data / "uber" / "uber-raw-data-aug14.csv.gz"
+    packed = Path(sys.argv[1]) if sys.argv[1:] else reference.FOLDER / "uber" / "uber-raw-data-aug14.csv.gz"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        # A child starts with its parent's peak memory, so the parent does nothing large before these.
-        in_fresh_process(write_copies, packed, folder)
+        write_copies(packed, folder)
         runs = [
             [
                 in_fresh_process(cost, folder / file, folder / "small.csv")
@@ -83,7 +61,8 @@ def main() -> None:
         (seconds, memory), (more_seconds, more_memory) = np.min(runs, axis=0)
         for label, path in (("gzip", packed), ("unpacked", folder / "once.csv")):
             polars, events, whole = best_seconds(
-                path, [informed_polars, read_events, mg.read_places], REPEATS
+                *(partial(read, path) for read in (informed_polars, read_events, mg.read_places)),
+                rounds=REPEATS,
             )
             print(
                 f"{label:>8}: Polars {polars:.3f} s; "

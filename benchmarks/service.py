@@ -8,7 +8,6 @@ The server is one process on 127.0.0.1, and the load comes from this one, so two
 import argparse
 import json
 import multiprocessing
-import os
 import re
 import selectors
 import socket
@@ -25,6 +24,7 @@ import psutil
 from fastapi import FastAPI, Request, Response
 
 import metagreedy as mg
+from benchmarks import reference
 from metagreedy.service import create_app
 from metagreedy.service.server import run
 
@@ -151,12 +151,9 @@ def main() -> None:
     parser.add_argument("--requests", type=int, default=100_000)
     parser.add_argument("--connections", type=int, default=16)
     flags = parser.parse_args()
-    folder = Path(os.environ.get("METAGREEDY_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not (source := folder / "uber" / "tasks.npz").is_file():
-        raise SystemExit(f"{source} is absent; point METAGREEDY_REFERENCE_DATA at the reference data")
-    with np.load(source) as uber:
-        model = mg.fit(mg.Proximity(uber["sites"], geographic=False), uber["train"], k=20, core=16)
-        bodies = [json.dumps({"task": task.tolist()}).encode() for task in uber["test"]]
+    uber = reference.uber()
+    model = mg.fit(uber.objective, uber.train, k=20, core=16)
+    bodies = [json.dumps({"task": task.tolist()}).encode() for task in uber.test]
     with tempfile.TemporaryDirectory() as scratch:
         model.save(path := Path(scratch) / "uber.mg")
         with running_server(path) as (port, server):

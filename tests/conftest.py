@@ -1,9 +1,7 @@
-import os
-from pathlib import Path
-
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks import reference
 from tests.local_cluster import local_cluster
 
 settings.register_profile(
@@ -15,10 +13,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of public data sets, which the project may not redistribute."""
-    folder = Path(os.environ.get("METAGREEDY_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip("the reference data is absent; point METAGREEDY_REFERENCE_DATA at it")
-    return folder
+    if not reference.FOLDER.is_dir():
+        pytest.skip(reference.ABSENT)
+    return reference.FOLDER
 
 
 @pytest.fixture(scope="session")

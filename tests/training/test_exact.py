@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 import metagreedy as mg
-from metagreedy.training import exact
+from metagreedy.training import exact, highs
 from tests import plain, problems
 from tests.training.generic import Generic
 
@@ -23,6 +23,14 @@ def test_exact_finds_the_brute_force_optimum(kind, solver, seed):
     )
     assert (len(model.core), model.training.gap) == (core, 0)
     assert [reached, model.training.planned_value] == pytest.approx([optimum] * 2, rel=1e-8)
+
+
+def test_a_long_solve_moves_to_its_own_process_and_finds_the_same(monkeypatch):
+    tasks = np.random.default_rng(0).random((4, 20, 25))
+    here = mg.fit(mg.FacilityLocation(25), tasks, k=4, core=3, method="exact").training
+    monkeypatch.setattr(highs, "_SECONDS_HERE", 0)
+    there = mg.fit(mg.FacilityLocation(25), tasks, k=4, core=3, method="exact").training
+    assert (there.gap, there.planned_value) == (0, pytest.approx(here.planned_value))
 
 
 def test_a_solver_that_runs_out_of_time_reports_its_gap():

@@ -15,6 +15,7 @@ from metagreedy.errors import InputError
 from metagreedy.kernels.jit import Array
 from metagreedy.objectives.best_score import Levels
 from metagreedy.pools.shards import Shard
+from metagreedy.training import highs
 from metagreedy.training.paper import meta_greedy
 from metagreedy.training.problem import Learned, Problem
 
@@ -26,7 +27,7 @@ _SCALE = 1e5
 
 
 def solve_milp(problem: Problem, shard: Shard, free: Array) -> Learned:
-    from scipy.optimize import Bounds, milp
+    from scipy.optimize import Bounds
 
     tasks, rows, items, worth = _pairs(shard, free)
     greedy, base = meta_greedy(problem), problem.start().value()
@@ -37,15 +38,12 @@ def solve_milp(problem: Problem, shard: Shard, free: Array) -> Learned:
     choices = len(free) * (1 + len(shard.batch) * (problem.personal > 0))
     seconds = problem.seconds_left()
     problem.report("solving the MILP", 0, 1)
-    result = milp(
-        np.concatenate([np.zeros(choices), -worth * problem.pool.mean(1.0) / unit]),
+    result = highs.solve(
+        _DEFAULT_SECONDS if np.isinf(seconds) else seconds,
+        c=np.concatenate([np.zeros(choices), -worth * problem.pool.mean(1.0) / unit]),
         integrality=np.arange(choices + len(worth)) < choices,
         bounds=Bounds(0, 1),
         constraints=_constraints(problem, len(free), choices, tasks, rows, items),
-        options={
-            "time_limit": _DEFAULT_SECONDS if np.isinf(seconds) else max(seconds, 0.01),
-            "mip_rel_gap": 0,
-        },
     )
     core = greedy.core
     if result.x is not None and base - result.fun * unit > planned:
