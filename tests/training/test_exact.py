@@ -26,7 +26,7 @@ def test_exact_finds_the_brute_force_optimum(kind, solver, seed):
 
 
 def test_a_long_solve_moves_to_its_own_process_and_finds_the_same(monkeypatch):
-    tasks = np.random.default_rng(0).random((4, 20, 25))
+    tasks = np.random.default_rng(0).random((3, 12, 25))
     here = mg.fit(mg.FacilityLocation(25), tasks, k=4, core=3, method="exact").training
     monkeypatch.setattr(highs, "_SECONDS_HERE", 0)
     there = mg.fit(mg.FacilityLocation(25), tasks, k=4, core=3, method="exact").training

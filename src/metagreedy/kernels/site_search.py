@@ -80,9 +80,8 @@ def _tighten(problem: Problem, memory: Memory, visit: int, round_: int) -> None:
     middle, x, y, z = bound_terms(rule, tree, as_int(visits[visit, _NODE]), demand, top_weight, scratch)
     fresh = middle + absolute(x) + absolute(y) + absolute(z)
     store(bounds, visit * WIDTH, minimum(fresh, load(bounds, visit * WIDTH)))
-    if (
-        whole
-    ):  # Without this, every site on a plateau of equal gains would seem a little better than the best.
+    # Without rounding down, every site on a plateau of whole gains would seem a little better than the best.
+    if whole:
         for lane in range(WIDTH):
             bounds[visit, lane] = np.floor(bounds[visit, lane])
     visits[visit, _ROUND] = round_

@@ -55,6 +55,7 @@ class Model:
         self._core, self._shortlist, self._pinned, self._banned = core, shortlist, pinned, banned
         self._optimizer = optimizer
         self._listed = None if shortlist is None else objective._subset(shortlist)
+        _ = objective._tree  # Built now, so that the first task does not wait for it.
         self._usual_recipe = self._recipe(checks.NO_ITEMS, checks.NO_ITEMS)
 
     @property

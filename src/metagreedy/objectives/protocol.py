@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from metagreedy.objectives.batch import Batch
 
 MAX_ITEMS = 100_000_000
+_MOST_KEPT_ENTRIES = 4096
 
 
 class State(ABC):
@@ -58,7 +59,6 @@ class Objective(ABC):
 
     # Whether states of different tasks may run on different threads at once.
     thread_safe: bool = False
-    _tree: ItemTree | None = None
 
     def __init__(
         self, n_items: int, *, ids: Iterable[Id] | None = None, titles: Iterable[str] | None = None
@@ -66,6 +66,7 @@ class Objective(ABC):
         self.n_items = checks.whole_number("n_items", n_items, 1, MAX_ITEMS)
         self._ids = labels.checked_ids(ids, self.n_items)
         self.titles = labels.checked_titles(titles, self.n_items)
+        self._kept_entries: dict[int, dict[str, Any]] = {}
 
     def prepare(self, task: Any) -> Any:
         """Check a task and convert it to what `start` takes. Runs once per task."""
@@ -116,12 +117,32 @@ class Objective(ABC):
                 raise InputError(f"tasks[{first + index}]: {error}") from error
         return prepared
 
+    @property
+    def _tree(self) -> ItemTree | None:
+        return None
+
     def _subset(self, items: Array) -> Subset:
         return Subset(items)
 
     def _arguments(self) -> dict[str, Any]:
         """For built-in objectives: the constructor's arguments, but for `ids` and `titles`, to be saved."""
         raise NotImplementedError
+
+    def _entries(self, items: list[int]) -> list[dict[str, Any]]:
+        """These items as selections show them, with the role and gain left open. Not to be changed."""
+        kept = self._kept_entries  # The same few items fill most selections.
+        return [kept.get(item) or self._new_entry(item) for item in items]
+
+    def _new_entry(self, item: int) -> dict[str, Any]:
+        if len(self._kept_entries) >= _MOST_KEPT_ENTRIES:
+            self._kept_entries.clear()
+        self._kept_entries[item] = entry = {
+            "id": self.ids[item],
+            "role": None,
+            "gain": None,
+            **self._describe(item),
+        }
+        return entry
 
     def _describe(self, item: int) -> dict[str, Any]:
         """What a selection shows of an item beside its id."""

@@ -1,6 +1,7 @@
 """Sites near demand: the paper's ride-share score, anywhere on Earth or on a plane."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import accumulate
 from typing import Any, NoReturn
 
@@ -65,8 +66,15 @@ class Proximity(BestScoreObjective):
             self._places[:, 2] = 0.0  # The stretch belongs to points, not to sites.
         if (extent := np.ptp(self._places, axis=0).max()) > _WIDEST * self.scale:
             raise InputError(f"scale={scale:g} is too small for sites that span {extent:g}; check the units")
-        self._index = site_tree.build(self._places, np.arange(self.n_items), self.scale)
-        self._tree = ItemTree(*self._index[2:])
+
+    @cached_property
+    def _index(self) -> site_tree.Tree:
+        """Built for the first search: reading, splitting and measuring distances need none."""
+        return site_tree.build(self._places, np.arange(self.n_items), self.scale)
+
+    @cached_property
+    def _tree(self) -> ItemTree:
+        return ItemTree(*self._index[2:])
 
     @property
     def sites(self) -> Array:
@@ -181,7 +189,7 @@ class _Points(Rows):
     """Scores are computed when needed, so memory grows with points plus sites."""
 
     def __init__(self, objective: Proximity, points: Array, weights: Array, spans: Array) -> None:
-        self._rule, self._places, self._index = objective._rule, objective._places, objective._index
+        self._objective, self._rule, self._places = objective, objective._rule, objective._places
         self.points, self.weights, self.spans = points, weights, spans
 
     def scores(self, items: Array, span: Array) -> Array:
@@ -201,7 +209,7 @@ class _Points(Rows):
     def best(
         self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
     ) -> Picks | None:
-        among, index, demand = allowed.among, self._index, (self.points, weights, levels, spans)
+        among, index, demand = allowed.among, self._objective._index, (self.points, weights, levels, spans)
         if isinstance(among, _IndexedSites):
             index, size = among.index, len(among.items)
             if commit and size <= _MOST_LISTED and size * _longest(spans) <= _MOST_TABLED:
@@ -219,10 +227,10 @@ class _Points(Rows):
 
     def bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
         return box_bounds.gain_bounds(
-            self._rule, self._index, nodes, (self.points, weights, levels, span[0], span[1])
+            self._rule, self._objective._index, nodes, (self.points, weights, levels, span[0], span[1])
         )
 
     def score_bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
         return box_bounds.score_bounds(
-            self._rule, self._index, nodes, (self.points, weights, levels, span[0], span[1])
+            self._rule, self._objective._index, nodes, (self.points, weights, levels, span[0], span[1])
         )

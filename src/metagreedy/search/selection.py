@@ -49,16 +49,14 @@ class Selection:
         """The selection as the command line and the service give it in JSON."""
         columns = self._entries(), self.gains.tolist(), self._is_shared.tolist()
         items = [
-            {"id": entry["id"], "role": "shared" if shared else "personal", "gain": gain, **entry}
+            dict(entry, role="shared" if shared else "personal", gain=gain)
             for entry, gain, shared in zip(*columns, strict=True)
         ]
         return {"value": self.value, "items": items}
 
     def _entries(self) -> Sequence[dict[str, Any]]:
-        if not isinstance(objective := self._names, Objective):
-            return objective
-        ids = objective.ids
-        return [{"id": ids[item], **objective._describe(item)} for item in self.items.tolist()]
+        names = self._names
+        return names._entries(self.items.tolist()) if isinstance(names, Objective) else names
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         # A pickled selection takes the names of its own items along, not the whole catalogue.
