@@ -25,6 +25,13 @@ def test_the_last_tasks_validate_and_are_not_trained_on(town):
     assert tuning.chosen.values.tolist() == [tuning.model.personalize(task).value for task in held_out]
 
 
+def test_a_cluster_makes_the_same_choice(town, client):
+    objective, training, held_out = town
+    goal = {"validation": held_out, "k": 2, "share": 0.8, "fixed_core": True}
+    here, there = mg.tune(objective, training, **goal), mg.tune(objective, training, client=client, **goal)
+    assert (there.settings, there.model.core.tolist()) == (here.settings, here.model.core.tolist())
+
+
 def test_a_budget_buys_the_most_value_that_fits(metered):
     tuning = mg.tune(metered.objective, metered.tasks, k=6, time_budget=0.05)
     fitting = [score for score in tuning.scores.values() if score.p99_seconds <= 0.05]

@@ -89,7 +89,8 @@ def _descend(problem: Problem, shard: Shard) -> float:
     levels = np.concatenate([state.levels for state in states])
     ends = np.cumsum([len(state.levels) for state in states]).tolist()
     reached, best = sum(shard.value()), np.inf
-    direction, step, stalled = np.zeros(len(levels)), 1.0, 0
+    direction: Array = np.zeros(len(levels))
+    step, stalled = 1.0, 0
     for done in range(_MOST_STEPS):
         problem.report("upper bound", done, _MOST_STEPS)
         total, counted = _ceiling(problem, shard)
