@@ -162,7 +162,7 @@ def test_the_sampler_follows_the_paper():
     times = np.array([time for time, *_ in events], "datetime64[us]")
     points = np.array([point for _, *point in events])
     tasks, starts = sample_tasks(times, points, 20, seed=3)
-    assert (np.diff(starts) > np.timedelta64(0)).all()
+    assert (np.diff(starts) > np.timedelta64(0, "s")).all()
     for task, start in zip(tasks, starts, strict=True):
         recent = points[(times >= start) & (times < start + np.timedelta64(30, "m"))]
         assert task.shape == (100, 2)

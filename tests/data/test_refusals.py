@@ -25,7 +25,7 @@ BROKEN = {
     "is damaged or cut short ": gzip.compress(delimited().encode())[:-12],
     "is damaged or cut short": zipped({"a.csv": delimited()})[:-30],
     r"damaged or cut short \(no Parquet footer": parquet()[:-20],
-    "line 2, column 1 is not valid JSON": '[{"lat": 1},\n]',
+    "line 2, column 1 is not valid JSON": '[{"lat": 1},\n?]',
     "no latitude and longitude columns; its columns are 'user', 'item';.* --lat-column": "user,item\n1,2",
     "no usable row.*not degrees, name them with --x-column": "lat,lon\n6643000,597000\n",
     "no usable row.*swapped": "lat,lon\n151.2,-33.9\n",
