@@ -123,7 +123,9 @@ class Model:
         return self._recipe(excluded, required) if len(excluded) or len(required) else self._usual_recipe
 
     def _recipe(self, excluded: Array, required: Array) -> Recipe:
-        n, blocked = self.objective.n_items, np.union1d(excluded, self._banned)
+        # For the few items of a usual request, sets are many times faster than NumPy's set routines.
+        n, out = self.objective.n_items, {*excluded.tolist(), *self._banned.tolist()}
+        blocked = np.array(sorted(out), np.int64)
         out_name = "exclude (with the model's bans)" if len(self._banned) else "exclude"
         check_room(
             self.k,
@@ -133,24 +135,24 @@ class Model:
             out_name,
             blocked,
         )
-        core = self._core[~np.isin(self._core, excluded)]
-        required = required[~np.isin(required, core)]
-        picks = self.k - len(core) - len(required)
+        core = [item for item in self._core.tolist() if item not in out]
+        fixed = list(dict.fromkeys(core + required.tolist()))
+        picks = self.k - len(fixed)
         if picks < 0:
             raise InputError(
-                f"infeasible: require adds {len(required)} items to a core of {len(core)}, "
+                f"infeasible: require adds {len(fixed) - len(core)} items to a core of {len(core)}, "
                 f"but k is {self.k}; require fewer, or exclude core items to make room"
             )
         from_list = 0
         if self._listed is not None:
-            available = np.count_nonzero(~np.isin(self._listed.items, np.concatenate([blocked, required])))
-            from_list = min(self.n_shared - len(self._core), picks, int(available))
+            available = len({*self._listed.items.tolist()}.difference(out, fixed))
+            from_list = min(self.n_shared - len(self._core), picks, available)
         stages = (
             Stage(from_list, Allowed(n, blocked, self._listed)),
             Stage(picks - from_list, Allowed(n, blocked)),
         )
         return Recipe(
-            np.concatenate([core, required]),
+            np.array(fixed, np.int64),
             len(core),
             tuple(stage for stage in stages if stage.size),
             self._optimizer,

@@ -146,7 +146,8 @@ def positions(name: str, value: Any, n_items: int) -> Array:
             f"{name} must be a list of item positions, not values such as {items.ravel()[:1].tolist()[0]!r}; "
             "objective.positions(ids) turns ids into positions"
         )
-    outside = items[(items < 0) | (items >= n_items)]
-    if len(outside):
-        raise InputError(f"{name} holds {outside[0]}, but positions run from 0 to {n_items - 1}")
-    return items[np.sort(np.unique(items, return_index=True)[1])].astype(np.int64)
+    distinct = dict.fromkeys(items.tolist())
+    for item in (min(distinct), max(distinct)):
+        if not 0 <= item < n_items:
+            raise InputError(f"{name} holds {item}, but positions run from 0 to {n_items - 1}")
+    return np.fromiter(distinct, np.int64, len(distinct))
