@@ -15,6 +15,7 @@ import numpy as np
 
 from metagreedy.kernels.jit import TIE, Array, as_int, inner, kernel
 from metagreedy.kernels.lanes import WIDTH, largest, load, lowest_bit
+from metagreedy.kernels.ties import least_tying
 
 _SIZE, _CURSOR, _EVALUATIONS = range(3)
 _NEW_PICK, _SEEDED = -2, -1
@@ -126,11 +127,10 @@ def take(queue: Queue, value: float) -> tuple[int, float]:
     queue.counters[_CURSOR], best = _NEW_PICK, 0.0
     for block in range(len(queue.tops)):
         best = max(best, queue.tops[block])
-    enough = best * (1 - TIE) - TIE * value
+    enough = least_tying(best, value)
     for block in range(len(queue.tops)):
-        if queue.tops[block] >= enough and queue.tops[block] > TIE * value:
-            bounds = load(queue.bounds, block * WIDTH)
-            place = block * WIDTH + lowest_bit((bounds >= enough) & (bounds > TIE * value))
+        if queue.tops[block] >= enough:
+            place = block * WIDTH + lowest_bit(load(queue.bounds, block * WIDTH) >= enough)
             gain, queue.bounds[place] = queue.bounds[place], -np.inf
             queue.tops[block] = largest(load(queue.bounds, block * WIDTH))
             return queue.candidates[place], gain

@@ -10,8 +10,9 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from metagreedy.kernels.jit import LARGEST, TIE, Array, as_int, inner, kernel, summing_kernel
-from metagreedy.kernels.lanes import WIDTH, double, filled, largest, load, lowest_bit, maximum, minimum, store
+from metagreedy.kernels.jit import LARGEST, Array, inner, kernel, summing_kernel
+from metagreedy.kernels.lanes import WIDTH, double, filled, largest, load, maximum, minimum, store
+from metagreedy.kernels.ties import best_of
 
 # Dense and C-contiguous, or CSR as (row starts, sorted items, scores).
 Matrix = Array | tuple[Array, Array, Array]
@@ -175,26 +176,6 @@ def column_gains(columns: Array, weights: Array, levels: Array, items: Array) ->
             gain += weights[row] * (rise if rise > 0 else 0.0)
         gains[index] = gain
     return gains
-
-
-@inner
-def least_tying(best: float, value: float) -> float:
-    """The least gain that counts as equal to the best, and is not negligible."""
-    return max(best - TIE * (value + best), TIE * value * (1 + 2e-16), 5e-324)
-
-
-@inner
-def best_of(gains: Array, value: float) -> int:
-    """The first place whose gain equals the best, or -1 if that is negligible."""
-    lanes = filled(0.0)
-    for at in range(0, len(gains), WIDTH):
-        lanes = maximum(lanes, load(gains, at))
-    enough = least_tying(largest(lanes), value)
-    for at in range(0, len(gains), WIDTH):
-        found: int = load(gains, at) >= enough
-        if found:
-            return at + as_int(lowest_bit(found))
-    return -1
 
 
 @kernel

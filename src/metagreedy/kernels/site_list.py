@@ -22,8 +22,8 @@ from metagreedy.kernels.lanes import (
     store,
     total,
 )
-from metagreedy.kernels.score_rows import best_of, least_tying
 from metagreedy.kernels.site_scores import site_gain
+from metagreedy.kernels.ties import best_of, least_tying
 
 _WEIGHT, _LOW, _HIGH = range(3)
 

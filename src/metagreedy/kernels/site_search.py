@@ -11,9 +11,9 @@ from metagreedy.kernels.box_bounds import Demand, Scratch, bound_terms, heaviest
 from metagreedy.kernels.geometry import RADIUS, Rule
 from metagreedy.kernels.jit import TIE, Array, as_bool, as_int, inlined, inner, kernel
 from metagreedy.kernels.lanes import WIDTH, absolute, filled, largest, load, lowest_bit, minimum, store, total
-from metagreedy.kernels.score_rows import least_tying
 from metagreedy.kernels.site_scores import site_gain
 from metagreedy.kernels.site_tree import EMPTY, Tree
+from metagreedy.kernels.ties import least_tying
 
 # A visit is a row of `bounds` and a row of `visits`. The first WIDTH columns of `visits` hold, for a box,
 # the visit that opened it, and for a site, the round in which its gain was made exact. Both start at 0.
