@@ -1,7 +1,5 @@
 """What `evaluate`, `tune`, `demo` and `reproduce` share: their flags, and their results as text."""
 
-import csv
-import io
 import json
 import re
 import sys
@@ -14,7 +12,7 @@ import typer
 
 from metagreedy.cli.commands import flag
 from metagreedy.cli.reading_flags import check_output
-from metagreedy.cli.safe_text import csv_cell
+from metagreedy.cli.safe_text import csv_text
 from metagreedy.cli.terminal import note, progress_bar
 from metagreedy.errors import InputError
 
@@ -106,11 +104,7 @@ def parse_share(name: str, text: str) -> float:
 
 
 def as_csv(rows: Sequence[dict[str, Any]]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0])
-    writer.writerows(map(csv_cell, row.values()) for row in rows)
-    return text.getvalue().encode()
+    return csv_text(rows[0], (row.values() for row in rows)).encode()
 
 
 def show_notes(sentences: Iterable[str]) -> None:

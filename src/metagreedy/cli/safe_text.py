@@ -1,6 +1,9 @@
 """Making the user's own ids and titles harmless in a terminal and in a spreadsheet."""
 
+import csv
+import io
 import re
+from collections.abc import Iterable
 
 # Control codes, line separators, and the marks that reverse the direction of the text around them.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -19,3 +22,11 @@ def csv_cell(value: object) -> object:
         return value
     text = printable(value)
     return f"'{text}" if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text) else text
+
+
+def csv_text(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(map(csv_cell, row) for row in rows)
+    return text.getvalue()

@@ -1,12 +1,10 @@
 """Selections as text. Each format takes them by task name, and yields pieces that end in a line break."""
 
-import csv
-import io
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from metagreedy.cli.safe_text import csv_cell
+from metagreedy.cli.safe_text import csv_text
 from metagreedy.cli.terminal import format_table
 
 if TYPE_CHECKING:
@@ -63,11 +61,7 @@ def as_jsonl(selections: Selections) -> Iterator[str]:
 def as_csv(selections: Selections) -> Iterator[str]:
     rows = list(_rows(selections))
     keys = ["task", "rank", *_keys(rows)]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(keys)
-    writer.writerows([csv_cell(row[key]) for key in keys] for row in rows)
-    yield text.getvalue()
+    yield csv_text(keys, ([row[key] for key in keys] for row in rows))
 
 
 def as_geojson(selections: Selections) -> Iterator[str]:
