@@ -12,7 +12,7 @@ from metagreedy.evaluation import verdict, wording
 from metagreedy.evaluation.fingerprints import count_repeats
 from metagreedy.evaluation.measure import Server, measure
 from metagreedy.evaluation.score import FULL_GREEDY, Score, score
-from metagreedy.model.fit import _TAKEN_BY, METHODS, fit
+from metagreedy.model.fit import METHODS, TAKEN_BY, fit
 from metagreedy.model.model import Model
 from metagreedy.objectives import checks
 from metagreedy.objectives.protocol import Objective
@@ -132,7 +132,7 @@ def fit_each(
 
 def settings_for(method: str, settings: dict[str, Any]) -> dict[str, Any]:
     """Without those, such as `time_limit`, that are meant for other methods."""
-    return {name: given for name, given in settings.items() if method in _TAKEN_BY.get(name, METHODS)}
+    return {name: given for name, given in settings.items() if method in TAKEN_BY.get(name, METHODS)}
 
 
 def reusable(settings: dict[str, Any]) -> dict[str, Any]:

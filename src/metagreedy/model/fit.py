@@ -41,7 +41,7 @@ METHODS: dict[str, Callable[[Problem], Learned]] = {
     "random": baselines.random,
 }
 _ALL_SHARED = ("two-stage", "greedy-train", "random")
-_TAKEN_BY = {
+TAKEN_BY = {
     "shortlist": ("shortlist", "two-stage"),
     "warm_start": ("refined",),
     "max_changes": ("refined",),
@@ -95,9 +95,9 @@ def fit(
     started = time.monotonic()
     learn = METHODS[checks.one_of("method", method, METHODS)]
     for name, given in (("warm_start", warm_start), ("max_changes", max_changes), ("time_limit", time_limit)):
-        if given is not None and method not in _TAKEN_BY[name]:
+        if given is not None and method not in TAKEN_BY[name]:
             raise InputError(
-                f"{name} does not apply to method={method!r}; use {' or '.join(map(repr, _TAKEN_BY[name]))}"
+                f"{name} does not apply to method={method!r}; use {' or '.join(map(repr, TAKEN_BY[name]))}"
             )
     if is_bag(tasks) and (certify or method == "exact"):
         raise InputError(
@@ -108,7 +108,7 @@ def fit(
     k, core = _sizes(objective, k, core)
     core = k if method in _ALL_SHARED else core
     pinned, banned = _pins_and_bans(objective, k, core, pin, ban)
-    if shortlist is not None and method in _TAKEN_BY["shortlist"]:
+    if shortlist is not None and method in TAKEN_BY["shortlist"]:
         shortlist = checks.whole_number("shortlist", shortlist, core - len(pinned))
     with threading.limit(threads):
         on_one_shard = method == "exact"

@@ -31,14 +31,9 @@ class Rows(ABC):
     def scores(self, items: Array, span: Array) -> Array:
         """The (items, rows) scores of one span, as float64."""
 
+    @abstractmethod
     def gains(self, items: Array, weights: Array, levels: Array, span: Array) -> Array:
-        rows = slice(*span)
-        gains = np.empty(len(items))
-        step = max(1, 2**20 // max(1, rows.stop - rows.start))
-        for start in range(0, len(items), step):
-            rises = np.maximum(self.scores(items[start : start + step], span) - levels[rows], 0)
-            gains[start : start + step] = np.einsum("ir,r->i", rises, weights[rows])
-        return gains
+        """What each item would add to one span on its own."""
 
     def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
         """Raise the levels item by item, and return the (tasks, items) gains."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from metagreedy.kernels.jit import Array
 from metagreedy.kernels.lanes import WIDTH
-from metagreedy.objectives.checks import NO_ITEMS
 
 
 class Picks(NamedTuple):
@@ -46,10 +45,6 @@ class Allowed:
     n_items: int
     blocked: Array
     among: Subset | None = None
-
-    @classmethod
-    def everything(cls, n_items: int) -> Self:
-        return cls(n_items, NO_ITEMS)
 
     def without(self, items: Array) -> Self:
         return replace(self, blocked=np.union1d(self.blocked, items)) if len(items) else self

@@ -46,9 +46,6 @@ class Plan:
     def __init__(self, pool: Pool, shards: Shards, core: list[int]) -> None:
         self._pool, self.shards, self.core = pool, shards, core
 
-    def copy(self) -> "Plan":
-        return Plan(self._pool, self.shards.copy(), self.core.copy())
-
     def value(self) -> float:
         """The weighted mean over tasks of f(core and personal picks)."""
         return self._pool.mean(self.shards.total(Shard.value))

@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from metagreedy.kernels.jit import TIE, Array
+from metagreedy.kernels.site_tree import EMPTY, SITE
 from metagreedy.objectives.picks import ItemTree
 from metagreedy.search.lazy import first_best
-
-_ITEM, _NOTHING = -1, -2
 
 
 def best_in_tree(
@@ -28,10 +27,10 @@ def best_in_tree(
     while len(nodes):
         order = np.argsort(-bounds, kind="stable")
         now, later = order[: int(batch)], order[int(batch) :]
-        groups, singles = nodes[now][nodes[now] >= 0], firsts[now][nodes[now] == _ITEM]
+        groups, singles = nodes[now][nodes[now] >= 0], firsts[now][nodes[now] == SITE]
         nodes, firsts, bounds = nodes[later], firsts[later], bounds[later]
         if len(groups):
-            real = tree.children[groups] != _NOTHING
+            real = tree.children[groups] != EMPTY
             nodes = np.append(nodes, tree.children[groups][real])
             firsts = np.append(firsts, tree.firsts[groups][real])
             bounds = np.append(bounds, np.abs(bounds_of(groups)).sum(axis=1)[real])

@@ -63,7 +63,7 @@ def maximize(
 
 
 def _recipe(n: int, k: int, fixed: Array, excluded: Array, search: Optimizer) -> Recipe:
-    stages = (Stage(k - len(fixed), Allowed.everything(n).without(excluded)),) if k > len(fixed) else ()
+    stages = (Stage(k - len(fixed), Allowed(n, np.sort(excluded))),) if k > len(fixed) else ()
     return Recipe(fixed, len(fixed), stages, search)
 
 

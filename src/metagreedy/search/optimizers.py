@@ -85,15 +85,12 @@ class _SampledQueue(LazyQueue):
                 places = np.sort(self._random.choice(places, self._sample, replace=False))
             gains = self._state.gains(self.items[places])
             self.evaluations += len(places)
-            if first_best(gains, value) is None:
+            best = first_best(gains, value)
+            if best is not None and self._worth is not None:
+                best = first_best(gains * self._worth[places], 0.0)
+            if best is None:
                 self.drop(places)  # They will never gain again; draw others.
                 continue
-            best = (
-                first_best(gains, value)
-                if self._worth is None
-                else first_best(gains * self._worth[places], 0.0)
-            )
-            assert best is not None
             self.drop(places[best])
             return int(self.items[places[best]]), float(gains[best])
         return None
