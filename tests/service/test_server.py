@@ -1,19 +1,36 @@
+import ast
 import asyncio
 import json
+import os
 import re
 import signal
 import socket
 import subprocess
 import threading
+from contextlib import suppress
+from pathlib import Path
 
 import httpx
 import psutil
 import pytest
+import uvicorn
 
+import metagreedy
 from metagreedy.service import create_app
 from metagreedy.service.served import ServedModel
 from tests.service.generated_models import fitted
-from tests.service.running import HOST, PATIENCE, POINTS, command, metric, name_of, padded, serving, wait_for
+from tests.service.running import (
+    HOST,
+    PATIENCE,
+    POINTS,
+    Server,
+    command,
+    metric,
+    name_of,
+    padded,
+    serving,
+    wait_for,
+)
 
 LARGE = 50_000
 
@@ -56,12 +73,13 @@ def test_a_full_queue_gives_503_and_frees_the_places_of_clients_that_leave(serve
     assert large().status_code == 200
 
 
-def test_a_stalled_upload_loses_its_place_and_the_token_comes_from_the_environment(path):
+def test_a_stalled_body_of_any_size_times_out_and_the_token_comes_from_the_environment(path):
     with serving(path, "--body-seconds", 1, METAGREEDY_TOKEN="secret") as server:
         with server.upload(LARGE) as connection:
             assert connection.getresponse().status == 401
-        with server.upload(LARGE, Authorization="Bearer secret") as connection:
-            assert connection.getresponse().status == 408
+        for length in (LARGE, 100):
+            with server.upload(length, Authorization="Bearer secret") as connection:
+                assert connection.getresponse().status == 408
         assert "secret" not in server.log.read_text()
 
 
@@ -146,6 +164,52 @@ def test_workers_share_metrics_all_reload_are_replaced_and_stop_gracefully(path)
         assert finishes_its_request_on_sigterm(server)
         assert server.process.wait(PATIENCE) == 0
     assert not list(scratch.iterdir())
+
+
+def test_the_port_stays_shut_until_a_worker_is_warm_and_workers_do_not_outlive_the_supervisor(path):
+    with socket.create_server((HOST, 0)) as free:
+        port = free.getsockname()[1]
+    log = path.with_name("log")
+    with log.open("wb") as errors:
+        arguments = command("serve", path, "--port", port, "--workers", 2)
+        process = subprocess.Popen(arguments, stderr=errors, env=os.environ | {"TMPDIR": str(path.parent)})
+    server, workers = Server(process, port, log, None), set()
+
+    def both_are_held():
+        assert process.poll() is None, log.read_text()
+        for child in set(psutil.Process(process.pid).children()) - workers:
+            with suppress(psutil.NoSuchProcess):
+                if "--multiprocessing-fork" in child.cmdline():
+                    workers.add(child)
+                    pause(child)  # Long before it can have imported the library.
+        return len(workers) == 2
+
+    try:
+        wait_for(both_are_held)
+        assert not server.accepts()
+        assert "serving on" not in log.read_text()
+        min(workers, key=lambda worker: worker.pid).resume()
+        wait_for(lambda: "serving on" in log.read_text())
+        with httpx.Client(base_url=f"http://{HOST}:{port}", timeout=PATIENCE, trust_env=False) as client:
+            assert client.post("/v1/personalize", json=POINTS).status_code == 200
+        for worker in workers:
+            worker.resume()
+        process.kill()
+        wait_for(lambda: not server.accepts())
+    finally:
+        for started in (process, *workers):
+            with suppress(psutil.NoSuchProcess):
+                started.kill()
+        process.wait()
+
+
+def test_only_the_public_names_of_uvicorn_are_used():
+    for file in (Path(metagreedy.__file__).parent / "service").glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                assert not node.module.startswith("uvicorn."), file
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "uvicorn":
+                assert node.attr in uvicorn.__all__, file
 
 
 def test_a_bad_model_or_a_taken_port_is_one_line_of_error(path):

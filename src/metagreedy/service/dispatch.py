@@ -47,7 +47,7 @@ class Dispatcher:
         self._check_size(declared or 0)
         if declared is None or declared > _SMALL_BODY:
             with self._place_in_queue():
-                return await self._on_thread(served, await self._body_in_time(request), is_batch)
+                return await self._on_thread(served, await self.body(request), is_batch)
         body = await self.body(request)
         job = served.read(body, is_batch)
         if job.work <= self._quick_work:
@@ -57,26 +57,21 @@ class Dispatcher:
             return await self._on_thread(served, body, is_batch)
 
     async def body(self, request: Request) -> bytes:
-        chunks, size = [], 0
-        try:
-            async for chunk in request.stream():
-                chunks.append(chunk)
-                size += len(chunk)
-                self._check_size(size)
-        except ClientDisconnect:
-            raise HTTPException(400, "the connection closed before the body was complete") from None
-        return b"".join(chunks)
-
-    async def _body_in_time(self, request: Request) -> bytes:
-        """A client that stalls must not keep its place for ever."""
-        seconds = self._limits.body_seconds
+        """A client that stalls must not keep its connection, or its place in the queue, for ever."""
+        chunks, size, seconds = [], 0, self._limits.body_seconds
         try:
             async with asyncio.timeout(seconds):
-                return await self.body(request)
+                async for chunk in request.stream():
+                    chunks.append(chunk)
+                    size += len(chunk)
+                    self._check_size(size)
+        except ClientDisconnect:
+            raise HTTPException(400, "the connection closed before the body was complete") from None
         except TimeoutError:
             raise HTTPException(
                 408, f"the body took more than body_seconds ({seconds}) to arrive", {"Connection": "close"}
             ) from None
+        return b"".join(chunks)
 
     def _check_size(self, size: int) -> None:
         if size > (limit := self._limits.max_body):

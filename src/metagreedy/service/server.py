@@ -2,29 +2,27 @@
 
 import gc
 import logging
+import logging.config
 import os
 import signal
 import socket
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
-from prometheus_client.multiprocess import mark_process_dead
-from uvicorn.supervisors import Multiprocess
 
 from metagreedy.errors import InputError
 from metagreedy.service.access import checked_token, exposure_warning
 from metagreedy.service.metrics import SHARED_FOLDER
+from metagreedy.service.workers import supervise
 
 _log = logging.getLogger("metagreedy.service")
 _GRACE_SECONDS = 25
-# A new worker cannot answer its supervisor until it has imported everything.
-_WORKER_SILENCE_SECONDS = 60
 _LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -39,18 +37,7 @@ _LOGGING = {
 
 def run(factory: Callable[[], FastAPI], host: str, port: int, workers: int) -> None:
     """Serve until SIGTERM or Ctrl-C. Each worker calls `factory`, which must therefore pickle."""
-    config = partial(
-        uvicorn.Config,
-        log_config=_LOGGING,
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        ws="none",
-        workers=workers,
-        timeout_graceful_shutdown=_GRACE_SECONDS,
-        timeout_worker_healthcheck=_WORKER_SILENCE_SECONDS,
-    )
-    settings = config(partial(_worker_app, factory), factory=True)  # This also sets up logging.
+    logging.config.dictConfig(_LOGGING)
     # Uvicorn raises the signal again after its graceful stop; being asked to stop is no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with _bind(host, port) as listener:
@@ -59,15 +46,15 @@ def run(factory: Callable[[], FastAPI], host: str, port: int, workers: int) -> N
             _log.warning(warning)
         # With workers too: a bad model is then one error, and they find the kernels compiled.
         app = factory()
-        _log.info("serving on http://%s:%d", f"[{address}]" if ":" in address else address, port)
+        shown = f"[{address}]" if ":" in address else address
+        announce = partial(_log.info, "serving on http://%s:%d", shown, port)
         if workers == 1:
-            uvicorn.Server(config(_settled(app))).run([listener])
+            _serve(app, listener, announce)
             return
         app.state.service.file.close()
         with tempfile.TemporaryDirectory(prefix="metagreedy-metrics-") as folder:
             os.environ[SHARED_FOLDER] = folder
-            listener.listen(settings.backlog)
-            _Supervisor(settings, [listener]).run()
+            supervise(partial(_work, factory), listener, workers, announce)
 
 
 def _bind(host: str, port: int) -> socket.socket:
@@ -90,44 +77,34 @@ def _bind(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _settled(app: FastAPI) -> FastAPI:
-    """Numba's many objects live for ever. Leaving them out of collections shortens the longest pauses."""
+def _serve(app: FastAPI, listener: socket.socket, when_open: Callable[[], None]) -> None:
+    """Open the port for an app that is warm."""
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        ws="none",
+        workers=1,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
+    )
+    config.load()
+    # Numba's many objects live for ever. Leaving them out of collections shortens the longest pauses.
     gc.collect()
     gc.freeze()
-    return app
+    listener.listen(config.backlog)
+    when_open()
+    uvicorn.Server(config).run([listener])
 
 
-def _worker_app(factory: Callable[[], FastAPI]) -> FastAPI:
+def _work(factory: Callable[[], FastAPI], listener: socket.socket, warm: threading.Event) -> None:
+    logging.config.dictConfig(_LOGGING)
     try:
-        return _settled(factory())
+        app = factory()
     except InputError as error:
         # The other workers still hold the last good model. The supervisor starts this one again.
         _log.error("a worker cannot start: %r", error)
         time.sleep(1)
         sys.exit(1)
-
-
-class _Supervisor(Multiprocess):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._known: set[int | None] = set()
-
-    def init_processes(self) -> None:
-        super().init_processes()
-        self._forget_the_dead()
-
-    def keep_subprocess_alive(self) -> None:
-        super().keep_subprocess_alive()
-        self._forget_the_dead()
-
-    def terminate_all(self) -> None:
-        for listener in self.sockets:  # Or new clients would wait for an answer that never comes.
-            listener.close()
-        super().terminate_all()
-
-    def _forget_the_dead(self) -> None:
-        """A dead worker's counts stay in the totals, but its gauges must go."""
-        alive = {process.pid for process in self.processes}
-        for pid in self._known - alive:
-            mark_process_dead(pid)  # type: ignore[no-untyped-call]
-        self._known = alive
+    _serve(app, listener, warm.set)
