@@ -1,0 +1,14 @@
+"""Additions pass. Removals, new requirements and changed defaults fail."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.release.surface import surface
+
+
+@pytest.mark.parametrize("record", sorted(Path(__file__).parent.glob("*.json")), ids=lambda path: path.stem)
+def test_all_that_was_released_is_still_there(record):
+    released, today = json.loads(record.read_text()), surface()
+    assert {name: today.get(name, "removed") for name in released} == released
