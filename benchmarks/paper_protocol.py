@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import metagreedy as mg
-from metagreedy.data.paper_rides import SITES, ride_trial
 from metagreedy.data.places.events import read_events
+from metagreedy.evaluation.paper.rides import SITES, ride_trial
 
 SEEDS = 10
 METHODS = ("greedy-train", "meta-greedy", "randomized")

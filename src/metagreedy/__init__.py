@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from metagreedy.objectives import BUILT_IN as _BUILT_IN
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
@@ -28,7 +30,6 @@ if TYPE_CHECKING:
     from metagreedy.model.storage import load as load
     from metagreedy.objectives.coverage import Coverage as Coverage
     from metagreedy.objectives.custom import Custom as Custom
-    from metagreedy.objectives.diagnosis import check_objective as check_objective
     from metagreedy.objectives.embedding import Embedding as Embedding
     from metagreedy.objectives.facility_location import FacilityLocation as FacilityLocation
     from metagreedy.objectives.feature_based import FeatureBased as FeatureBased
@@ -37,10 +38,11 @@ if TYPE_CHECKING:
     from metagreedy.objectives.log_det import LogDet as LogDet
     from metagreedy.objectives.mixture import Mixture as Mixture
     from metagreedy.objectives.modular import Modular as Modular
-    from metagreedy.objectives.protocol import Objective as Objective
-    from metagreedy.objectives.protocol import State as State
     from metagreedy.objectives.proximity import Proximity as Proximity
     from metagreedy.objectives.saturated_coverage import SaturatedCoverage as SaturatedCoverage
+    from metagreedy.protocol.diagnosis import check_objective as check_objective
+    from metagreedy.protocol.objective import Objective as Objective
+    from metagreedy.protocol.state import State as State
     from metagreedy.report.page import write_report as write_report
     from metagreedy.search.maximize import maximize as maximize
     from metagreedy.search.selection import Selection as Selection
@@ -70,22 +72,11 @@ _HOMES = {
     "Model": "model.model",
     "Training": "model.record",
     "load": "model.storage",
-    "FacilityLocation": "objectives.facility_location",
-    "GenreRatings": "objectives.genre_ratings",
-    "Objective": "objectives.protocol",
-    "State": "objectives.protocol",
-    "Proximity": "objectives.proximity",
+    "Objective": "protocol.objective",
+    "State": "protocol.state",
     "Selector": "model.selector",
-    "Coverage": "objectives.coverage",
     "Custom": "objectives.custom",
-    "check_objective": "objectives.diagnosis",
-    "Embedding": "objectives.embedding",
-    "FeatureBased": "objectives.feature_based",
-    "GraphCut": "objectives.graph_cut",
-    "LogDet": "objectives.log_det",
-    "Mixture": "objectives.mixture",
-    "Modular": "objectives.modular",
-    "SaturatedCoverage": "objectives.saturated_coverage",
+    "check_objective": "protocol.diagnosis",
     "write_report": "report.page",
     "maximize": "search.maximize",
     "Selection": "search.selection",
@@ -93,7 +84,7 @@ _HOMES = {
     "personal_first_guarantee": "training.guarantees",
     "meta_greedy_guarantee": "training.guarantees",
     "randomized_guarantee": "training.guarantees",
-}
+} | {name: f"objectives.{module}" for name, module in _BUILT_IN.items()}
 
 __all__ = list(_HOMES)
 

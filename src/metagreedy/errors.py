@@ -2,6 +2,8 @@
 
 from importlib.util import find_spec
 
+_MODULES_OF_EXTRA = {"serve": ("fastapi", "uvicorn", "prometheus_client")}
+
 
 class InputError(ValueError):
     """Bad input. The message names the argument or file, the offending value and the remedy."""
@@ -16,8 +18,8 @@ class MissingExtraError(ImportError):
 
 
 def require_extra(extra: str, *modules: str) -> None:
-    """Raise, with the install command, unless all of `modules` can be imported."""
-    missing = [module for module in modules if find_spec(module) is None]
+    """Raise, with the install command, unless all of `modules`, by default the extra's, can be imported."""
+    missing = [module for module in modules or _MODULES_OF_EXTRA[extra] if find_spec(module) is None]
     if missing:
         raise MissingExtraError(
             f"this needs the '{extra}' extra ({', '.join(missing)} not found); "

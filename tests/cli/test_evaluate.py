@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import metagreedy as mg
-from metagreedy.data.footprint import FOOTPRINT_KEY
-from metagreedy.data.held_out import SplitRule, parts_for_evaluation
+from metagreedy.evaluation.footprint import FOOTPRINT_KEY
+from metagreedy.evaluation.held_out import SplitRule, parts_for_evaluation
 from tests.data.samples import city, delimited
 from tests.report.reading import Page
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from metagreedy.cli import reproduce
-from metagreedy.data import paper_rides
+from metagreedy.evaluation.paper import rides as paper_rides
 from tests.data.samples import city, delimited
 
 

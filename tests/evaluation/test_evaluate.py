@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse, stats
 
 import metagreedy as mg
-from metagreedy.evaluation.fingerprints import count_repeats
+from metagreedy.evaluation.evaluate import count_repeats
 from metagreedy.evaluation.score import margin
 
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import sparse
 
 import metagreedy as mg
-from metagreedy.data.paper_rides import ride_trial
 from metagreedy.evaluation.paper.movies import movie_trial
 from metagreedy.evaluation.paper.published import published
+from metagreedy.evaluation.paper.rides import ride_trial
 from metagreedy.evaluation.paper.sweeps import Trial, sweep
 
 OUR_NAMES = {

@@ -15,10 +15,14 @@ def _members(tree, node, lane):
 @given(problems.seeds)
 def test_no_site_gains_more_than_the_bound_of_its_box(seed):
     problem = problems.places(np.random.default_rng(seed), 700, 1)
-    tree, batch, added = problem.objective._tree, problem.objective._batch(problem.tasks), np.arange(seed % 4)
+    tree, batch, added = (
+        problem.objective.item_tree,
+        problem.objective.start_batch(problem.tasks),
+        np.arange(seed % 4),
+    )
     batch.add(added)
     state, nodes = batch.states()[0], np.arange(len(tree.children))
-    bounds, gains = np.abs(state._bounds(nodes)).sum(axis=1), plain.gains(problem.scores[0], added)
+    bounds, gains = np.abs(state.gain_bounds(nodes)).sum(axis=1), plain.gains(problem.scores[0], added)
     ceilings = np.maximum(state.score_bounds(nodes), state.levels[:, None])
     scores = state.scores(np.arange(700)) * (state.weights > 0)
     for node in nodes:

@@ -12,7 +12,9 @@ import pytest
 from numba import njit
 
 import metagreedy as mg
-from metagreedy.kernels import score_rows, site_list, site_search
+from metagreedy.kernels.rows import score_rows
+from metagreedy.kernels.sites import listed as site_list
+from metagreedy.kernels.sites import search as site_search
 from tests import problems
 
 ON_A_GENERIC_PROCESSOR = """

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import metagreedy as mg
 from metagreedy.model.fit import METHODS
-from metagreedy.objectives.catalogue import BUILT_IN
+from metagreedy.objectives import BUILT_IN
 from tests import plain
 from tests.objectives import cases
 

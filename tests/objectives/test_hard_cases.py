@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import metagreedy as mg
-from metagreedy.kernels.jit import TIE
+from metagreedy.kernels.shared.jit import TIE
 from tests.objectives import cases
 
 OPTIMIZERS = ["lazy", "plain", "stochastic"]

@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse import csr_array
 
 import metagreedy as mg
-from metagreedy.objectives.catalogue import BUILT_IN
+from metagreedy.objectives import BUILT_IN
 from metagreedy.service import Limits, create_app
 from tests.service.generated_models import IDS, cases, fitted
 from tests.service.running import POINTS, metric, name_of

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 from numba.core import event
 
-from metagreedy.objectives.catalogue import BUILT_IN
+from metagreedy.objectives import BUILT_IN
 from metagreedy.service import create_app
 from tests.service.generated_models import cases, fitted
 

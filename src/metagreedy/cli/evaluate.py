@@ -13,7 +13,7 @@ from metagreedy.cli.safe_text import printable
 from metagreedy.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
-    from metagreedy.data.held_out import Parts
+    from metagreedy.evaluation.held_out import Parts
     from metagreedy.model.model import Model
 
 
@@ -44,8 +44,8 @@ def evaluate(
       metagreedy evaluate city.mg next-week.csv --train pickups.csv --time-budget 0.3ms
       metagreedy evaluate films.mg new-users.csv --methods none --format json
     """
-    from metagreedy.data.held_out import parts_for_evaluation
     from metagreedy.evaluation import evaluate as evaluation
+    from metagreedy.evaluation.held_out import parts_for_evaluation
 
     time_budget, rule = judging.seconds(), judging.rule()
     judging.check_report([model_path, *files, *(train or [])])
@@ -73,8 +73,8 @@ def _trained(
     model: "Model", parts: "Parts", rivals: list[str], progress: Any, **more: Any
 ) -> dict[str, "Model"]:
     """The other methods with the model's sizes, after its own method if that must be trained again."""
-    from metagreedy.data.held_out import inherited_settings
     from metagreedy.evaluation.evaluate import fit_each
+    from metagreedy.evaluation.held_out import inherited_settings
 
     if parts.training is None:
         return {}

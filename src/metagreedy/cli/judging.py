@@ -18,8 +18,8 @@ from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
     from metagreedy.data.dataset import Dataset
-    from metagreedy.data.held_out import SplitRule
     from metagreedy.evaluation.evaluate import Evaluation
+    from metagreedy.evaluation.held_out import SplitRule
     from metagreedy.evaluation.tune import Tuning
 
 SPLIT = "Training and held-out tasks"
@@ -61,8 +61,8 @@ class JudgingFlags:
         return float(found[1]) * _SECONDS[found[2]]
 
     def rule(self) -> "SplitRule":
-        from metagreedy.data.held_out import SplitRule
         from metagreedy.data.reading import check_choice, check_count
+        from metagreedy.evaluation.held_out import SplitRule
 
         check_count("seed", self.seed, 0)
         if self.max_tasks is not None:

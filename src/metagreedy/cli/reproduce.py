@@ -85,10 +85,10 @@ def reproduce(
 
 
 def _trials(experiment: Experiment, files: list[str], seeds: int) -> list["Trial"]:
-    from metagreedy.data.paper_rides import SITES, ride_trial
     from metagreedy.data.places.events import read_events
     from metagreedy.data.scores.ratings import read_rating_matrix
     from metagreedy.evaluation.paper.movies import FILMS, USERS, movie_trial
+    from metagreedy.evaluation.paper.rides import SITES, ride_trial
 
     with progress_bar("Reading"):
         if experiment is Experiment.MOVIES:

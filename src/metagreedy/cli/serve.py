@@ -9,6 +9,7 @@ import typer
 from metagreedy import service
 from metagreedy.cli.reading_flags import ModelPath
 from metagreedy.cli.terminal import explain_compilation
+from metagreedy.errors import require_extra
 from metagreedy.service import Limits
 
 
@@ -46,7 +47,7 @@ def serve(
       metagreedy serve city.mg --port 8080 --workers 4
       curl http://127.0.0.1:8000/v1/personalize -d '{"task": [[40.75, -73.99], [40.64, -73.78]]}'
     """
-    service._require_extra()
+    require_extra("serve")
     from metagreedy.service.server import run
 
     explain_compilation()

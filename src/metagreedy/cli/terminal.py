@@ -40,7 +40,7 @@ def show_remarks(read: Remarks) -> None:
 @cache
 def explain_compilation() -> None:
     """The first run on a machine pauses for Numba. Say why, if it comes to that."""
-    from metagreedy.kernels.jit import announce_compilation
+    from metagreedy.kernels.shared.jit import announce_compilation
 
     announce_compilation(lambda: note("compiling for this machine, which later runs will not need to do"))
 

@@ -43,9 +43,9 @@ def tune(
       metagreedy tune city.mg pickups.csv --time-budget 0.5ms -o tuned.mg
       metagreedy tune city.mg pickups.csv --share 98% --fixed-core --report tuning.html
     """
-    from metagreedy.data.footprint import FOOTPRINT_KEY, footprint
-    from metagreedy.data.held_out import inherited_settings, parts_for_retraining
     from metagreedy.data.new_tasks import METADATA_KEY
+    from metagreedy.evaluation.footprint import FOOTPRINT_KEY, footprint
+    from metagreedy.evaluation.held_out import inherited_settings, parts_for_retraining
     from metagreedy.evaluation.tune import tune as search
     from metagreedy.model.fit import fit
 

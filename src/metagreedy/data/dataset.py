@@ -12,7 +12,7 @@ from metagreedy.data.reading import check_choice, counted
 from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
-    from metagreedy.objectives.protocol import Objective
+    from metagreedy.protocol.objective import Objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,3 +113,18 @@ class Dataset:
         order = np.random.default_rng(seed).permutation(len(families))
         enough = int(np.searchsorted(np.cumsum(sizes[order]), count)) + 1
         return np.isin(labels, families[order[: max(1, min(enough, len(families) - 1))]])
+
+
+def last_times(data: Dataset) -> Any:
+    """When each task ends, if the files say."""
+    return data.starts if data._lasts is None else data._lasts
+
+
+def has_own_sites(data: Dataset) -> bool:
+    """Whether the sites were taken from the events themselves."""
+    return data._objective_from is not None
+
+
+def times_behind_sites(data: Dataset) -> Times | None:
+    """The times of all the events from which the sites were taken."""
+    return getattr(data._objective_from, "times", None)

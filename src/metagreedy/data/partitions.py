@@ -20,7 +20,7 @@ from metagreedy.data.places.shards import PlaceShards
 from metagreedy.data.reading import Reading, check_choice, flag
 from metagreedy.data.scores.shards import ScoreShards
 from metagreedy.errors import InputError, require_extra
-from metagreedy.objectives.protocol import Objective
+from metagreedy.protocol.objective import Objective
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ import numpy as np
 
 from metagreedy.errors import InputError
 from metagreedy.evaluation import verdict, wording
-from metagreedy.evaluation.fingerprints import count_repeats
 from metagreedy.evaluation.measure import Server, measure
 from metagreedy.evaluation.score import FULL_GREEDY, Score, score
 from metagreedy.model.fit import METHODS, TAKEN_BY, fit
 from metagreedy.model.model import Model
-from metagreedy.objectives import checks
-from metagreedy.objectives.protocol import Objective
 from metagreedy.pools.tasks import is_bag, task_list
+from metagreedy.protocol import checks
+from metagreedy.protocol.identity import same_objective, task_digest
+from metagreedy.protocol.objective import Objective
 from metagreedy.search.maximize import maximize
 from metagreedy.training.problem import Progress
 
@@ -172,10 +172,20 @@ def leak_warnings(training: Any, held_out: Any) -> list[str]:
     return [warning] if repeats else []
 
 
+def count_repeats(training: list[Any], held_out: list[Any]) -> int:
+    """How many held-out tasks are also training tasks: by content, or else by being the very same object."""
+
+    def identity(task: Any) -> object:
+        return task_digest(task) or (None if hasattr(task, "shape") or task == [] else ("object", id(task)))
+
+    known = set(map(identity, training)) - {None}
+    return sum(identity(task) in known for task in held_out)
+
+
 def full_greedy_for(models: Sequence[Model]) -> Server:
     """Greedy with no training, under the pins and bans that all these models have."""
-    pinned = reduce(np.intersect1d, [model._pinned for model in models])
-    banned = reduce(np.intersect1d, [model._banned for model in models])
+    pinned = reduce(np.intersect1d, [model.pinned for model in models])
+    banned = reduce(np.intersect1d, [model.banned for model in models])
     limits: dict[str, Any] = {
         name: items for name, items in (("initial", pinned), ("exclude", banned)) if len(items)
     }
@@ -194,24 +204,8 @@ def _named(model: Model | Mapping[str, Model]) -> dict[str, Model]:
     for name, other in models.items():
         if not isinstance(name, str) or name == FULL_GREEDY:
             raise InputError(f"a model is named {name!r}; name it with any text but {FULL_GREEDY!r}")
-        if other.k != first.k or not _alike(other.objective, first.objective):
+        if other.k != first.k or not same_objective(other.objective, first.objective):
             raise InputError(
                 f"model[{name!r}] is {other!r}, with another objective or k than the first; evaluate it apart"
             )
     return dict(models)
-
-
-def _alike(first: Any, second: Any) -> bool:
-    """Models from two files hold equal objectives, but not the same one."""
-    if first is second:
-        return True
-    if isinstance(first, Objective):
-        if type(first) is not type(second) or first.n_items != second.n_items:
-            return False
-        try:
-            return _alike(list(first._arguments().values()), list(second._arguments().values()))
-        except NotImplementedError:  # A user's own objective does not say what it holds.
-            return True
-    if isinstance(first, list | tuple):
-        return len(first) == len(second) and all(map(_alike, first, second))
-    return not (first != second).nnz if checks.is_sparse(first) else bool(np.array_equal(first, second))

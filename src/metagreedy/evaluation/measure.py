@@ -8,7 +8,7 @@ import numpy as np
 
 from metagreedy import threads
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import Array
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.tasks import map_tasks
 from metagreedy.search.selection import Selection
 from metagreedy.training.problem import Progress

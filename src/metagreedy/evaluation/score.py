@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from metagreedy.evaluation.measure import Run
-from metagreedy.kernels.jit import Array
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.model.model import Model
 
 FULL_GREEDY = "full greedy"

@@ -21,10 +21,9 @@ from metagreedy.evaluation.measure import measure
 from metagreedy.evaluation.score import FULL_GREEDY, Score, score
 from metagreedy.model.fit import fit
 from metagreedy.model.model import Model
-from metagreedy.objectives import checks
-from metagreedy.objectives.protocol import Objective
 from metagreedy.pools.tasks import task_list
-from metagreedy.search.maximize import check_objective_type
+from metagreedy.protocol import checks
+from metagreedy.protocol.objective import Objective, checked_objective
 from metagreedy.training.problem import Progress
 
 _CORE_SHARES = (0.25, 0.5, 0.8, 1.0)
@@ -115,7 +114,7 @@ def tune(
         raise InputError("there is no goal; pass time_budget (seconds a task), share (such as 0.98), or both")
     wanted = None if share is None else checks.real_number("share", share, high=1.0, above=True)
     goal = Goal(checked_budget(time_budget), wanted, bool(fixed_core))
-    k = checks.whole_number("k", k, 1, check_objective_type(objective).n_items, "the number of items")
+    k = checks.whole_number("k", k, 1, checked_objective(objective).n_items, "the number of items")
     if taken := settings.keys() & Setting._fields:
         raise InputError(f"{min(taken)} is what tune chooses; leave it out, or use compare")
     training, held_out = _parts(tasks, validation, client)

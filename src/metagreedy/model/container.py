@@ -12,7 +12,7 @@ import numpy as np
 
 from metagreedy.atomic import atomic_writer
 from metagreedy.errors import InputError, ModelFileError
-from metagreedy.kernels.jit import Array
+from metagreedy.kernels.shared.jit import Array
 
 VERSION = 1
 _MAGIC = b"\x89MGREEDY"

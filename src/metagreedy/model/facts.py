@@ -11,7 +11,7 @@ def model_facts(model: Model) -> dict[str, Any]:
     settings = {name: getattr(objective, name, None) for name in ("geographic", "metric", "decay", "scale")}
 
     def described(items: Any) -> list[dict[str, Any]]:
-        return [{"id": objective.ids[item], **objective._describe(item)} for item in items.tolist()]
+        return [{"id": objective.ids[item], **objective.describe_item(item)} for item in items.tolist()]
 
     return {
         "objective": {"name": type(objective).__name__, "n_items": objective.n_items, **_present(settings)},

@@ -13,12 +13,12 @@ from metagreedy import threads as threading
 from metagreedy.errors import InputError
 from metagreedy.model.model import Model
 from metagreedy.model.record import Training
-from metagreedy.objectives import checks
-from metagreedy.objectives.picks import Allowed
-from metagreedy.objectives.protocol import Objective
 from metagreedy.pools.pool import Pool
 from metagreedy.pools.tasks import is_bag, shard_tasks, task_list
-from metagreedy.search.maximize import check_objective_type, check_room
+from metagreedy.protocol import checks
+from metagreedy.protocol.objective import Objective, checked_objective
+from metagreedy.protocol.picks import Allowed
+from metagreedy.search.maximize import check_room
 from metagreedy.search.optimizers import LAZY, Optimizer
 from metagreedy.training import baselines, paper
 from metagreedy.training.bound import bound_optimum
@@ -174,7 +174,7 @@ def upper_bound(
 
 
 def _sizes(objective: Objective, k: int, core: int | None) -> tuple[int, int]:
-    k = checks.whole_number("k", k, 0, check_objective_type(objective).n_items, "the number of items")
+    k = checks.whole_number("k", k, 0, checked_objective(objective).n_items, "the number of items")
     return k, checks.whole_number("core", k * 4 // 5 if core is None else core, 0, k, "k")
 
 
@@ -222,7 +222,9 @@ def _warmed(problem: Problem, old: Model | None, max_changes: int | None) -> Pro
     for item in old.core.tolist():
         with suppress(InputError):  # An item may have left the catalogue.
             known += objective.positions([old.objective.ids[item]])
-            if old.objective._ids is None and old.objective._describe(item) != objective._describe(known[-1]):
+            if old.objective.given_ids is None and old.objective.describe_item(
+                item
+            ) != objective.describe_item(known[-1]):
                 break
     else:
         cap = None if max_changes is None else checks.whole_number("max_changes", max_changes, 0)

@@ -8,12 +8,12 @@ import numpy as np
 
 from metagreedy import threads as threading
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import Array
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.model.record import Training, describe_guarantees
-from metagreedy.objectives import checks
-from metagreedy.objectives.picks import Allowed
-from metagreedy.objectives.protocol import Objective
 from metagreedy.pools.tasks import map_tasks
+from metagreedy.protocol import checks
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.picks import Allowed
 from metagreedy.search.constraints import PerCategory
 from metagreedy.search.maximize import check_room, solve
 from metagreedy.search.optimizers import Optimizer
@@ -54,8 +54,8 @@ class Model:
         self.metadata: dict[str, Any] = {}
         self._core, self._shortlist, self._pinned, self._banned = core, shortlist, pinned, banned
         self._optimizer = optimizer
-        self._listed = None if shortlist is None else objective._subset(shortlist)
-        _ = objective._tree  # Built now, so that the first task does not wait for it.
+        self._listed = None if shortlist is None else objective.index_subset(shortlist)
+        _ = objective.item_tree  # Built now, so that the first task does not wait for it.
         self._usual_recipe = self._recipe(checks.NO_ITEMS, checks.NO_ITEMS)
 
     @property
@@ -67,6 +67,30 @@ class Model:
     def shortlist(self) -> Array | None:
         """The positions from which each task picks its shared items, if the method learns such a list."""
         return None if self._shortlist is None else checks.read_only(self._shortlist)
+
+    @property
+    def pinned(self) -> Array:
+        """The positions that `fit` was told to put in the core."""
+        return checks.read_only(self._pinned)
+
+    @property
+    def banned(self) -> Array:
+        """The positions that the model never picks."""
+        return checks.read_only(self._banned)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments with which `fit` trains such a model again, on other tasks of the same objective."""
+        sizes = {"k": self.k, "core": self.n_shared, "method": self.method}
+        listed = {} if self._shortlist is None else {"shortlist": len(self._shortlist)}
+        limits = {"pin": self._pinned.tolist(), "ban": self._banned.tolist()}
+        search = self._optimizer
+        return (
+            sizes
+            | listed
+            | limits
+            | {"optimizer": search.name, "epsilon": search.epsilon, "seed": search.seed}
+        )
 
     def personalize(
         self,
@@ -161,4 +185,4 @@ class Model:
 
 def _select_all(job: tuple[Objective, Recipe], tasks: Sequence[Any], first: int) -> list[Selection]:
     objective, recipe = job
-    return recipe.select(objective, objective._batch(tasks, first))
+    return recipe.select(objective, objective.start_batch(tasks, first))

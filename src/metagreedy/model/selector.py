@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 from metagreedy.errors import InputError
-from metagreedy.objectives import checks
-from metagreedy.objectives.catalogue import built_in
-from metagreedy.objectives.protocol import Objective
+from metagreedy.objectives import built_in
+from metagreedy.protocol import checks
+from metagreedy.protocol.objective import Objective
 from metagreedy.search.maximize import maximize
 
 _OBJECTIVES = (

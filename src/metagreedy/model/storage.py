@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError, ModelFileError
-from metagreedy.kernels.jit import LARGEST, Array
+from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.model import container
 from metagreedy.model.fit import METHODS
 from metagreedy.model.model import Model
 from metagreedy.model.record import Training
-from metagreedy.objectives import checks
-from metagreedy.objectives.catalogue import BUILT_IN, KEPT_SPARSE, built_in, is_built_in
-from metagreedy.objectives.protocol import MAX_ITEMS, Objective
+from metagreedy.objectives import BUILT_IN, built_in, is_built_in
+from metagreedy.protocol import checks
+from metagreedy.protocol.items import MAX_ITEMS
+from metagreedy.protocol.objective import Objective
 from metagreedy.search.optimizers import Optimizer
 
 _CUSTOM = "custom"
@@ -34,8 +35,8 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "n_shared": model.n_shared,
         "core": model.core.tolist(),
         "shortlist": None if model.shortlist is None else model.shortlist.tolist(),
-        "pinned": model._pinned.tolist(),
-        "banned": model._banned.tolist(),
+        "pinned": model.pinned.tolist(),
+        "banned": model.banned.tolist(),
         "optimizer": asdict(model._optimizer),
         "training": asdict(model.training),
         "metadata": model.metadata,
@@ -67,10 +68,10 @@ def load(path: str | os.PathLike[str], *, objective: Objective | None = None) ->
 
 def _encode(value: Any, arrays: list[Array]) -> Any:
     if isinstance(value, Objective):
-        entry = {"kind": _CUSTOM, "n_items": value.n_items, "ids": value._ids, "titles": value.titles}
+        entry = {"kind": _CUSTOM, "n_items": value.n_items, "ids": value.given_ids, "titles": value.titles}
         if not is_built_in(value):
             return entry
-        arguments = {name: _encode(argument, arrays) for name, argument in value._arguments().items()}
+        arguments = {name: _encode(argument, arrays) for name, argument in value.saved_arguments().items()}
         return entry | {"kind": type(value).__name__, "arguments": arguments}
     if isinstance(value, np.ndarray):
         arrays.append(value)
@@ -103,13 +104,12 @@ def _decode(value: Any, arrays: list[Array], depth: int) -> Any:
         return matrix
     if value["kind"] == _CUSTOM:
         raise _NeedsObjectiveError
+    kind = built_in(checks.one_of("kind", value["kind"], BUILT_IN))
     arguments = {name: _decode(part, arrays, depth + 1) for name, part in value["arguments"].items()}
     for name, argument in arguments.items():
-        if checks.is_sparse(argument) and name not in KEPT_SPARSE:
+        if checks.is_sparse(argument) and name not in kind.sparse_arguments:
             raise ValueError(f"{name} is a sparse matrix, which would have to be expanded")
-    return built_in(checks.one_of("kind", value["kind"], BUILT_IN))(
-        **arguments, ids=value["ids"], titles=value["titles"]
-    )
+    return kind(**arguments, ids=value["ids"], titles=value["titles"])
 
 
 def _check_same_items(path: object, objective: Objective, saved: dict[str, Any]) -> None:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels import column_totals
-from metagreedy.kernels.column_totals import COVER, Columns
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.batch import Batch
-from metagreedy.objectives.best_score import JoinedBatch, RowBatch, Rows
-from metagreedy.objectives.column_totals import NO_CAPS, ColumnObjective, column_gains
-from metagreedy.objectives.compiled_search import compiled_picks
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.picks import Allowed, Picks
-from metagreedy.objectives.tables import ItemTable
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.totals import column_totals
+from metagreedy.kernels.totals.column_totals import COVER, Columns
+from metagreedy.protocol import checks
+from metagreedy.protocol.batch import Batch
+from metagreedy.protocol.best_score import JoinedBatch, RowBatch, Rows
+from metagreedy.protocol.column_totals import NO_CAPS, ColumnObjective, column_gains
+from metagreedy.protocol.compiled_search import compiled_picks
+from metagreedy.protocol.items import Id
+from metagreedy.protocol.picks import Allowed, Picks
+from metagreedy.protocol.tables import ItemTable
 
 
 class Coverage(ColumnObjective):
@@ -26,29 +26,30 @@ class Coverage(ColumnObjective):
     f is the weight of the covered concepts. A task is (concepts,) weights, or None for all ones.
     """
 
-    _column = "concept"
+    column_noun = "concept"
+    sparse_arguments = ("covers",)
 
     def __init__(
         self, covers: Any, *, ids: Iterable[Id] | None = None, titles: Iterable[str] | None = None
     ) -> None:
         super().__init__("covers", covers, COVER, ids, titles)
-        entries = self._table.arrays[2]
+        entries = self.item_table.arrays[2]
         if entries.max(initial=0.0) > 1:
-            item, concept = divmod(int(self._table.matrix.argmax()), self._table.shape[1])
+            item, concept = divmod(int(self.item_table.matrix.argmax()), self.item_table.shape[1])
             raise InputError(
                 f"covers[{item}, {concept}] is {entries.max():g}, which is more than 1; "
                 "pass probabilities, or covers > 0 for plain set cover"
             )
         self._certain = np.count_nonzero(entries) == np.count_nonzero(entries == 1)
 
-    def _batch(self, tasks: Sequence[Any], first: int | None = None) -> Batch:
+    def start_batch(self, tasks: Sequence[Any], first: int | None = None) -> Batch:
         if not self._certain:
-            return super()._batch(tasks, first)
-        parts = [RowBatch(_Concepts(self._table, weights)) for weights in self._prepare_each(tasks, first)]
+            return super().start_batch(tasks, first)
+        parts = [RowBatch(_Concepts(self.item_table, weights)) for weights in self.prepare_each(tasks, first)]
         return parts[0] if len(parts) == 1 else JoinedBatch(parts)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"covers": self._table.matrix}
+    def saved_arguments(self) -> dict[str, Any]:
+        return {"covers": self.item_table.matrix}
 
 
 class _Concepts(Rows):

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.protocol import Objective, State
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol import checks
+from metagreedy.protocol.items import Id
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.state import State
 
 SetFunction = Callable[[Any, list[int]], float]
 
@@ -34,7 +36,7 @@ class Custom(Objective):
         if not callable(function):
             raise InputError(f"function must be callable as function(task, items), not {function!r}")
         super().__init__(n_items, ids=ids, titles=titles)
-        self._function, self.thread_safe = function, bool(thread_safe)
+        self._function, self.thread_safe = function, checks.flag("thread_safe", thread_safe)
 
     def start(self, task: Any) -> State:
         return _Calls(self._function, task)

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.kernels import vector_scores
-from metagreedy.kernels.jit import Array
-from metagreedy.kernels.vector_scores import Space
-from metagreedy.objectives import checks
-from metagreedy.objectives.best_score import BestScoreObjective, Rows
-from metagreedy.objectives.compiled_search import compiled_picks
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.picks import Allowed, Picks
-from metagreedy.objectives.vectors import (
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.vectors import scores as vector_scores
+from metagreedy.kernels.vectors.scores import Space
+from metagreedy.protocol import checks
+from metagreedy.protocol.best_score import BestScoreObjective, Rows
+from metagreedy.protocol.compiled_search import compiled_picks
+from metagreedy.protocol.forms import Effort, Form, NumberRows
+from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.picks import Allowed, Picks
+from metagreedy.protocol.vectors import (
     NO_SCALES,
     SIMILARITIES,
     checked_gamma,
@@ -62,11 +63,16 @@ class Embedding(BestScoreObjective):
         space = space_of(self._vectors, self._scales, self._gamma)
         return _Queries(space, queries, np.array([0, len(queries)]))
 
-    def _stack(self, tasks: list[Any]) -> Rows:
+    def stack_rows(self, tasks: list[Any]) -> Rows:
         spans = np.cumsum([0, *(len(task.queries) for task in tasks)])
         return _Queries(tasks[0].space, np.concatenate([task.queries for task in tasks]), spans)
 
-    def _arguments(self) -> dict[str, Any]:
+    def task_form(self, named: Items) -> Form:
+        vectors = self._vectors
+        meaning = f"a list of query vectors, each of {vectors.shape[1]:,} numbers"
+        return NumberRows(meaning, vectors.shape[1:], vectors[:1], Effort(work_per_number=self.n_items))
+
+    def saved_arguments(self) -> dict[str, Any]:
         return {"vectors": self._vectors, "similarity": self._similarity, "gamma": self._gamma}
 
 

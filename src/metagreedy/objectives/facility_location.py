@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.objectives import checks
-from metagreedy.objectives.best_score import BestScoreObjective, Rows
-from metagreedy.objectives.score_matrix import rows_of, stack_sparse
+from metagreedy.protocol import checks
+from metagreedy.protocol.best_score import BestScoreObjective, Rows
+from metagreedy.protocol.forms import Effort, Form, ItemRows
+from metagreedy.protocol.items import Items
+from metagreedy.protocol.score_matrix import rows_of, stack_sparse
 
 
 class FacilityLocation(BestScoreObjective):
@@ -19,8 +21,11 @@ class FacilityLocation(BestScoreObjective):
         scores = checks.item_matrix("task", task, self.n_items, "rows")
         return rows_of("task", scores, np.ones(scores.shape[0]))
 
-    def _stack(self, tasks: list[Any]) -> Rows | None:
+    def stack_rows(self, tasks: list[Any]) -> Rows | None:
         return stack_sparse(tasks)
 
-    def _arguments(self) -> dict[str, Any]:
+    def task_form(self, named: Items) -> Form:
+        return ItemRows("a list of clients, each an {id: score} object", named, Effort())
+
+    def saved_arguments(self) -> dict[str, Any]:
         return {"n_items": self.n_items}

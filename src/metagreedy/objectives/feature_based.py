@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.kernels.column_totals import CAPPED, LOG1P, SATURATING, SQRT
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.column_totals import NO_CAPS, ColumnObjective
-from metagreedy.objectives.labels import Id
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.totals.column_totals import CAPPED, LOG1P, SATURATING, SQRT
+from metagreedy.protocol import checks
+from metagreedy.protocol.column_totals import NO_CAPS, ColumnObjective
+from metagreedy.protocol.items import Id
 
 _CURVES = {"sqrt": SQRT, "log1p": LOG1P, "saturating": SATURATING, "capped": CAPPED}
 
@@ -22,7 +22,8 @@ class FeatureBased(ColumnObjective):
     `concave` is "sqrt", "log1p", "saturating" x / (1 + x), or "capped" min(x, 1).
     """
 
-    _column = "feature"
+    column_noun = "feature"
+    sparse_arguments = ("features",)
 
     def __init__(
         self,
@@ -36,8 +37,8 @@ class FeatureBased(ColumnObjective):
         super().__init__("features", features, _CURVES[concave], ids, titles)
 
     @cached_property
-    def _caps(self) -> Array:
-        return np.ones(self._table.shape[1]) if self._curve == CAPPED else NO_CAPS
+    def column_caps(self) -> Array:
+        return np.ones(self.item_table.shape[1]) if self.level_curve == CAPPED else NO_CAPS
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"features": self._table.matrix, "concave": self._concave}
+    def saved_arguments(self) -> dict[str, Any]:
+        return {"features": self.item_table.matrix, "concave": self._concave}

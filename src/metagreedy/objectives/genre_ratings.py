@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels import genre_rows
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.best_score import BestScoreObjective, Rows
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.score_matrix import MatrixRows, checked_tops, stack_sparse
+from metagreedy.kernels.rows import genre_rows
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol import checks
+from metagreedy.protocol.best_score import BestScoreObjective, Rows
+from metagreedy.protocol.forms import Effort, Form, ItemRows
+from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.score_matrix import MatrixRows, checked_tops, stack_sparse
 
 
 class GenreRatings(BestScoreObjective):
@@ -20,6 +21,8 @@ class GenreRatings(BestScoreObjective):
     w is the user's count of rated items per genre, scaled to sum to 1. `genres` is (n, g), 1 where an item
     has a genre and 0 elsewhere. A task is (users, n) ratings, dense or sparse, with 0 for unrated.
     """
+
+    task_kind = "ratings"
 
     def __init__(
         self, genres: Any, *, ids: Iterable[Id] | None = None, titles: Iterable[str] | None = None
@@ -56,10 +59,15 @@ class GenreRatings(BestScoreObjective):
             )
         return MatrixRows(matrix, self.n_items, tops, weights)
 
-    def _stack(self, tasks: list[Any]) -> Rows | None:
+    def stack_rows(self, tasks: list[Any]) -> Rows | None:
         return stack_sparse(tasks)
 
-    def _arguments(self) -> dict[str, Any]:
+    def task_form(self, named: Items) -> Form:
+        copies = max(1, int(self._flags.sum(axis=1).max()))  # A rating is stored once for each genre.
+        effort = Effort(work_per_number=copies + self._flags.shape[1], memory_per_number=64 * copies)
+        return ItemRows("a list of users, each an {id: rating} object", named, effort)
+
+    def saved_arguments(self) -> dict[str, Any]:
         return {"genres": self._flags}
 
 

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels import current_gains
-from metagreedy.kernels.current_gains import Cut
-from metagreedy.kernels.item_table import Table
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.compiled_search import compiled_picks
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.picks import Allowed, Picks
-from metagreedy.objectives.protocol import Objective, State
-from metagreedy.objectives.tables import ItemTable, task_weights, undirected
+from metagreedy.kernels.totals import current_gains
+from metagreedy.kernels.totals.current_gains import Cut
+from metagreedy.protocol import checks
+from metagreedy.protocol.current_gains import CurrentGains
+from metagreedy.protocol.forms import Form, weights_form
+from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.state import State
+from metagreedy.protocol.tables import ItemTable, task_weights, undirected
 
 
 class GraphCut(Objective):
@@ -27,6 +26,7 @@ class GraphCut(Objective):
     """
 
     thread_safe = True
+    sparse_arguments = ("similarity",)
 
     def __init__(
         self,
@@ -51,28 +51,8 @@ class GraphCut(Objective):
     def start(self, task: Cut) -> State:
         return CurrentGains(self._graph.arrays, task)
 
-    def _arguments(self) -> dict[str, Any]:
+    def task_form(self, named: Items) -> Form:
+        return weights_form(named, self._graph.matrix.size)
+
+    def saved_arguments(self) -> dict[str, Any]:
         return {"similarity": self._graph.matrix, "penalty": self._penalty}
-
-
-class CurrentGains(State):
-    """Every item's gain, lowered along the edges of each item that is added."""
-
-    def __init__(self, graph: Table, first: Cut) -> None:
-        self._graph, self._cut, self._value = graph, first._replace(gains=first.gains.copy()), 0.0
-
-    @property
-    def value(self) -> float:
-        return self._value
-
-    def gains(self, items: Array) -> Array:
-        gains: Array = self._cut.gains[items]
-        return gains
-
-    def add(self, item: int) -> None:
-        self._value += current_gains.add(self._graph, self._cut, item)
-
-    def _best(self, count: int, allowed: Allowed) -> Picks:
-        picks = compiled_picks(current_gains.best_items, count, allowed, self._graph, self._cut, self._value)
-        self._value += float(picks.gains.sum())
-        return picks

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels import cholesky
-from metagreedy.kernels.cholesky import PRODUCT, RBF, STORED, Factor, Gram
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.compiled_search import compiled_picks
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.picks import Allowed, Picks
-from metagreedy.objectives.protocol import Objective, State
-from metagreedy.objectives.tables import task_weights, undirected
-from metagreedy.objectives.vectors import (
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.vectors import cholesky
+from metagreedy.kernels.vectors.cholesky import PRODUCT, RBF, STORED, Factor, Gram
+from metagreedy.protocol import checks
+from metagreedy.protocol.compiled_search import compiled_picks
+from metagreedy.protocol.forms import Form, weights_form
+from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.picks import Allowed, Picks
+from metagreedy.protocol.state import State
+from metagreedy.protocol.tables import task_weights, undirected
+from metagreedy.protocol.vectors import (
     SIMILARITIES,
     checked_gamma,
     checked_lengths,
@@ -78,7 +80,10 @@ class LogDet(Objective):
     def start(self, task: Gram) -> State:
         return _Volume(task)
 
-    def _arguments(self) -> dict[str, Any]:
+    def task_form(self, named: Items) -> Form:
+        return weights_form(named, self._rows.size)
+
+    def saved_arguments(self) -> dict[str, Any]:
         return {"vectors": self._rows, "similarity": self._similarity, "gamma": self._gamma}
 
 
@@ -100,7 +105,7 @@ class _Volume(State):
         self._make_room(1)
         self._count(np.array([item]), np.array([cholesky.add(self._gram, self._factor, self._size, item)]))
 
-    def _best(self, count: int, allowed: Allowed) -> Picks:
+    def greedy_picks(self, count: int, allowed: Allowed) -> Picks:
         self._make_room(count)
         picks = compiled_picks(
             cholesky.best_items, count, allowed, self._gram, self._factor, self._size, self._value

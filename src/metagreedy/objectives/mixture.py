@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.objectives import checks
-from metagreedy.objectives.batch import WeightedSum
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.protocol import Objective, State
+from metagreedy.protocol import checks
+from metagreedy.protocol.forms import Form, Parts
+from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.state import State, WeightedSum
 
 
 class Mixture(Objective):
@@ -33,7 +34,7 @@ class Mixture(Objective):
         sizes = [part.n_items for part in self._parts]
         if len(set(sizes)) > 1:
             raise InputError(f"parts have {sizes} items; build them all over the same items")
-        known_ids = [part._ids for part in self._parts if part._ids is not None]
+        known_ids = [part.given_ids for part in self._parts if part.given_ids is not None]
         if any(other != known_ids[0] for other in known_ids):
             raise InputError(
                 "parts have different ids; build them all over the same items, in the same order"
@@ -68,11 +69,14 @@ class Mixture(Objective):
             [part.start(each) for part, each in zip(self._parts, task, strict=True)], self._weights
         )
 
-    def _describe(self, item: int) -> dict[str, Any]:
+    def describe_item(self, item: int) -> dict[str, Any]:
         shown: dict[str, Any] = {}
         for part in reversed(self._parts):
-            shown |= part._describe(item)
-        return shown | super()._describe(item)
+            shown |= part.describe_item(item)
+        return shown | super().describe_item(item)
 
-    def _arguments(self) -> dict[str, Any]:
+    def task_form(self, named: Items) -> Form:
+        return Parts([part.task_form(named) for part in self._parts])
+
+    def saved_arguments(self) -> dict[str, Any]:
         return {"parts": self._parts, "weights": self._weights}

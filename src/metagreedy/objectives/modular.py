@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.kernels.current_gains import Cut
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.graph_cut import CurrentGains
-from metagreedy.objectives.protocol import Objective, State
-from metagreedy.objectives.tables import ItemTable, task_weights
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.totals.current_gains import Cut
+from metagreedy.protocol.current_gains import CurrentGains
+from metagreedy.protocol.forms import Form, weights_form
+from metagreedy.protocol.items import Items
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.state import State
+from metagreedy.protocol.tables import ItemTable, task_weights
 
 
 class Modular(Objective):
@@ -32,5 +35,8 @@ class Modular(Objective):
         n = self.n_items
         return ItemTable((n, n), (np.zeros(n + 1, np.int64), None, np.empty(0)))
 
-    def _arguments(self) -> dict[str, Any]:
+    def task_form(self, named: Items) -> Form:
+        return weights_form(named, 0)
+
+    def saved_arguments(self) -> dict[str, Any]:
         return {"n_items": self.n_items}

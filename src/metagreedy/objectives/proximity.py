@@ -8,13 +8,18 @@ from typing import Any, NoReturn
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels import box_bounds, geometry, site_list, site_scores, site_search, site_tree
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.batch import Batch
-from metagreedy.objectives.best_score import BestScoreObjective, RowBatch, Rows
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.picks import Allowed, ItemTree, Picks, Subset, barred_lanes
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.sites import box_bounds, geometry
+from metagreedy.kernels.sites import listed as site_list
+from metagreedy.kernels.sites import scores as site_scores
+from metagreedy.kernels.sites import search as site_search
+from metagreedy.kernels.sites import tree as site_tree
+from metagreedy.protocol import checks
+from metagreedy.protocol.batch import Batch
+from metagreedy.protocol.best_score import BestScoreObjective, RowBatch, Rows
+from metagreedy.protocol.forms import Effort, Form, points_form
+from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.picks import Allowed, ItemTree, Picks, Subset, exclusion_lanes
 
 METRICS = ("manhattan", "euclidean")
 DECAYS = ("logistic", "exponential", "linear", "radius")
@@ -35,6 +40,8 @@ class Proximity(BestScoreObjective):
     along the point's parallel and then the site's meridian.
     """
 
+    task_kind = "points"
+
     def __init__(
         self,
         sites: Any,
@@ -50,9 +57,9 @@ class Proximity(BestScoreObjective):
         if self._sites.ndim != 2 or self._sites.shape[1] != 2 or not len(self._sites):
             checks.wrong_shape("sites", self._sites.shape, "(n, 2), with at least one site")
         super().__init__(len(self._sites), ids=ids, titles=titles)
-        self._rule = (
+        self._rule = geometry.Rule(
             checks.one_of("metric", metric, METRICS) == "manhattan",
-            bool(geographic),
+            checks.flag("geographic", geographic),
             DECAYS.index(checks.one_of("decay", decay, DECAYS)),
             checks.real_number("scale", scale, low=1e-100),
         )
@@ -73,8 +80,8 @@ class Proximity(BestScoreObjective):
         return site_tree.build(self._places, np.arange(self.n_items), self.scale)
 
     @cached_property
-    def _tree(self) -> ItemTree:
-        return ItemTree(*self._index[2:])
+    def item_tree(self) -> ItemTree:
+        return ItemTree(self._index.children, self._index.firsts, self._index.twins)
 
     @property
     def sites(self) -> Array:
@@ -82,19 +89,19 @@ class Proximity(BestScoreObjective):
 
     @property
     def metric(self) -> str:
-        return "manhattan" if self._rule[0] else "euclidean"
+        return "manhattan" if self._rule.manhattan else "euclidean"
 
     @property
     def geographic(self) -> bool:
-        return self._rule[1]
+        return self._rule.geographic
 
     @property
     def decay(self) -> str:
-        return DECAYS[self._rule[2]]
+        return DECAYS[self._rule.decay]
 
     @property
     def scale(self) -> float:
-        return self._rule[3]
+        return self._rule.scale
 
     def prepare(self, task: Any) -> "_Points":
         table = _table(task)
@@ -112,23 +119,23 @@ class Proximity(BestScoreObjective):
         # The tree is several times the size of the sites, and quick to rebuild.
         if type(self) is not Proximity:
             return super().__reduce__()  # type: ignore[return-value]
-        return _rebuild, (self._arguments() | {"ids": self._ids, "titles": self.titles},)
+        return _rebuild, (self.saved_arguments() | {"ids": self.given_ids, "titles": self.titles},)
 
     def _embed(self, table: Array, starts: list[int]) -> tuple["_Points", int]:
         table = checks.read_only(np.ascontiguousarray(table, np.float64))
         points, weights, spans, bad_row = geometry.embed(self._rule, table, np.array(starts))
         return _Points(self, points, weights, spans), bad_row
 
-    def _batch(self, tasks: Sequence[Any], first: int | None = None) -> Batch:
+    def start_batch(self, tasks: Sequence[Any], first: int | None = None) -> Batch:
         try:
             tables = [_table(task) for task in tasks]
         except InputError:
-            return super()._batch(tasks, first)  # Raises again, and names the task.
+            return super().start_batch(tasks, first)  # Raises again, and names the task.
         if len(tables) > 1 and len({table.shape[1] for table in tables}) > 1:
             tables = [np.column_stack([table, np.ones(len(table))])[:, :3] for table in tables]
         joined = tables[0] if len(tables) == 1 else np.concatenate(tables)
         rows, bad_row = self._embed(joined, [0, *accumulate(map(len, tables))])
-        return RowBatch(rows) if bad_row < 0 else super()._batch(tasks, first)
+        return RowBatch(rows) if bad_row < 0 else super().start_batch(tasks, first)
 
     def _refuse(self, name: str, table: Array, row: int) -> NoReturn:
         checks.check_values(name, table[: row + 1], signed=True)
@@ -141,16 +148,20 @@ class Proximity(BestScoreObjective):
             "in degrees; check their order, or pass geographic=False for plain coordinates"
         )
 
-    def _subset(self, items: Array) -> Subset:
+    def index_subset(self, items: Array) -> Subset:
         return _IndexedSites(items, self) if len(items) else Subset(items)
 
-    def _arguments(self) -> dict[str, Any]:
+    def task_form(self, named: Items) -> Form:
+        # The tree usually spares nearly all of these scores, but a task can be built to defeat it.
+        return points_form(self.sites, self.geographic, Effort(work_per_number=self.n_items / 2))
+
+    def saved_arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("sites", "geographic", "metric", "decay", "scale")}
 
-    def _describe(self, item: int) -> dict[str, Any]:
+    def describe_item(self, item: int) -> dict[str, Any]:
         first, second = self._sites.item(item, 0), self._sites.item(item, 1)
-        place = {"lat": first, "lon": second} if self._rule[1] else {"x": first, "y": second}
-        return place if self.titles is None else super()._describe(item) | place
+        place = {"lat": first, "lon": second} if self._rule.geographic else {"x": first, "y": second}
+        return place if self.titles is None else super().describe_item(item) | place
 
 
 def _rebuild(arguments: dict[str, Any]) -> Proximity:
@@ -175,13 +186,13 @@ class _IndexedSites(Subset):
         super().__init__(items)
         self.index = site_tree.build(objective._places, self.items, objective.scale)
         self.layout = site_list.lay_out(objective._places[self.items], objective.scale)
-        self.barred = barred_lanes(len(items), slice(len(items)), checks.NO_ITEMS)
+        self.exclusions = exclusion_lanes(len(items), slice(len(items)), checks.NO_ITEMS)
 
-    def barred_without(self, blocked: Array) -> Array:
-        if not len(blocked):
-            return self.barred
-        return barred_lanes(
-            len(self.items), slice(len(self.items)), np.flatnonzero(np.isin(self.items, blocked))
+    def exclusions_with(self, excluded: Array) -> Array:
+        if not len(excluded):
+            return self.exclusions
+        return exclusion_lanes(
+            len(self.items), slice(len(self.items)), np.flatnonzero(np.isin(self.items, excluded))
         )
 
 
@@ -213,24 +224,36 @@ class _Points(Rows):
         if isinstance(among, _IndexedSites):
             index, size = among.index, len(among.items)
             if commit and size <= _MOST_LISTED and size * _longest(spans) <= _MOST_TABLED:
-                barred = among.barred_without(allowed.blocked)
+                exclusions = among.exclusions_with(allowed.excluded)
                 return Picks(
                     *site_list.best_listed(
-                        self._rule, among.layout, self._places, among.items, barred, *demand, count
+                        self._rule, among.layout, self._places, among.items, exclusions, *demand, count
                     )
                 )
         elif among is not None:
             return None
         return Picks(
-            *site_search.best_sites(self._rule, index, self._places, allowed.blocked, *demand, count, commit)
+            *site_search.best_sites(self._rule, index, self._places, allowed.excluded, *demand, count, commit)
         )
+
+    def site_layout(self, among: Subset | None) -> site_tree.Layout | None:
+        if among is not None and not isinstance(among, _IndexedSites):
+            return None
+        tree = self._objective._index if among is None else among.index
+        return site_tree.Layout(self._rule, tree, self._places, self.points)
 
     def bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
         return box_bounds.gain_bounds(
-            self._rule, self._objective._index, nodes, (self.points, weights, levels, span[0], span[1])
+            self._rule,
+            self._objective._index,
+            nodes,
+            box_bounds.Demand(self.points, weights, levels, span[0], span[1]),
         )
 
     def score_bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
         return box_bounds.score_bounds(
-            self._rule, self._objective._index, nodes, (self.points, weights, levels, span[0], span[1])
+            self._rule,
+            self._objective._index,
+            nodes,
+            box_bounds.Demand(self.points, weights, levels, span[0], span[1]),
         )

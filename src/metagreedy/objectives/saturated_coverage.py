@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.kernels.column_totals import CAPPED
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.column_totals import ColumnObjective
-from metagreedy.objectives.labels import Id
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.totals.column_totals import CAPPED
+from metagreedy.protocol import checks
+from metagreedy.protocol.column_totals import ColumnObjective
+from metagreedy.protocol.forms import Form, weights_form
+from metagreedy.protocol.items import Id, Items
 
 
 class SaturatedCoverage(ColumnObjective):
@@ -21,7 +22,8 @@ class SaturatedCoverage(ColumnObjective):
     for all ones.
     """
 
-    _column = "client"
+    column_noun = "client"
+    sparse_arguments = ("similarity",)
 
     def __init__(
         self,
@@ -35,9 +37,13 @@ class SaturatedCoverage(ColumnObjective):
         super().__init__("similarity", similarity, CAPPED, ids, titles)
 
     @cached_property
-    def _caps(self) -> Array:
-        caps: Array = self._alpha * self._table.matrix.sum(axis=0, dtype=np.float64)
+    def column_caps(self) -> Array:
+        caps: Array = self._alpha * self.item_table.matrix.sum(axis=0, dtype=np.float64)
         return caps
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"similarity": self._table.matrix, "alpha": self._alpha}
+    def task_form(self, named: Items) -> Form:
+        square = self.item_table.shape[1] == self.n_items  # The clients are then the items themselves.
+        return weights_form(named, self.item_table.matrix.size) if square else super().task_form(named)
+
+    def saved_arguments(self) -> dict[str, Any]:
+        return {"similarity": self.item_table.matrix, "alpha": self._alpha}

@@ -12,9 +12,9 @@ from typing import Any, Self, TypeVar
 
 from metagreedy import threads
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.protocol import Objective
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard, Shards
+from metagreedy.protocol.objective import Objective
 
 Result = TypeVar("Result")
 
@@ -41,7 +41,7 @@ def _changed_copy(shard: Any, function: Callable[..., object], *arguments: Any) 
 
 
 def _shard(objective: Objective, tasks: Sequence[Any], first: int, weights: Array) -> Shard:
-    return Shard(objective._batch(tasks, first), weights[first : first + len(tasks)].copy())
+    return Shard(objective.start_batch(tasks, first), weights[first : first + len(tasks)].copy())
 
 
 def _submit(client: Any, name: str, call: _Call, *futures: Any, home: str | None = None) -> Any:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.picks import Allowed, ItemTree, Picks, Subset
-from metagreedy.objectives.protocol import Objective, State
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard, Shards
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.picks import Allowed, ItemTree, Picks, Subset
+from metagreedy.protocol.state import State
 from metagreedy.search.branch import best_in_tree
 from metagreedy.search.optimizers import Optimizer
 
@@ -60,7 +61,7 @@ class Plan:
         self,
         count: int,
         *,
-        avoid: Iterable[int] = (),
+        exclude: Iterable[int] = (),
         among: Subset | None = None,
         fill: bool = True,
         on_pick: Callable[[], None] = lambda: None,
@@ -73,8 +74,8 @@ class Plan:
         if count <= 0:
             return
         pool, shard = self._pool, self.shards.only()
-        allowed = replace(pool.allowed, among=among).without(np.array([*self.core, *avoid], np.int64))
-        state = shard.total if shard else _AllShards(self.shards, pool.objective._tree, on_pick)
+        allowed = replace(pool.allowed, among=among).without(np.array([*self.core, *exclude], np.int64))
+        state = shard.total if shard else _AllShards(self.shards, pool.objective.item_tree, on_pick)
         picks = self._optimizer().extend(state, count, allowed).items[0]
         picks = picks[picks >= 0]
         self.core += picks.tolist()
@@ -111,7 +112,7 @@ def _gains(shard: Shard, items: Array) -> Array:
 
 
 def _bounds(shard: Shard, nodes: Array) -> Array:
-    return shard.total._bounds(nodes)
+    return shard.total.gain_bounds(nodes)
 
 
 class _AllShards(State):
@@ -131,17 +132,17 @@ class _AllShards(State):
         self._shards.apply(_add, np.array([item]))
         self._on_pick()
 
-    def _bounds(self, nodes: Array) -> Array:
+    def gain_bounds(self, nodes: Array) -> Array:
         return self._shards.add_up(_bounds, nodes)
 
-    def _best(self, count: int, allowed: Allowed) -> Picks | None:
+    def greedy_picks(self, count: int, allowed: Allowed) -> Picks | None:
         if self._tree is None or allowed.among is not None:
             return None
         items: list[int] = []
         gains: list[float] = []
         value = self.value
         while len(items) < count and (
-            pick := best_in_tree(self._tree, allowed.blocked, value, self._bounds, self.gains)
+            pick := best_in_tree(self._tree, allowed.excluded, value, self.gain_bounds, self.gains)
         ):
             self.add(pick[0])
             items.append(pick[0])

@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from metagreedy import threads
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.batch import Batch
-from metagreedy.objectives.protocol import Objective, State
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol.batch import Batch
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.state import State
 
 Result = TypeVar("Result")
 
@@ -87,7 +88,7 @@ class ThreadShards(Shards):
         )
         return cls(
             threads.spread(
-                lambda part: Shard(objective._batch(tasks[part], part.start), weights[part]),
+                lambda part: Shard(objective.start_batch(tasks[part], part.start), weights[part]),
                 threads.slices(len(tasks), count),
             )
         )

@@ -7,11 +7,11 @@ import numpy as np
 
 from metagreedy import threads
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.protocol import Objective
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.cluster import ClusterTasks
 from metagreedy.pools.shards import Shards, ThreadShards
+from metagreedy.protocol import checks
+from metagreedy.protocol.objective import Objective
 
 Result = TypeVar("Result")
 

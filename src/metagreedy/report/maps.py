@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from metagreedy.kernels.jit import Array
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.objectives.proximity import Proximity
 from metagreedy.report.drawing import INK, MUTED, PERSONAL, SHARED, as_uri, new_figure
 from metagreedy.search.selection import Selection

@@ -114,7 +114,7 @@ def _picks(model: Model, tasks: list[Any]) -> dict[str, Any]:
     def listed(counts: Counter[int]) -> list[_Listed]:
         found = []
         for item, count in counts.most_common(_MOST_LISTED if counts is shared else _MOST_LISTED * 2 // 3):
-            facts = objective._describe(item)
+            facts = objective.describe_item(item)
             place = ", ".join(f"{facts[axis]:.7g}" for axis in ("lat", "lon", "x", "y") if axis in facts)
             id_, name = str(objective.ids[item]), facts.get("title")
             detail = place or (f"id {id_}" if name and name != id_ else "")

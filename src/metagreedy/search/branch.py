@@ -4,22 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from metagreedy.kernels.jit import TIE, Array
-from metagreedy.kernels.site_tree import EMPTY, SITE
-from metagreedy.objectives.picks import ItemTree
+from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.kernels.sites.tree import EMPTY, SITE
+from metagreedy.protocol.picks import ItemTree
 from metagreedy.search.lazy import first_best
 
 
 def best_in_tree(
     tree: ItemTree,
-    blocked: Array,
+    excluded: Array,
     value: float,
     bounds_of: Callable[[Array], Array],
     gains_of: Callable[[Array], Array],
 ) -> tuple[int, float] | None:
     """The best allowed item and its gain; None if nothing gains. Gains need not diminish between calls.
 
-    `bounds_of` and `gains_of` are as `State._bounds` and `State.gains`.
+    `bounds_of` and `gains_of` are as `State.gain_bounds` and `State.gains`.
     """
     nodes, firsts, bounds = np.zeros(1, np.int64), np.zeros(1, np.int64), np.full(1, np.inf)
     items, gains = np.empty(0, np.int64), np.empty(0)
@@ -34,7 +34,7 @@ def best_in_tree(
             nodes = np.append(nodes, tree.children[groups][real])
             firsts = np.append(firsts, tree.firsts[groups][real])
             bounds = np.append(bounds, np.abs(bounds_of(groups)).sum(axis=1)[real])
-        if len(singles := _allowed_twins(singles, tree.twins, blocked)):
+        if len(singles := _allowed_twins(singles, tree.twins, excluded)):
             items, gains = np.append(items, singles), np.append(gains, gains_of(singles))
         best = gains.max(initial=0.0)
         alive = (bounds >= best - TIE * (value + best)) & (bounds > TIE * value)
@@ -44,8 +44,8 @@ def best_in_tree(
     return None if place is None else (int(items[order[place]]), float(gains[order[place]]))
 
 
-def _allowed_twins(items: Array, twins: Array, blocked: Array) -> Array:
-    while len(items) and (barred := np.isin(items, blocked)).any():
-        items = np.where(barred, twins[items], items)
+def _allowed_twins(items: Array, twins: Array, excluded: Array) -> Array:
+    while len(items) and (out := np.isin(items, excluded)).any():
+        items = np.where(out, twins[items], items)
         items = items[items >= 0]
     return items

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import TIE, Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.batch import Batch
-from metagreedy.objectives.protocol import Objective
+from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.protocol import checks
+from metagreedy.protocol.batch import Batch
+from metagreedy.protocol.objective import Objective
 from metagreedy.search.recipe import Recipe
 from metagreedy.search.selection import Selection
 

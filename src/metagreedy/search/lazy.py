@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from metagreedy.kernels.jit import TIE, Array
-from metagreedy.objectives.protocol import State
+from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.protocol.state import State
 
 
 def first_best(gains: Array, value: float) -> int | None:

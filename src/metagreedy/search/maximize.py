@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.picks import Allowed
-from metagreedy.objectives.protocol import Objective
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol import checks
+from metagreedy.protocol.objective import Objective, checked_objective
+from metagreedy.protocol.picks import Allowed
 from metagreedy.search.constraints import Constraints, PerCategory
 from metagreedy.search.optimizers import LAZY, Optimizer
 from metagreedy.search.recipe import Recipe, Stage
@@ -47,7 +47,7 @@ def maximize(
         optimizer: "lazy" and "plain" make the same exact picks. "stochastic" looks at a sample per pick,
             drawn with `seed`, and gives up `epsilon` of the guarantee.
     """
-    n = check_objective_type(objective).n_items
+    n = checked_objective(objective).n_items
     k = checks.whole_number("k", k, 0, n, "the number of items")
     fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
     check_room(k, n, "initial", fixed, "exclude", excluded)
@@ -74,20 +74,11 @@ def _usual_recipe(n: int, k: int) -> Recipe:
 
 def solve(recipe: Recipe, objective: Objective, task: Any, *constraints: Any) -> Selection:
     """Follow a recipe for one task. `constraints` are the arguments of `Constraints`, None where unused."""
-    batch = objective._batch((task,))
+    batch = objective.start_batch((task,))
     for constraint in constraints:
         if constraint is not None:
             return Constraints(objective.n_items, *constraints).select(recipe, objective, batch)
     return recipe.select(objective, batch)[0]
-
-
-def check_objective_type(objective: object) -> Objective:
-    if not isinstance(objective, Objective):
-        raise InputError(
-            f"objective must be an Objective such as Proximity(sites), not {type(objective).__name__}; "
-            "Custom wraps a plain function"
-        )
-    return objective
 
 
 def check_room(k: int, n_items: int, in_name: str, kept_in: Array, out_name: str, kept_out: Array) -> None:

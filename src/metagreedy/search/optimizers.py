@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from metagreedy import threads
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives import checks
-from metagreedy.objectives.batch import Batch
-from metagreedy.objectives.picks import Allowed, Picks
-from metagreedy.objectives.protocol import State
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol import checks
+from metagreedy.protocol.batch import Batch
+from metagreedy.protocol.picks import Allowed, Picks
+from metagreedy.protocol.state import State
 from metagreedy.search.lazy import LazyQueue, first_best
 
 OPTIMIZERS = ("lazy", "plain", "stochastic")
@@ -32,7 +32,7 @@ class Optimizer:
 
     def extend(self, state: State, count: int, allowed: Allowed) -> Picks:
         """Make and add up to `count` picks, stopping when nothing gains."""
-        if self.name == "lazy" and (fast := state._best(count, allowed)) is not None:
+        if self.name == "lazy" and (fast := state.greedy_picks(count, allowed)) is not None:
             return fast
         queue = self.queue(state, allowed.items(), count)
         items: list[int] = []

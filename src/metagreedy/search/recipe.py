@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.batch import Batch
-from metagreedy.objectives.picks import Allowed, Picks
-from metagreedy.objectives.protocol import Objective
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol.batch import Batch
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.picks import Allowed, Picks
 from metagreedy.search.optimizers import Optimizer
 from metagreedy.search.selection import Selection
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.labels import Id
-from metagreedy.objectives.protocol import Objective
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol.items import Id
+from metagreedy.protocol.objective import Objective
 
 
 class Selection:
@@ -56,7 +56,7 @@ class Selection:
 
     def _entries(self) -> Sequence[dict[str, Any]]:
         names = self._names
-        return names._entries(self.items.tolist()) if isinstance(names, Objective) else names
+        return names.selection_entries(self.items.tolist()) if isinstance(names, Objective) else names
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         # A pickled selection takes the names of its own items along, not the whole catalogue.

@@ -28,12 +28,8 @@ def create_app(
         token: The bearer token that clients must send. By default $METAGREEDY_TOKEN, if that is set.
         reload_seconds: How often to look at the file; 0 for never.
     """
-    _require_extra()
+    require_extra("serve")
     from metagreedy.service.access import checked_token
     from metagreedy.service.app import build_app
 
     return build_app(path, limits or Limits(), checked_token(token), reload_seconds)
-
-
-def _require_extra() -> None:
-    require_extra("serve", "fastapi", "uvicorn", "prometheus_client")

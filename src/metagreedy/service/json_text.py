@@ -2,14 +2,11 @@
 
 import gc
 import json
-import reprlib
 from typing import Any
 
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from metagreedy.errors import InputError
-
-_CONTAINERS: dict[type, str] = {list: "a list", dict: "an object"}
 
 
 def decode(body: bytes) -> Any:
@@ -31,10 +28,3 @@ def encode(content: Any) -> bytes:
         return to_json(content, inf_nan_mode="null")
     except PydanticSerializationError:  # A title can hold half a surrogate pair, which UTF-8 cannot.
         return json.dumps(content).encode()
-
-
-def shown(value: Any) -> str:
-    """A few words for a value that a client sent, however large it is."""
-    if value is None or type(value) is bool:
-        return json.dumps(value)
-    return _CONTAINERS.get(type(value)) or reprlib.repr(value)

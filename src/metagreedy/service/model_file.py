@@ -9,7 +9,7 @@ from pathlib import Path
 
 from metagreedy.errors import ModelFileError
 from metagreedy.model.storage import load
-from metagreedy.objectives import checks
+from metagreedy.protocol import checks
 from metagreedy.service.limits import Limits
 from metagreedy.service.metrics import Metrics
 from metagreedy.service.served import ServedModel

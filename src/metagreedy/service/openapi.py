@@ -3,7 +3,7 @@
 from typing import Any
 
 from metagreedy import __version__
-from metagreedy.service.forms import Schema
+from metagreedy.protocol.forms import Schema
 from metagreedy.service.served import ServedModel
 
 _TEXT, _NUMBER, _WHOLE = {"type": "string"}, {"type": "number"}, {"type": "integer"}
@@ -59,7 +59,7 @@ def openapi_document(served: ServedModel, *, secured: bool) -> dict[str, Any]:
 def _examples(served: ServedModel) -> dict[str, Any]:
     model, task = served.model, served.form.examples(0)[0]
     examples = {"task": {"task": task}}
-    if len(model.core) and model.objective.n_items - len(model._banned) > model.k:
+    if len(model.core) and model.objective.n_items - len(model.banned) > model.k:
         examples["exclude"] = {"task": task, "exclude": [model.objective.ids[model.core[0]]]}
     return examples
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from metagreedy.errors import InputError
 from metagreedy.model.model import Model
+from metagreedy.model.requests import form_for
+from metagreedy.protocol.json_numbers import shown
 from metagreedy.search.selection import Selection
-from metagreedy.service.json_text import decode, encode, shown
+from metagreedy.service.json_text import decode, encode
 from metagreedy.service.limits import Allowance, Limits
-from metagreedy.service.objective_forms import form_for
 
 _BYTES_PER_CHOSEN_ITEM = 512
 
@@ -72,7 +73,7 @@ class ServedModel:
         work, memory = self._base_cost
         reopened = min(len(excluded), len(self.model.core))  # An excluded core item makes room for a pick.
         allowance.spend(0, work + reopened * self.model.objective.n_items + len(excluded), memory)
-        return Query(self.form.read("task", fields["task"], allowance), excluded)
+        return Query(self.form.read("task", fields["task"], allowance.spend), excluded)
 
     def _positions(self, ids: Any) -> tuple[int, ...]:
         if type(ids) is not list:

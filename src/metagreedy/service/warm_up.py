@@ -15,13 +15,13 @@ def warm_up(served: ServedModel) -> None:
     objective = served.model.objective
     objective.positions(objective.ids[:1])  # Builds the index of ids.
     examples = served.form.examples(served.limits.max_task)
-    tasks = [served.form.read("task", example, Allowance(_UNLIMITED)) for example in examples]
+    tasks = [served.form.read("task", example, Allowance(_UNLIMITED).spend) for example in examples]
     for group in ([task] * count for task in tasks for count in (1, 2)):
         _answer(served, group)
     _answer(served, tasks)
     for task in tasks:
         # Objectives choose a kernel by how many gains they are asked for, which depends on the task.
-        state = objective._batch([task]).states()[0]
+        state = objective.start_batch([task]).states()[0]
         for count in (1, objective.n_items):
             state.gains(np.arange(count))
         state.add(0)

@@ -9,11 +9,11 @@ For other objectives the states are sets met along greedy runs.
 import numpy as np
 
 from metagreedy import threads
-from metagreedy.kernels.jit import TIE, Array
-from metagreedy.objectives.best_score import Levels
-from metagreedy.objectives.picks import Allowed
-from metagreedy.objectives.protocol import State
+from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.pools.shards import Shard
+from metagreedy.protocol.best_score import Levels
+from metagreedy.protocol.picks import Allowed
+from metagreedy.protocol.state import State
 from metagreedy.training.problem import Problem
 
 _MOST_STEPS = 1500

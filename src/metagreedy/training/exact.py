@@ -6,9 +6,9 @@ from math import comb
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.best_score import Levels
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard
+from metagreedy.protocol.best_score import Levels
 from metagreedy.search.lazy import first_best
 from metagreedy.training.milp import solve_milp
 from metagreedy.training.problem import Learned, Problem

@@ -2,7 +2,7 @@
 
 import math
 
-from metagreedy.objectives import checks
+from metagreedy.protocol import checks
 
 _GREEDY = 1 - 1 / math.e
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels.jit import Array
-from metagreedy.objectives.best_score import Levels
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard
+from metagreedy.protocol.best_score import Levels
 from metagreedy.training import highs
 from metagreedy.training.paper import meta_greedy
 from metagreedy.training.problem import Learned, Problem

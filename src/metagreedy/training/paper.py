@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from metagreedy.kernels.jit import TIE
+from metagreedy.kernels.shared.jit import TIE
 from metagreedy.training.problem import Learned, Problem
 
 

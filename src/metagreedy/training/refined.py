@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.objectives.picks import Subset
+from metagreedy.protocol.picks import Subset
 from metagreedy.training.paper import beats, core_first, personal_first, randomized
 from metagreedy.training.problem import Learned, Problem
 
@@ -43,7 +43,7 @@ def _cold_start(problem: Problem) -> Learned:
 
 def _warm_start(problem: Problem, old: list[int]) -> Learned:
     """The old core, less what is banned or no longer fits, with any open places filled."""
-    banned = set(problem.pool.allowed.blocked.tolist())
+    banned = set(problem.pool.allowed.excluded.tolist())
     kept = [item for item in old if item not in banned and item not in problem.pinned]
     plan = problem.pool.plan(problem.pinned + kept[: problem.open_places])
     if len(plan.core) < problem.core:

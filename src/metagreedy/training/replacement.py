@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from metagreedy.kernels.jit import TIE, Array
-from metagreedy.kernels.swaps import swap_gains
-from metagreedy.objectives.best_score import Levels
-from metagreedy.objectives.protocol import State
+from metagreedy.kernels.rows.swaps import swap_gains
+from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.pools.shards import Shard, exact_sum
+from metagreedy.protocol.best_score import Levels
+from metagreedy.protocol.state import State
 from metagreedy.search.lazy import first_best
 
 _SCORES_AT_ONCE = 2**20
@@ -113,7 +113,7 @@ class _ByLevels(KeptSets):
     def bounds(self, nodes: Array) -> Array:
         total: Array = np.zeros(())
         for task, weight in enumerate(self._base.weights):
-            bounds = np.abs(self._best[task]._bounds(nodes)).sum(axis=1)
+            bounds = np.abs(self._best[task].gain_bounds(nodes)).sum(axis=1)
             if len(self._sets[task]) == self._room:
                 hopeful = np.flatnonzero(bounds.any(axis=1))
                 for part in self._parts(task, hopeful, bounds.shape[1]):

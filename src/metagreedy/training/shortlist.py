@@ -15,12 +15,12 @@ def shortlist(problem: Problem) -> Learned:
         plan = problem.start()
         plan.add_shared(
             size - len(listed),
-            avoid=listed,
+            exclude=listed,
             fill=False,
             on_pick=problem.counter("shortlist", len(listed), size),
         )
         if plan.core == problem.pinned:
-            plan.add_shared(size - len(listed), avoid=listed)
+            plan.add_shared(size - len(listed), exclude=listed)
         listed += plan.core[len(problem.pinned) :]
     return Learned(problem.pinned, served_from_list(problem, listed, problem.core), shortlist=listed)
 
@@ -28,7 +28,7 @@ def shortlist(problem: Problem) -> Learned:
 def served_from_list(problem: Problem, listed: list[int], shared: int) -> float:
     plan = problem.start()
     plan.add_personal(
-        shared - len(problem.pinned), problem.pool.objective._subset(np.array(listed, np.int64))
+        shared - len(problem.pinned), problem.pool.objective.index_subset(np.array(listed, np.int64))
     )
     plan.add_personal(problem.k - shared)
     return plan.value()
@@ -37,5 +37,5 @@ def served_from_list(problem: Problem, listed: list[int], shared: int) -> float:
 def list_size(problem: Problem, default: int) -> int:
     """The size asked for, or the default, but no more items than there are to list."""
     allowed = problem.pool.allowed
-    available = allowed.n_items - len(allowed.blocked) - len(problem.pinned)
+    available = allowed.n_items - len(allowed.excluded) - len(problem.pinned)
     return min(default if problem.shortlist is None else problem.shortlist, available)

@@ -5,8 +5,8 @@ from operator import methodcaller
 
 import numpy as np
 
-from metagreedy.objectives.picks import Allowed
 from metagreedy.pools.shards import Shards
+from metagreedy.protocol.picks import Allowed
 from metagreedy.search.branch import best_in_tree
 from metagreedy.search.lazy import first_best
 from metagreedy.training.problem import Learned, Problem
@@ -35,9 +35,9 @@ def two_stage(problem: Problem) -> Learned:
 def _best_offer(problem: Problem, sets: Shards, allowed: Allowed) -> int | None:
     """Swap gains can grow from round to round, so each round searches afresh."""
     value, gains_of = sets.total(KeptSets.value), partial(sets.add_up, KeptSets.gains)
-    if (tree := problem.pool.objective._tree) is not None:
+    if (tree := problem.pool.objective.item_tree) is not None:
         found = best_in_tree(
-            tree, allowed.blocked, value, lambda nodes: sets.add_up(methodcaller("bounds", nodes)), gains_of
+            tree, allowed.excluded, value, lambda nodes: sets.add_up(methodcaller("bounds", nodes)), gains_of
         )
         return None if found is None else found[0]
     items = allowed.items()

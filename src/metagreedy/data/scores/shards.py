@@ -14,7 +14,7 @@ from metagreedy.data.scores.long_table import score_objective
 from metagreedy.data.scores.matrices import stack
 from metagreedy.data.scores.movielens import items_sources
 from metagreedy.data.scores.ratings import genre_objective
-from metagreedy.objectives.protocol import Objective
+from metagreedy.protocol.objective import Objective
 
 _Survey = tuple[pl.Series, pl.DataFrame | None]
 """A file's tasks and, unless another file lists them, its items."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from metagreedy.errors import InputError
 from metagreedy.evaluation.paper.sweeps import LARGEST_K, Trial
-from metagreedy.kernels.jit import Array
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.objectives.genre_ratings import GenreRatings
 
 FILMS, USERS = 2000, 200

@@ -9,7 +9,7 @@ import numpy as np
 from metagreedy.evaluation.paper.published import published
 from metagreedy.evaluation.score import FULL_GREEDY
 from metagreedy.model.fit import fit
-from metagreedy.objectives.protocol import Objective
+from metagreedy.protocol.objective import Objective
 from metagreedy.search.maximize import maximize
 from metagreedy.training.problem import Progress
 

@@ -1,0 +1,38 @@
+"""`metagreedy train table`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from metagreedy.cli.commands import flag
+from metagreedy.cli.reading_flags import (
+    Files,
+    TableFlags,
+)
+from metagreedy.cli.train.run import begin, train_and_save
+from metagreedy.cli.training_flags import TrainingFlags
+
+if TYPE_CHECKING:
+    pass
+
+
+def table(
+    files: Files,
+    training: TrainingFlags,
+    reading: TableFlags,
+    items: Annotated[
+        str | None, flag("Options", "FILE", "Ids and titles. By default, the items that the rows mention.")
+    ] = None,
+    additive: Annotated[
+        bool, flag("Options", None, "Count every selected item, not only each client's best.", "--additive")
+    ] = False,
+) -> None:
+    """Choose items by your own scores.
+
+    Each row needs a task, an item and a score, and may name a client. A selection is worth the sum, over
+    the task's clients, of each one's best selected score.
+
+    Examples:
+      metagreedy train table scores.csv -k 20 --core 16 -o shop.mg
+      metagreedy train table sales.csv --task-column shop --score-column margin --additive -k 50 -o range.mg
+    """
+    earlier = begin(training, [*files, items])
+    train_and_save("table", files, training, reading, earlier, items=items, additive=additive)

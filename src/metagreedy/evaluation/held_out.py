@@ -1,0 +1,142 @@
+"""Deciding which of the user's tasks train methods, and which judge them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from metagreedy.data.dataset import Dataset
+from metagreedy.data.reading import counted
+from metagreedy.errors import InputError
+from metagreedy.evaluation.footprint import FOOTPRINT_KEY, footprint, seen_in
+from metagreedy.model.model import Model
+from metagreedy.objectives.proximity import Proximity
+
+_FEWEST_TO_SPLIT = 10
+# A training sample of this size takes seconds for each method.
+_SAMPLE_POINTS, _SAMPLE_SCORES, _SAMPLE_LEAST_TASKS = 30_000, 300_000, 50
+
+
+@dataclass(frozen=True)
+class SplitRule:
+    held_out: float
+    by: str | None = None
+    seed: int = 0
+    max_tasks: int | None = None
+    """The most tasks to train on. By default it follows from their size."""
+
+
+@dataclass(frozen=True)
+class Parts:
+    """`training` is None if nothing is to be trained. `notes` tell the user how the parts came about."""
+
+    training: Dataset | None
+    test: Dataset
+    model_has_seen_test: bool
+    notes: list[str]
+
+
+def parts_for_evaluation(
+    model: Model, data: Dataset, past: Dataset | None, rule: SplitRule, *, with_rivals: bool
+) -> Parts:
+    """Held-out tasks that neither the model nor the other methods' training tasks have seen."""
+    notes, seen = [], np.zeros(len(data), bool)
+    if FOOTPRINT_KEY in model.metadata:
+        seen = seen_in(model.metadata[FOOTPRINT_KEY], data)
+    else:
+        notes.append(
+            "The model does not record its training data, so make sure that these tasks are new to it."
+        )
+    if past is not None:
+        seen |= seen_in(footprint(past), data)
+        if seen.all():
+            raise InputError(
+                "every task shares its time, its content or a user with the training data; "
+                "give new tasks, or leave out --train to have these split"
+            )
+    elif seen.all():
+        parts = parts_for_retraining(model, data, rule)
+        why = "The model was trained on these tasks, so its method is trained again without those held out."
+        return replace(parts, notes=[why, *parts.notes])
+    if seen.any():
+        notes.append(
+            f"Of {counted(len(data), 'task')}, {seen.sum():,} overlap the training data and are not judged."
+        )
+    test = data.take(np.flatnonzero(~seen))
+    if not with_rivals:
+        return Parts(None, test, False, notes)
+    if past is None and 2 * seen.sum() >= model.training.n_tasks:
+        past = data.take(np.flatnonzero(seen))
+    if past is None:
+        if len(test) < _FEWEST_TO_SPLIT:
+            notes.append("There are too few tasks to train other methods on; --train gives them past tasks.")
+            return Parts(None, test, False, notes)
+        past, test, how = _split(test, rule)
+        notes.append(how)
+        notes.append(
+            "The other methods train on the rest, which may favour them; --train gives them the model's past."
+        )
+    training = _sample(past, rule, notes)
+    return Parts(training, test, False, notes)
+
+
+def parts_for_retraining(model: Model, data: Dataset, rule: SplitRule) -> Parts:
+    """A split of `data`, whose objective owes nothing to the held-out part."""
+    training, test, how = _split(data, rule)
+    known = model.metadata.get(FOOTPRINT_KEY)
+    if known is not None and seen_in(known, test).any() and known.get("own_sites"):
+        objective = _without_sites_of(model, test, training)
+        training, test = replace(training, objective=objective), replace(test, objective=objective)
+    notes = [how]
+    return Parts(_sample(training, rule, notes), test, True, notes)
+
+
+def inherited_settings(model: Model, data: Dataset) -> dict[str, Any]:
+    """The arguments of `fit` that keep the model's k, pins, bans and optimizer on `data.objective`."""
+    ids = model.objective.ids
+    limits = {
+        name: data.objective.positions([ids[item] for item in items.tolist()])
+        for name, items in (("pin", model.pinned), ("ban", model.banned))
+    }
+    return limits | {name: model.settings[name] for name in ("k", "optimizer", "epsilon")}
+
+
+def _split(data: Dataset, rule: SplitRule) -> tuple[Dataset, Dataset, str]:
+    training, test = data.split(rule.held_out, by=rule.by, seed=rule.seed)
+    by_time = (
+        training.starts is not None and test.starts is not None and training.starts.max() < test.starts.min()
+    )
+    how = "the latest" if by_time else "drawn at random"
+    return training, test, f"Held out: {len(test):,} of {counted(len(data), 'task')}, {how}."
+
+
+def _sample(data: Dataset, rule: SplitRule, notes: list[str]) -> Dataset:
+    most = rule.max_tasks
+    if most is None:
+        places = isinstance(data.objective, Proximity)
+        size = sum(len(task) if places else task.nnz for task in data.tasks)
+        allowed = _SAMPLE_POINTS if places else _SAMPLE_SCORES
+        most = max(_SAMPLE_LEAST_TASKS, len(data) * allowed // max(1, size))
+    if most >= len(data):
+        return data
+    notes.append(
+        f"For speed, training uses {most:,} of {counted(len(data), 'task')}; --max-tasks changes that."
+    )
+    return data.take(np.sort(np.random.default_rng(rule.seed).choice(len(data), most, replace=False)))
+
+
+def _without_sites_of(model: Model, test: Dataset, training: Dataset) -> Proximity:
+    """A site that exists only because of a held-out event would flatter every method, full greedy most."""
+    old = model.objective
+    assert isinstance(old, Proximity)
+    sites = old.sites @ (1, 1j)  # One number for each location.
+    in_test, in_training = (
+        np.isin(sites, np.concatenate([task[:, :2] for task in part.tasks]) @ (1, 1j))
+        for part in (test, training)
+    )
+    keep = in_training | ~in_test
+    keep[model.pinned] = keep[model.banned] = True
+    kept = np.flatnonzero(keep).tolist()
+    titles = old.titles and [old.titles[item] for item in kept]
+    arguments: dict[str, Any] = old.saved_arguments() | {"sites": old.sites[keep]}
+    return Proximity(**arguments, ids=[old.ids[item] for item in kept], titles=titles)

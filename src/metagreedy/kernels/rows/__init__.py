@@ -1,0 +1,1 @@
+"""Scores that are stored row by row."""

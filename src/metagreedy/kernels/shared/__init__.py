@@ -1,0 +1,1 @@
+"""What all kernels build on: compiling, caching, lanes, ties and the lazy queue."""

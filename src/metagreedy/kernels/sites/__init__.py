@@ -1,0 +1,1 @@
+"""Sites and points on a plane or on the globe."""

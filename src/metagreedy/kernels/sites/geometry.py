@@ -1,0 +1,152 @@
+"""Distances and decays, sixteen at a time.
+
+A place has three coordinates. Under Manhattan distance the third is how much an east-west step is
+stretched at that place (the cosine of its latitude, or 1 on a plane). Under Euclidean distance it is the
+third axis of a sphere (or 0 on a plane).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from metagreedy.kernels.shared.jit import LARGEST, Array, inlined, kernel
+from metagreedy.kernels.shared.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    filled,
+    load,
+    mantissa_to_exponent,
+    maximum,
+    minimum,
+    root,
+    where,
+)
+
+EARTH_RADIUS = 6371.0088
+EQUATOR = 2 * math.pi * EARTH_RADIUS
+LOGISTIC, EXPONENTIAL, LINEAR, RADIUS = range(4)
+# Beyond this many scales, exp(-distance) leaves the range of a double and the score is zero.
+HORIZON = 700.0
+_LOG2_E = math.log2(math.e)
+# Taylor coefficients, highest first, of 2^x and of arcsin(sqrt(x)) / sqrt(x).
+_EXP_DOUBLE = tuple(math.log(2) ** n / math.factorial(n) for n in range(12, -1, -1))
+_EXP_SINGLE = _EXP_DOUBLE[-7:]
+_ARCSINE = tuple(math.comb(2 * n, n) / (4**n * (2 * n + 1)) for n in range(6, -1, -1))
+
+
+class Rule(NamedTuple):
+    manhattan: bool
+    geographic: bool
+    decay: int
+    scale: float
+
+
+@kernel
+def embed(rule: Rule, table: Array, starts: Array) -> tuple[Array, Array, Array, int]:
+    """Lay out the points of several tasks, each padded with weightless points to whole blocks.
+
+    Task i has the rows starts[i]:starts[i + 1] of `table`. Returns (blocks, 3, WIDTH) coordinates, the
+    weights, where each task starts in them, and the first row that cannot be used or -1.
+    """
+    manhattan, geographic, _, _ = rule
+    spans = np.zeros(len(starts), np.int64)
+    for task in range(len(starts) - 1):
+        spans[task + 1] = spans[task] + (starts[task + 1] - starts[task] + WIDTH - 1) // WIDTH * WIDTH
+    points, weights = np.zeros((spans[-1] // WIDTH, 3, WIDTH)), np.zeros(spans[-1])
+    first_limit, second_limit = (90.0, 360.0) if geographic else (LARGEST, LARGEST)
+    for task in range(len(starts) - 1):
+        for row in range(starts[task], starts[task + 1]):
+            y, x, z = table[row, 0], table[row, 1], 1.0 if manhattan else 0.0
+            weight = table[row, 2] if table.shape[1] > 2 else 1.0
+            if not (abs(y) <= first_limit and abs(x) <= second_limit and 0 <= weight <= LARGEST):
+                return points, weights, spans, row
+            if geographic:
+                x = x - 360 if x > 180 else x + 360 if x <= -180 else x
+                x, y = math.radians(x), math.radians(y)
+                z = math.cos(y)
+                if manhattan:
+                    x, y = EARTH_RADIUS * x, EARTH_RADIUS * y
+                else:
+                    ring = EARTH_RADIUS * z
+                    x, y, z = ring * math.cos(x), ring * math.sin(x), EARTH_RADIUS * math.sin(y)
+            at = spans[task] + row - starts[task]
+            block, lane = at // WIDTH, at % WIDTH
+            points[block, 0, lane], points[block, 1, lane], points[block, 2, lane] = x, y, z
+            weights[at] = weight
+    return points, weights, spans, -1
+
+
+@inlined
+def coordinates(points: Array, at: int) -> tuple[Lanes, Lanes, Lanes]:
+    return load(points, 3 * at), load(points, 3 * at + WIDTH), load(points, 3 * at + 2 * WIDTH)
+
+
+@inlined
+def _series(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    """A polynomial of even degree, as two short chains that the processor overlaps."""
+    square = x * x
+    even, odd = square * coefficients[0] + coefficients[2], square * coefficients[1] + coefficients[3]
+    for at in range(4, len(coefficients) - 1, 2):
+        even, odd = even * square + coefficients[at], odd * square + coefficients[at + 1]
+    return odd * x + (even * square + coefficients[-1])
+
+
+@inlined
+def _arc(chord: Lanes) -> Lanes:
+    sine = minimum(chord * (0.5 / EARTH_RADIUS), 1.0)
+    length = filled(2 * EARTH_RADIUS)
+    # Halve the angle until the series of the arcsine has converged to a double's precision.
+    while sine > 0.07:
+        wide = sine > 0.07
+        sine = where(wide, sine / root(2.0 + 2.0 * root(1.0 - sine * sine)), sine)
+        length = where(wide, length * 2.0, length)
+    return length * sine * _series(sine * sine, _ARCSINE)
+
+
+@inlined
+def distance(rule: Rule, points: Array, at: int, x: float, y: float, z: float) -> Lanes:
+    """From the points at:at + WIDTH to the site (x, y, z)."""
+    manhattan, geographic, _, _ = rule
+    px, py, pz = coordinates(points, at)
+    dx, dy, dz = absolute(px - x), absolute(py - y), pz - z
+    if manhattan:
+        return (minimum(dx, EQUATOR - dx) if geographic else dx) * pz + dy
+    chord = root(dx * dx + dy * dy + dz * dz)
+    return _arc(chord) if geographic else chord
+
+
+@inlined
+def score(rule: Rule, length: Lanes) -> Lanes:
+    """The score at a distance, to double precision."""
+    _, _, decay, scale = rule
+    if decay == RADIUS:
+        return where(length <= scale, filled(1.0), 0.0)
+    if decay == LINEAR:
+        return maximum(1.0 - length / scale, 0.0)
+    # exp(-d) = 2^n 2^f. Adding a huge number rounds to the whole n and leaves it, biased, in the low bits.
+    power = minimum(length, HORIZON * scale) * (-_LOG2_E / scale)
+    rounded = power + (1.5 * 2.0**52 + 1023)
+    fraction = power - (rounded - (1.5 * 2.0**52 + 1023))
+    falloff = where(
+        length < HORIZON * scale, _series(fraction, _EXP_DOUBLE) * mantissa_to_exponent(rounded), 0.0
+    )
+    return falloff if decay == EXPONENTIAL else 2.0 * falloff / (1.0 + falloff)
+
+
+@inlined
+def score_ceiling(decay: int, scales: Lanes) -> Lanes:
+    """In single precision, a little more than the score at a distance of so many scales.
+
+    The slack, a few millionths in distance and in score, covers the rounding here and in the caller.
+    """
+    if decay == RADIUS:
+        return where(scales <= 1.000002, scales * 0.0 + 1.0, 0.0)
+    if decay == LINEAR:
+        return maximum(1.000002 - scales, 0.0)
+    power = maximum(scales * (-0.999999 * _LOG2_E), -90.0)
+    rounded = power + (1.5 * 2.0**23 + 127)
+    fraction = power - (rounded - (1.5 * 2.0**23 + 127))
+    falloff = _series(fraction, _EXP_SINGLE) * mantissa_to_exponent(rounded)
+    return falloff * 1.000002 if decay == EXPONENTIAL else 2.000004 * falloff / (1.0 + falloff)

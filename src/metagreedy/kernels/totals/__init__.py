@@ -1,0 +1,1 @@
+"""Objectives that keep running totals."""

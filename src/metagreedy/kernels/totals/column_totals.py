@@ -1,0 +1,145 @@
+"""Objectives of the form f(S) = sum over columns of weight * level, where a level is concave in the total.
+
+The level follows one of five curves. COVER has no use for the total: its level is a chance of cover.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from metagreedy.kernels.shared.item_table import TableArrays, column_of
+from metagreedy.kernels.shared.jit import Array, as_int, inlined, inner, kernel, summing_kernel
+from metagreedy.kernels.shared.lanes import WIDTH, double, filled, load, maximum, root, single, total
+from metagreedy.kernels.shared.lazy_queue import Queue, batch_size, evaluations, new_queue, refill, take
+
+SQRT, LOG1P, SATURATING, CAPPED, COVER = range(5)
+_ATANH = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
+_ROOT_OF_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LOG_2 = math.log(2)
+
+
+class Columns(NamedTuple):
+    """One task's state. Only CAPPED reads `caps`."""
+
+    curve: int
+    caps: Array
+    weights: Array
+    totals: Array
+    levels: Array
+
+
+@inlined
+def _log1p(x: float) -> float:
+    """Unlike libm's, this vectorises: 1 + x = 2^n m with m near 1, and log m = 2 atanh((m-1)/(m+1))."""
+    bits = np.float64(1.0 + x).view(np.int64)
+    power = (bits - _ROOT_OF_HALF_BITS) >> 52
+    excess = x if power == 0 else np.int64(bits - (power << 52)).view(np.float64) - 1.0
+    ratio, series = excess / (2.0 + excess), 0.0
+    for coefficient in _ATANH:
+        series = series * (ratio * ratio) + coefficient
+    return float(np.int32(power) * _LOG_2 + ratio * series)
+
+
+@inlined
+def _rise(curve: int, state: Columns, column: int, entry: float) -> float:
+    raised, level = state.totals[column] + entry, state.levels[column]
+    if curve == COVER:
+        rise: float = entry * (1.0 - level)
+    elif curve == CAPPED:
+        rise = min(raised, state.caps[column]) - level
+    elif curve == SATURATING:
+        rise = raised / (1.0 + raised) - level
+    elif curve == LOG1P:
+        rise = _log1p(raised) - level
+    else:
+        rise = math.sqrt(raised) - level
+    return rise if (rise > 0) & (entry > 0) else 0.0
+
+
+@inlined
+def _gain(curve: int, table: TableArrays, state: Columns, item: int) -> float:
+    starts, columns, entries = table
+    row, gain = entries[starts[item] : starts[item + 1]], 0.0
+    for offset in range(len(row)):
+        column = column_of(columns, starts[item], offset)
+        gain += state.weights[column] * _rise(curve, state, column, row[offset])
+    return gain
+
+
+@summing_kernel
+def fill_gains(table: TableArrays, state: Columns, items: Array, gains: Array) -> None:
+    for at in range(len(items)):
+        # Each call has a constant curve, and so compiles to a loop without branches.
+        if state.curve == SQRT:
+            gains[at] = _gain(as_int(SQRT), table, state, items[at])
+        elif state.curve == LOG1P:
+            gains[at] = _gain(as_int(LOG1P), table, state, items[at])
+        elif state.curve == SATURATING:
+            gains[at] = _gain(as_int(SATURATING), table, state, items[at])
+        elif state.curve == CAPPED:
+            gains[at] = _gain(as_int(CAPPED), table, state, items[at])
+        else:
+            gains[at] = _gain(as_int(COVER), table, state, items[at])
+
+
+@inlined
+def _root_ceiling(entries: Array, state: Columns, item: int) -> float:
+    """A little more than the value with a dense row added. Roots in single precision are far quicker."""
+    width, sums, rest = len(state.totals), filled(0.0), 0.0
+    for column in range(0, width - WIDTH + 1, WIDTH):
+        raised = double(load(entries, item * width + column)) + load(state.totals, column)
+        sums += load(state.weights, column) * double(root(maximum(single(raised), 1e-37)))
+    for column in range(width - width % WIDTH, width):
+        rest += state.weights[column] * math.sqrt(state.totals[column] + entries[item * width + column])
+    return float((total(sums) + rest) * (1 + 2e-7))
+
+
+@inner
+def _answer(table: TableArrays, state: Columns, value: float, queue: Queue) -> None:
+    size = batch_size(queue)
+    if state.curve != SQRT or table[1] is not None or queue.floor[0] < 0:
+        fill_gains(table, state, queue.items[:size], queue.gains)
+        return
+    for at in range(size):
+        queue.gains[at] = _root_ceiling(table[2], state, queue.items[at]) - value
+    for at in range(size):
+        if not queue.gains[at] <= queue.floor[0]:  # Overflow in single precision gives NaN or infinity.
+            fill_gains(table, state, queue.items[at : at + 1], queue.gains[at:])
+
+
+@kernel
+def add(table: TableArrays, state: Columns, item: int) -> float:
+    """Add an item and return its gain."""
+    starts, columns, entries = table
+    gain = 0.0
+    for offset in range(starts[item + 1] - starts[item]):
+        column, entry = column_of(columns, starts[item], offset), entries[starts[item] + offset]
+        rise = _rise(state.curve, state, column, entry)
+        state.totals[column] += entry
+        state.levels[column] += rise
+        gain += state.weights[column] * rise
+    return gain
+
+
+@kernel
+def best_items(
+    table: TableArrays,
+    state: Columns,
+    value: float,
+    candidates: Array,
+    excluded: Array,
+    picks: Array,
+    gains: Array,
+) -> int:
+    """Make greedy picks until `picks` is full or nothing gains; return the number of evaluations."""
+    queue = new_queue(candidates, excluded)
+    for pick in range(len(picks)):
+        while refill(queue, value):
+            _answer(table, state, value, queue)
+        item, gain = take(queue, value)
+        if item < 0:
+            break
+        picks[pick], gains[pick] = item, gain
+        value += add(table, state, item)
+    return evaluations(queue)

@@ -1,0 +1,78 @@
+"""What FeatureBased, Coverage and SaturatedCoverage share: a task weights the columns of an item table."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from metagreedy.kernels.shared.item_table import TableArrays
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.totals import column_totals
+from metagreedy.kernels.totals.column_totals import Columns
+from metagreedy.protocol.compiled_search import compiled_picks
+from metagreedy.protocol.forms import Form, weights_form
+from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.picks import Allowed, Picks
+from metagreedy.protocol.state import State
+from metagreedy.protocol.tables import ItemTable, task_weights
+
+NO_CAPS = np.empty(0)
+
+
+class ColumnObjective(Objective):
+    thread_safe = True
+    # What messages call a column.
+    column_noun: ClassVar[str]
+
+    def __init__(
+        self, name: str, matrix: Any, curve: int, ids: Iterable[Id] | None, titles: Iterable[str] | None
+    ) -> None:
+        self.item_table, self.level_curve = ItemTable.of(name, matrix, f"{self.column_noun}s"), curve
+        super().__init__(self.item_table.shape[0], ids=ids, titles=titles)
+
+    def prepare(self, task: Any) -> Array:
+        return task_weights(task, self.item_table.shape[1], self.column_noun)
+
+    def start(self, task: Array) -> State:
+        totals, levels = np.zeros((2, len(task)))
+        return Totals(
+            self.item_table.arrays, Columns(self.level_curve, self.column_caps, task, totals, levels)
+        )
+
+    def task_form(self, named: Items) -> Form:
+        # Columns have no ids, and so go by their positions, as items without ids do.
+        matrix = self.item_table.matrix
+        return weights_form(Items(matrix.shape[1]), matrix.size, f"{self.column_noun}, by its number from 0")
+
+    @property
+    def column_caps(self) -> Array:
+        return NO_CAPS
+
+
+def column_gains(table: TableArrays, columns: Columns, items: Array) -> Array:
+    gains = np.empty(len(items))
+    column_totals.fill_gains(table, columns, items, gains)
+    return gains
+
+
+class Totals(State):
+    def __init__(self, table: TableArrays, columns: Columns) -> None:
+        self._table, self._columns, self._value = table, columns, 0.0
+
+    @property
+    def value(self) -> float:
+        return self._value
+
+    def gains(self, items: Array) -> Array:
+        return column_gains(self._table, self._columns, items)
+
+    def add(self, item: int) -> None:
+        self._value += column_totals.add(self._table, self._columns, item)
+
+    def greedy_picks(self, count: int, allowed: Allowed) -> Picks:
+        picks = compiled_picks(
+            column_totals.best_items, count, allowed, self._table, self._columns, self._value
+        )
+        self._value += float(picks.gains.sum())
+        return picks

@@ -1,0 +1,148 @@
+"""The seam between objectives and everything that uses them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+from metagreedy.errors import InputError
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol import checks
+from metagreedy.protocol.batch import Batch, StateBatch
+from metagreedy.protocol.forms import Form
+from metagreedy.protocol.items import Items
+from metagreedy.protocol.picks import ItemTree, Subset
+from metagreedy.protocol.state import State
+
+
+class Objective(Items, ABC):
+    """The n items, and a rule that scores a set of them for a task.
+
+    The rule must be monotone and submodular: an item never hurts, and adds less the more is chosen. To write
+    your own, subclass this with a `start` that returns your `State`, or wrap a function in `Custom`.
+
+    Args:
+        n_items: How many items there are. Functions know them by position, from 0.
+        ids: Your own name for each item, text or a whole number. By default its position.
+        titles: Text to show beside each id.
+
+    Attributes:
+        thread_safe: Whether states of different tasks may run on different threads at once.
+
+    Raises:
+        InputError: If there is not one id or title per item, or an id repeats.
+
+    Example:
+        >>> class Best(mg.State):
+        ...     value = 0.0
+        ...     def __init__(self, scores): self.scores = scores
+        ...     def gains(self, items): return np.maximum(self.scores[items] - self.value, 0)
+        ...     def add(self, item): self.value = max(self.value, self.scores[item])
+        >>> class BestOf(mg.Objective):
+        ...     def start(self, task): return Best(np.asarray(task))
+        >>> mg.maximize(BestOf(3, ids=["a", "b", "c"]), [2.0, 7.0, 4.0], 1).ids
+        ['b']
+    """
+
+    thread_safe: bool = False
+
+    def prepare(self, task: Any) -> Any:
+        """Check a task and convert it. Runs once per task.
+
+        Args:
+            task: The task as a user passes it.
+
+        Returns:
+            What `start` takes. By default the task itself.
+
+        Raises:
+            InputError: If the task does not fit this objective.
+        """
+        return task
+
+    @abstractmethod
+    def start(self, task: Any) -> State:
+        """Begin a selection.
+
+        Args:
+            task: A prepared task, which must not be changed.
+
+        Returns:
+            A state with no items.
+        """
+
+    def value(self, task: Any, items: Iterable[int]) -> float:
+        """Score a set of items.
+
+        Args:
+            task: One task.
+            items: Positions. Their order and any repeats do not matter.
+
+        Returns:
+            The value of the set for this task.
+
+        Raises:
+            InputError: If the task does not fit, or a position is out of range.
+
+        Example:
+            >>> mg.Modular(3).value([5, 1, 2], [0, 2])
+            7.0
+        """
+        batch = self.start_batch([task])
+        batch.add(checks.positions("items", items, self.n_items))
+        return float(batch.values()[0])
+
+    # Capabilities of the built-in objectives, which are not part of the public interface. Each name has two
+    # words, so that it cannot meet an attribute of a user's subclass.
+
+    # What a forecast would have to predict: "points", "demand" or "ratings".
+    task_kind: str | None = None
+    # The saved arguments that may be sparse in a file: the constructor never makes them dense.
+    sparse_arguments: ClassVar[tuple[str, ...]] = ()
+
+    def saved_arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, but for `ids` and `titles`. They are also the objective's identity."""
+        raise NotImplementedError
+
+    def task_form(self, named: Items) -> Form:
+        """How a task is written in JSON. Items go by the ids of `named`, which may be a whole mixture."""
+        raise NotImplementedError
+
+    def start_batch(self, tasks: Sequence[Any], first: int | None = None) -> Batch:
+        """States for these tasks. Errors call them tasks[first], tasks[first + 1] and so on."""
+        prepared = self.prepare_each(tasks, first)
+        return StateBatch(self.start, prepared, type(self).__name__, thread_safe=self.thread_safe)
+
+    def prepare_each(self, tasks: Sequence[Any], first: int | None) -> list[Any]:
+        prepared = []
+        for index, task in enumerate(tasks):
+            try:
+                prepared.append(self.prepare(task))
+            except InputError as error:
+                if first is None:
+                    raise
+                raise InputError(f"tasks[{first + index}]: {error}") from error
+        return prepared
+
+    @property
+    def item_tree(self) -> ItemTree | None:
+        """Groups of items whose gains `State.gain_bounds` can bound."""
+        return None
+
+    def index_subset(self, items: Array) -> Subset:
+        """These items, prepared for many searches."""
+        return Subset(items)
+
+    def too_close(self, item: int, spacing: float) -> Array:
+        """The positions of the items that are nearer to this one than `spacing`."""
+        raise InputError(
+            f"spacing needs distances between items, which {type(self).__name__} does not have; omit it"
+        )
+
+
+def checked_objective(objective: object) -> Objective:
+    if not isinstance(objective, Objective):
+        raise InputError(
+            f"objective must be an Objective such as Proximity(sites), not {type(objective).__name__}; "
+            "Custom wraps a plain function"
+        )
+    return objective

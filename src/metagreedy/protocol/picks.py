@@ -1,0 +1,83 @@
+"""What a search is told and what it answers: the items that it may pick, and the picks."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.shared.lanes import WIDTH
+
+
+class Picks(NamedTuple):
+    """Greedy picks in order, one row per task. A row ends in -1 once nothing more is gained."""
+
+    items: Array
+    gains: Array
+    evaluations: Array
+
+    @classmethod
+    def of_one_task(cls, items: list[int], gains: list[float], count: int, evaluations: int) -> Self:
+        missing = count - len(items)
+        return cls(
+            np.array([items + [-1] * missing], np.int64),
+            np.array([gains + [0.0] * missing]),
+            np.array([evaluations]),
+        )
+
+    @classmethod
+    def stack(cls, parts: list[Self]) -> Self:
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Subset:
+    """Some items, sorted, prepared for many searches. An objective may add an index of its own."""
+
+    def __init__(self, items: Array) -> None:
+        self.items = np.sort(items)
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """The items of `among`, or all, less those in the sorted array `excluded`."""
+
+    n_items: int
+    excluded: Array
+    among: Subset | None = None
+
+    def without(self, items: Array) -> Self:
+        return replace(self, excluded=np.union1d(self.excluded, items)) if len(items) else self
+
+    def items(self) -> Array:
+        items = np.arange(self.n_items) if self.among is None else self.among.items
+        return items[~np.isin(items, self.excluded)] if len(self.excluded) else items
+
+    @cached_property
+    def exclusions(self) -> Array:
+        return exclusion_lanes(
+            self.n_items, slice(self.n_items) if self.among is None else self.among.items, self.excluded
+        )
+
+    def lowest(self, count: int, taken: Array) -> Array:
+        """The first `count` allowed positions that are not taken."""
+        enough = min(self.n_items, count + len(taken) + len(self.excluded))
+        first = range(enough) if self.among is None else self.among.items[:enough].tolist()
+        skipped = {*taken.tolist(), *self.excluded.tolist()}
+        return np.array([item for item in first if item not in skipped][:count], np.int64)
+
+
+def exclusion_lanes(size: int, allowed: Array | slice, excluded: Array) -> Array:
+    """For kernels, in whole blocks of lanes: 0 where an item may be picked, and minus infinity elsewhere."""
+    exclusions = np.full(-(-size // WIDTH) * WIDTH, -np.inf)
+    exclusions[allowed] = 0.0
+    exclusions[excluded] = -np.inf
+    return exclusions
+
+
+class ItemTree(NamedTuple):
+    """Groups of similar items, for objectives that can bound a whole group's gains at once."""
+
+    children: Array  # (nodes, width): a node's number, -1 for one item and its twins, or -2 for nothing
+    firsts: Array  # (nodes, width): the lowest position under each child
+    twins: Array  # (n,): the next position that always scores the same, or -1
