@@ -25,7 +25,7 @@ class LimitFlags:
     max_work: Annotated[int, _limit("N", "Scores that a request may compute.")] = Limits.max_work
     max_memory: Annotated[int, _limit("BYTES", "A request's working memory.")] = Limits.max_memory
     max_queue: Annotated[int, _limit("N", "Large requests under way at once.")] = Limits.max_queue
-    body_seconds: Annotated[int, _limit("SECONDS", "Time for a large body to arrive.")] = Limits.body_seconds
+    body_seconds: Annotated[int, _limit("SECONDS", "Time for a body to arrive.")] = Limits.body_seconds
 
 
 def serve(

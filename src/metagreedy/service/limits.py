@@ -16,7 +16,7 @@ class Limits:
         max_work: A request's estimated arithmetic, in scores computed.
         max_memory: A request's estimated bytes of working memory.
         max_queue: Large requests that may be arriving, waiting or running at once.
-        body_seconds: How long a large body may take to arrive.
+        body_seconds: How long a body may take to arrive.
     """
 
     max_body: int = 2 * 2**20
