@@ -4,7 +4,7 @@ import gzip
 import io
 import random
 
-import polars as pl
+import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 
@@ -128,7 +128,7 @@ def test_a_text_that_is_stored_once_counts_each_time_it_is_used(save, monkeypatc
 
 def test_parquet_is_refused_by_the_rows_that_it_declares(save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_CELLS", 11)
-    monkeypatch.setattr(pl, "read_parquet", None)
+    monkeypatch.setattr(pq, "ParquetFile", None)
     with pytest.raises(mg.InputError, match="4 rows of 3 columns"):
         mg.read_places(save(parquet()))
 

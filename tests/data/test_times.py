@@ -111,10 +111,10 @@ def test_the_order_is_asked_for_when_it_changes_the_tasks(save, dates, window, d
 
 
 def test_two_digit_years_may_come_first(save):
-    file = save(with_times("24-02-28", "24-02-29", "24-03-01"))
+    file = save(with_times("24-02-18", "24-02-19", "24-03-01"))
     with pytest.raises(mg.InputError, match="year first and day first"):
         mg.read_places(file)
-    assert mg.read_places(file, date_order="ymd").names == ["2024-02-28", "2024-02-29", "2024-03-01"]
+    assert mg.read_places(file, date_order="ymd").names == ["2024-02-18", "2024-02-19", "2024-03-01"]
 
 
 def test_a_column_that_mixes_the_orders_is_refused_with_both_lines(save):

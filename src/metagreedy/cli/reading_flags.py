@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 Files = Annotated[
     list[str],
-    typer.Argument(metavar="FILE", help="CSV, Parquet, xlsx or JSON files, folders or zips; - for stdin."),
+    typer.Argument(
+        metavar="FILE", help="CSV, Parquet, xlsx, JSON or GIS files, folders or zips; - for stdin."
+    ),
 ]
 ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A model file from `metagreedy train`.")]
 TASKS = "Tasks"
@@ -41,7 +43,16 @@ class Spelling:
     time_unit: Annotated[
         str | None, flag(_SPELLING, "UNIT", "Of times that are numbers: s, ms, us, ns or spreadsheet.")
     ] = None
-    sheet: Annotated[str | None, flag(_SPELLING, "NAME", "The workbook's sheet, by name or number.")] = None
+    sheet: Annotated[
+        str | None,
+        flag(
+            _SPELLING,
+            "NAME",
+            "A workbook's sheet or a GeoPackage's layer, by name or number.",
+            "--sheet",
+            "--layer",
+        ),
+    ] = None
     strict: Annotated[bool, flag("Options", None, "Stop at a row that cannot be used.", "--strict")] = False
 
     def for_side_file(self) -> "Reading":
@@ -56,7 +67,7 @@ class TaskColumns:
     task_column: Annotated[str | None, flag(TASKS, "NAME", "Make a task of each value in this column.")] = (
         None
     )
-    time_column: Annotated[str | None, _column("When each row happened.")] = None
+    time_column: Annotated[str | None, _column("When each row happened. Date+Time joins columns.")] = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,19 @@ class PlaceColumns:
     lon_column: Annotated[str | None, _column("Longitude, in degrees.")] = None
     x_column: Annotated[str | None, _column("x, for coordinates on a plane.")] = None
     y_column: Annotated[str | None, _column("y, for coordinates on a plane.")] = None
+    geometry_column: Annotated[str | None, _column("WKT, WKB or (lat, lon), in one cell.")] = None
+    axis_order: Annotated[
+        str | None, flag(_SPELLING, "latlon|lonlat", "Of the two numbers in a cell of coordinates.")
+    ] = None
+    crs: Annotated[
+        str | None, flag(_SPELLING, "CODE", "The coordinate system, such as EPSG:25832, if none is declared.")
+    ] = None
+    zones: Annotated[
+        str | None, flag(TASKS, "FILE", "Where the zones are, for events that have only a zone's id.")
+    ] = None
+    zone_column: Annotated[str | None, _column("The zone, in the events.")] = None
+    zone_id_column: Annotated[str | None, _column("The id, in the file of zones.")] = None
+    zone_sheet: Annotated[str | None, flag(_SPELLING, "NAME", "The sheet or layer of the zones.")] = None
     weight_column: Annotated[str | None, flag(TASKS, "NAME", "Weight each event by this column.")] = None
     window: Annotated[
         str | None, flag(TASKS, "LENGTH", "The time that one task covers, such as 30min, 2h, 1d, 1w or 1mo.")
@@ -114,7 +138,11 @@ class SiteColumns:
     site_lon_column: Annotated[str | None, _column("Longitude, in the file of sites.")] = None
     site_x_column: Annotated[str | None, _column("x, in the file of sites.")] = None
     site_y_column: Annotated[str | None, _column("y, in the file of sites.")] = None
-    site_sheet: Annotated[str | None, flag(_SPELLING, "NAME", "The sheet that lists the sites.")] = None
+    site_geometry_column: Annotated[str | None, _column("The geometry, in the file of sites.")] = None
+    site_crs: Annotated[
+        str | None, flag(_SPELLING, "CODE", "The sites' coordinate system, if it is not that of --crs.")
+    ] = None
+    site_sheet: Annotated[str | None, flag(_SPELLING, "NAME", "The sheet or layer of the sites.")] = None
 
 
 @dataclass(frozen=True)

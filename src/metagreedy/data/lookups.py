@@ -40,7 +40,9 @@ def _lookup(paths: Paths, key: Role, value: Role, wanted: Sequence[object], read
     """The value for each of `wanted`, or null."""
     known = pl.Series([str(name) for name in wanted], dtype=pl.String)
     frames = []
-    for table in read_tables(find_sources(paths), Layout((key, value), {2: (key, value)}), reading):
+    for table in read_tables(
+        find_sources(paths), Layout((key, value), {2: (key, value)}, sheet_option=""), reading
+    ):
         if len(table.headers) == 2 and not (
             table.candidates(key, reading) and table.candidates(value, reading)
         ):

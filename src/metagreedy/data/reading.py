@@ -1,7 +1,9 @@
 """One run of the reader: the options it was given, and what it has to tell the user."""
 
 import codecs
-from collections.abc import Callable, Collection, Iterable, Mapping
+import os
+import shlex
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import Any, TypedDict, TypeVar
@@ -43,12 +45,36 @@ class FileOptions(TypedDict, total=False):
     site_lon_column: str | None
     site_x_column: str | None
     site_y_column: str | None
+    geometry_column: str | None
+    site_geometry_column: str | None
+    crs: str | None
+    site_crs: str | None
+    axis_order: str | None
+    zones: str | os.PathLike[str] | None
+    zone_column: str | None
+    zone_id_column: str | None
+    zone_sheet: str | None
+    layout: str | None
+    repeats: str | None
+    guests: str | None
+    site_column: str | None
+    place_column: str | None
+    cost_column: str | None
+    demand_column: str | None
+    from_column: str | None
+    to_column: str | None
+    node_column: str | None
+    capacity_column: str | None
 
 
 _CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": ("mdy", "dmy", "ymd"),
     "time_unit": ("s", "ms", "us", "ns", "spreadsheet"),
+    "axis_order": ("latlon", "lonlat"),
+    "layout": ("long", "wide", "baskets"),
+    "repeats": ("sum", "latest", "max", "mean"),
+    "guests": ("count", "skip"),
 }
 _OTHER_SPELLINGS = {
     "decimal": {".": "point", ",": "comma"},
@@ -80,7 +106,8 @@ class Reading:
     def to_remember(self, kind: str, **shaping: object) -> dict[str, Any]:
         """What a model keeps: the kind of data, how tasks were formed, and how the files were spelled."""
         spelling = self.remembered | self.given | self.learned
-        spelling.pop("strict", None)
+        for option in ("strict", "zones"):  # a model names no file, so opening one never reads another
+            spelling.pop(option, None)
         return {"kind": kind} | {name: value for name, value in shaping.items() if value} | spelling
 
     def side_by_side(self, first: Callable[["Reading"], A], second: Callable[["Reading"], B]) -> tuple[A, B]:
@@ -111,6 +138,19 @@ class Reading:
 
 def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
+
+
+def typed(option: str, value: object) -> str:
+    """A flag with its value, as a shell takes it."""
+    if not isinstance(value, str):
+        return f"{flag(option)} {value}"
+    escaped = shlex.quote(value)
+    return f"{flag(option)} {repr(value) if escaped == value else escaped}"
+
+
+def in_words(parts: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def quoted(value: object) -> str:

@@ -38,7 +38,7 @@ class Role:
         marked = [
             i for i, words in enumerate(split) if len(words) < 7 and i not in whole and marks & set(words)
         ]
-        return whole + sorted(marked, key=lambda i: _stage(split[i]))
+        return whole + sorted(marked, key=lambda i: stage(split[i]))
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,11 @@ class Layout:
     standard_files: tuple[str, ...] = ()
     """File names for which that order is documented, and so no guess."""
     sheet_option: str = "sheet"
+    """Empty for a side file, whose sheet has no flag."""
+    lists_items: bool = False
+    """Whether the items may run along a row: as the headers of a wide table, or as a basket."""
+    number_lists: bool = False
+    """Whether a Parquet column of lists of numbers stays as it is, rather than become text."""
 
     def matches(self, headers: Sequence[str], reading: Reading) -> int:
         return len({found[0] for role in self.roles if (found := role.candidates(headers, reading))})
@@ -74,7 +79,7 @@ def named(headers: Sequence[str], name: str) -> list[int]:
     ]
 
 
-def _stage(words: tuple[str, ...]) -> int:
+def stage(words: tuple[str, ...]) -> int:
     """Demand arises where and when a trip starts, so those columns come before the ones for its end."""
     if {"start", "started", "pickup", "pick", "origin", "from", "begin", "created"}.intersection(words):
         return 0
@@ -88,8 +93,11 @@ LAT = Role("lat", "latitude", _LAT + " decimallatitude", _LAT)
 LON = Role("lon", "longitude", _LON + " decimallongitude", _LON)
 X = Role("x", "x", "x easting xcoord xcoordinate", "x easting")
 Y = Role("y", "y", "y northing ycoord ycoordinate", "y northing")
-SITE_LAT, SITE_LON, SITE_X, SITE_Y = (
-    replace(role, key=f"site_{role.key}", borrows=role.key) for role in (LAT, LON, X, Y)
+GEOMETRY = Role(
+    "geometry",
+    "geometry",
+    "geometry geom thegeom wkt wkb shape point location coordinates latlon latlng",
+    "geometry geom wkt wkb point location coordinates centroid",
 )
 TIME = Role(
     "time",

@@ -30,6 +30,20 @@ def parse_ids(table: Table, cells: pl.Series, reading: Reading) -> pl.Series:
     return ids
 
 
+def spread_sample(cells: pl.Series) -> pl.Series:
+    """About fifty filled cells from all over the column."""
+    filled = cells.drop_nulls()
+    return filled.gather_every(max(1, len(filled) // 50))
+
+
+def mostly(cells: pl.Series, pattern: str) -> bool:
+    """Whether most of the cells that are not blank match."""
+    if cells.dtype == pl.Binary:
+        return False
+    sample = spread_sample(cells).cast(pl.String)
+    return 2 * sample.str.contains(pattern).sum() > (sample != "").sum()
+
+
 def distinct_in_order(labels: pl.Series) -> pl.Series:
     """The distinct labels in an order that the rows' order does not affect, with 2 before 10."""
     label = pl.col("label")

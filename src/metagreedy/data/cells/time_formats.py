@@ -28,6 +28,11 @@ TIDYING = (
     (r"(?i)( \d\d?)( ?[ap]m)$", "${1}:00${2}"),
     (r"(?i)^([a-z]{3} \d\d?) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$", "${1} ${3} ${2}"),
     (r"^(\d\d?:\d\d)", "1970-01-01 ${1}"),
+    # A month alone stands for its first day.
+    (r"(?i)^(\d{4})[-/ ]?[-/ m](\d\d?)$", "${1}-${2}-01"),
+    (r"^(\d\d?)[-/. ](\d{4})$", "${2}-${1}-01"),
+    (rf"(?i)^(\d{{4}})[-/ ]({MONTH_NAME})$", "${2} 1 ${1}"),
+    (rf"(?i)^({MONTH_NAME})[-/ ](\d{{4}}|\d\d)$", "${1} 1 ${2}"),
     (r"\[[\w/]+\]$| \([\w ]+\)$", ""),
 )
 """Replacements that bring rarer spellings to ones that `formats_for` knows."""

@@ -1,13 +1,14 @@
 """Columns of times, in every spelling, with day and month decided from the whole column."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import TypeVar
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from metagreedy.data.cells.labels import positions_in
+from metagreedy.data.cells.labels import positions_in, spread_sample
 from metagreedy.data.cells.numbers import parse_numbers
 from metagreedy.data.cells.time_formats import DATE_ORDERS, TIDYING, formats_for
 from metagreedy.data.files.table import Table
@@ -35,7 +36,8 @@ _UNITS = {
     "spreadsheet": (86_400e6, 2e4, 7.3e4),
 }
 _SPREADSHEET_1970 = 25_569
-_DIGITS_ONLY = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_DIGITS_ONLY = {4: "%Y%m%d", 6: "%Y%m%d", 8: "%Y%m%d", 10: "%Y%m%d%H%M", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_LEFT_OUT_DIGITS = {4: "0101", 6: "01", 10: "00"}
 
 
 def parse_times(table: Table, cells: pl.Series, reading: Reading) -> Readings:
@@ -54,11 +56,6 @@ def parse_times(table: Table, cells: pl.Series, reading: Reading) -> Readings:
     readings = _fitting(table, cells, distinct, reading)
     of_run, lengths = positions_in(texts, distinct), runs["len"].to_numpy()
     return {order: np.repeat(times[of_run], lengths) for order, times in readings.items()}
-
-
-def spread_sample(cells: pl.Series) -> pl.Series:
-    filled = cells.drop_nulls()
-    return filled.gather_every(max(1, len(filled) // 50))
 
 
 def join_readings(files: Sequence[Readings]) -> Readings:
@@ -167,7 +164,11 @@ def _tidied(texts: pl.Series) -> pl.Series:
 
 
 def _strptime(texts: pl.Series, spelling: str) -> Times:
-    return _as_array(texts.str.to_datetime(spelling, time_unit="us", strict=False, cache=False))
+    times = texts.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
+    if "%y" in spelling:
+        # Records are of the past, though bookings reach into next year.
+        times = times.dt.offset_by("-100y").zip_with(times.dt.year() > date.today().year + 1, times)
+    return _as_array(times)
 
 
 def _as_array(times: pl.Series) -> Times:
@@ -188,8 +189,12 @@ def _from_numbers(table: Table, cells: pl.Series, reading: Reading) -> Times:
     if unit is None and len(known):
         middle = np.quantile(known, 0.5, method="higher")
         digits = str(int(middle))
-        if len(digits) in _DIGITS_ONLY and digits.startswith(("19", "20")):
+        # Four digits are a year only under that name; they could as well count seconds.
+        is_count = len(digits) == 4 and "year" not in cells.name.lower()
+        is_count |= len(digits) in (4, 6, 10) and "time_unit" in reading.remembered
+        if len(digits) in _DIGITS_ONLY and digits.startswith(("19", "20")) and not is_count:
             whole = pl.Series(values).cast(pl.Int64, strict=False).cast(pl.String)
+            whole += _LEFT_OUT_DIGITS.get(len(digits), "")
             times = _strptime(whole, _DIGITS_ONLY[len(digits)])
             if np.count_nonzero(~np.isnat(times)) >= 0.9 * len(known):
                 return times

@@ -1,17 +1,21 @@
 """Telling formats apart by their content, since names and suffixes often mislead."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from metagreedy.data.files.delimited import read_delimited
+from metagreedy.data.files.gis import read_geopackage, read_shapefile
 from metagreedy.data.files.json_records import is_json, read_json
-from metagreedy.data.files.parquet import PARQUET_MAGIC, read_parquet
+from metagreedy.data.files.missing import MissingColumnsError
 from metagreedy.data.files.sources import ZIP_MAGIC, Source
-from metagreedy.data.files.table import NoRowsError, Table
+from metagreedy.data.files.table import NoRowsError, NotATableError, Table
 from metagreedy.data.files.text import to_utf8
 from metagreedy.data.reading import Reading
 from metagreedy.data.roles import Layout
 from metagreedy.errors import InputError
+
+T = TypeVar("T")
 
 _OTHER_KINDS = {
     b"\x89MGREEDY": "a model",
@@ -19,38 +23,87 @@ _OTHER_KINDS = {
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file",
-    b"SQLite format": "a database",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"PARE\0": "encrypted Parquet",
 }
-_MARKUP = re.compile(rb"\s*<(?:!doctype|html|\?xml)", re.IGNORECASE)
+_SHAPEFILE_MAGIC = b"\0\0\x27\x0a"
+_MARKUP = re.compile(rb"\s*<(?:!doctype|html|\?xml|kml|gpx|OGRVRT)", re.IGNORECASE)
+_NOTICE = re.compile(r"\.txt$|dictionary|metadata|codebook|schema")
 
 
 def read_tables(sources: Iterable[Source], layout: Layout, reading: Reading) -> Iterator[Table]:
     """One table at a time, so that only one file's raw cells are in memory."""
-    empty: list[NoRowsError] = []
+    return read_each(sources, layout, reading, lambda table: table)
+
+
+def read_each(
+    sources: Iterable[Source], layout: Layout, reading: Reading, convert: Callable[[Table], T]
+) -> Iterator[T]:
+    """What `convert` makes of each table.
+
+    If another file has data, an empty one is passed over with a remark. So is one that came along in a folder
+    or a zip and is plainly something else, such as a notice.
+    """
+    passed_over: list[tuple[Source, InputError]] = []
     any_rows = False
     for source in sources:
+        n_notes, n_warnings = len(reading.notes), len(reading.warnings)
+        table = None
         try:
             table = _read(source, layout, reading).tidied(layout, reading)
+            converted = convert(table)
         except NoRowsError as error:
-            empty.append(error)
+            passed_over.append((source, error))
+        except InputError as error:
+            if source.named or not _is_something_else(source, table, error, layout, reading):
+                raise
+            del reading.notes[n_notes:], reading.warnings[n_warnings:]
+            passed_over.append((source, error))
         else:
             any_rows = True
-            yield table
-    if empty and (reading.strict or not any_rows):
-        raise empty[0]
-    for problem in empty:
-        reading.warn(str(problem))
+            yield converted
+    for source, problem in sorted(passed_over, key=lambda pair: _is_notice(pair[0])):
+        if any_rows and _is_notice(source) and not source.named:
+            reading.note(f"{source.name} holds no such data, and was skipped")
+        elif reading.strict or not any_rows:
+            raise problem
+        else:
+            reading.warn(str(problem) if isinstance(problem, NoRowsError) else f"skipped a file: {problem}")
+
+
+def _is_notice(source: Source) -> bool:
+    return bool(_NOTICE.search(source.base_name))
+
+
+def _is_something_else(
+    source: Source, table: Table | None, error: InputError, layout: Layout, reading: Reading
+) -> bool:
+    """A file with two of the wanted columns is data with a fault, which must not be passed over."""
+    if table is None:
+        return isinstance(error, NotATableError)
+    if layout.matches(table.headers, reading) > 1 or table.geometry is not None:
+        return False
+    return isinstance(error, MissingColumnsError) or (_is_notice(source) and not table.assumed)
 
 
 def _read(source: Source, layout: Layout, reading: Reading) -> Table:
     name, content = source.name, source.read()
-    if content.startswith(PARQUET_MAGIC):
-        return read_parquet(name, content)
+    # Arrow and fastexcel load only when they are needed.
+    if content.startswith(b"PAR1"):
+        from metagreedy.data.files.parquet import read_parquet
+
+        return read_parquet(name, content, layout, reading)
     if content.startswith(ZIP_MAGIC):
-        from metagreedy.data.files.workbook import read_workbook  # fastexcel loads only when needed
+        from metagreedy.data.files.workbook import read_workbook
 
         return read_workbook(name, content, layout, reading)
+    if source.base_name.endswith((".shx", ".dbf", ".prj")):
+        raise NotATableError(f"{name} is a part of a shapefile; give the .shp file that goes with it")
+    if content.startswith(_SHAPEFILE_MAGIC):
+        return read_shapefile(source, content, reading)
+    if content.startswith(b"SQLite format 3\0"):
+        return read_geopackage(name, content, layout, reading)
     kind = next((kind for magic, kind in _OTHER_KINDS.items() if content.startswith(magic)), None)
     if content[257:262] == b"ustar":
         kind = "a tar archive"
@@ -58,7 +111,7 @@ def _read(source: Source, layout: Layout, reading: Reading) -> Table:
         content = to_utf8(name, content, reading)
         kind = "a web page or XML" if _MARKUP.match(content) else None
     if kind:
-        raise InputError(f"{name} is {kind}, not a table; give a CSV, Parquet, xlsx or JSON file")
+        raise NotATableError(f"{name} is {kind}, not a table; give a CSV, Parquet, xlsx, JSON or GIS file")
     if not content or content.isspace():
         raise NoRowsError(f"{name} is empty; export it again with its data")
     reader = read_json if is_json(content) else read_delimited

@@ -50,18 +50,28 @@ def find_header(rows: Sequence[Sequence[str]], layout: Layout, reading: Reading)
         if not matches or 2 * _count_filled(rows[best]) <= fullest:
             best = next(i for i in filled if len(rows[i]) == width and 2 * _count_filled(rows[i]) > fullest)
             matches = 0
-            if any(_VALUE.fullmatch(cell) for cell in rows[best]):
+            if any(_VALUE.fullmatch(cell) for cell in rows[best]) and not _heads_items(
+                rows[best], layout, reading
+            ):
                 return Header(best, [""] * width, 0, agreeing)
     return Header(best, [cell.strip().strip("\ufeff") for cell in rows[best]], matches, agreeing)
 
 
-def below_header(grid: Table, layout: Layout, reading: Reading) -> tuple[Header, Table]:
-    """Split a grid of text, such as a sheet, into its header and the table below that."""
+def below_header(grid: Table, layout: Layout, reading: Reading) -> Table:
+    """The table in a grid of text, such as a sheet."""
     rows = [[cell or "" for cell in row] for row in grid.cells.head(SEARCHED_ROWS).rows()]
     header = find_header(rows, layout, reading)
     start = header.row + any(header.names)
     names = header.names or [""] * grid.cells.width
-    return header, replace(grid, headers=names, cells=grid.cells[start:], lines=grid.lines[start:])
+    return replace(grid, headers=names, cells=grid.cells[start:], lines=grid.lines[start:])
+
+
+def _heads_items(row: Sequence[str], layout: Layout, reading: Reading) -> bool:
+    """A wide table may have items' numbers for headers, as in `user,1,2,3`."""
+    if not layout.lists_items or len(set(row)) < max(3, len(row)):
+        return False
+    is_corner = not row[0].strip() or layout.matches(row[:1], reading) > 0
+    return is_corner or (reading.given.get("layout") == "wide" and not _VALUE.fullmatch(row[0]))
 
 
 def _count_filled(row: Sequence[str]) -> int:

@@ -3,14 +3,17 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from metagreedy.data.files import limits
 from metagreedy.data.files.header import below_header
-from metagreedy.data.files.table import Fault, NoRowsError, Table, text_frame
+from metagreedy.data.files.table import NoRowsError, NotATableError, Table, text_frame
+from metagreedy.data.files.wkt import geojson_to_wkt, is_geometry
 from metagreedy.data.reading import Reading
 from metagreedy.data.roles import Layout
 from metagreedy.errors import InputError
@@ -34,15 +37,16 @@ def read_json(name: str, content: bytes, layout: Layout, reading: Reading) -> Ta
     second = next(documents, None)
     numbered: Iterable[tuple[int, Any]]
     if second is not None:
-        numbered, word, axes = chain([(first_line, first), second], documents), "line", ("lon", "lat")
+        numbered, word, crs = chain([(first_line, first), second], documents), "line", None
     else:
-        numbered, word, axes = enumerate(_records(name, first), 1), "record", _axes(first)
+        numbered, word, crs = enumerate(_records(name, first), 1), "record", _declared_crs(first)
+    axes = ("x", "y") if crs and not _DEGREES.search(crs) else ("lon", "lat")
 
     columns: dict[str, list[str | None]] = {}
     lines: list[int] = []
-    not_points = []
+    shapes: list[str | None] = []
     for line, record in numbered:
-        row, is_point = _row(name, record, axes)
+        row, shape = _row(name, record, axes)
         for key, cell in row.items():
             if key not in columns:
                 limits.check_shape(name, len(lines), len(columns) + 1)
@@ -51,17 +55,18 @@ def read_json(name: str, content: bytes, layout: Layout, reading: Reading) -> Ta
             column += [None] * (len(lines) - len(column))
             column.append(cell)
         lines.append(line)
-        not_points.append(not is_point)
+        shapes.append(shape)
     if not columns:
         raise NoRowsError(f"{name} holds no records; give a list of objects, one for each row")
     limits.check_shape(name, len(lines), len(columns))
     cells = text_frame([column + [None] * (len(lines) - len(column)) for column in columns.values()])
     table = Table(name, [_encodable(key) or "" for key in columns], cells, np.array(lines), word)
     if list(columns) == [str(i) for i in range(len(columns))]:
-        return below_header(table, layout, reading)[1]  # rows that came as lists
-    return table.filter(
-        table.usable([Fault(np.array(not_points), "a geometry that is not a point")], reading)
-    )
+        return below_header(table, layout, reading)  # rows that came as lists
+    if not any(shapes):
+        return table
+    cells = cells.with_columns(pl.Series(str(cells.width), shapes, dtype=pl.String))
+    return replace(table, headers=[*table.headers, "geometry"], cells=cells, geometry=len(columns), crs=crs)
 
 
 def _documents(name: str, text: str) -> Iterator[tuple[int, Any]]:
@@ -93,10 +98,16 @@ def _records(name: str, document: Any, depth: int = 0) -> list[Any]:
     limits.check_nesting(name, depth)
     if isinstance(document, list):
         return document
-    if _is_feature(document) or document.get("type") == "Point":
-        return [document]
+    if document.get("type") == "Topology":
+        raise NotATableError(f"{name} is TopoJSON; convert it to GeoJSON or a GeoPackage")
+    if document.get("type") == "GeometryCollection" and isinstance(document.get("geometries"), list):
+        return list(document["geometries"])
     if document.get("type") == "MultiPoint" and isinstance(document.get("coordinates"), list):
         return [{"type": "Point", "coordinates": point} for point in document["coordinates"]]
+    if _is_feature(document) or is_geometry(document):
+        return [document]
+    if isinstance(document.get("features"), list):
+        return list(document["features"])
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return [document["columns"], *document["data"]]
     values = list(document.values())
@@ -116,35 +127,51 @@ def _records(name: str, document: Any, depth: int = 0) -> list[Any]:
     return [document]
 
 
-def _axes(document: Any) -> tuple[str, str]:
-    """GeoJSON is in degrees, unless an older file names a projection."""
-    crs = document.get("crs") if isinstance(document, dict) else None
-    return ("x", "y") if crs and not _DEGREES.search(str(crs)) else ("lon", "lat")
+def _declared_crs(document: Any) -> str | None:
+    """Older GeoJSON names its system, and so does Esri's JSON. A link to one is not followed."""
+    match document:
+        case {"crs": {"properties": {"name": str(name)}}} | {"crs": str(name)}:
+            return name
+        case {"crs": {"properties": {"code": str(code)}}} | {"spatialReference": {"latestWkid": str(code)}}:
+            return f"EPSG:{code}"
+        case {"spatialReference": {"wkid": str(code)}}:
+            return f"{'ESRI' if len(code) > 5 else 'EPSG'}:{code}"
+    return None
 
 
-def _row(name: str, record: Any, axes: tuple[str, str]) -> tuple[Row, bool]:
-    """A record's cells, and False if it is a GeoJSON feature other than a point."""
+def _row(name: str, record: Any, axes: tuple[str, str]) -> tuple[Row, str | None]:
+    """A record's cells and, if it is a feature, its geometry as WKT."""
     row: Row = {}
     if isinstance(record, list):
         record = {str(i): cell for i, cell in enumerate(record)}
     if not isinstance(record, dict):
         record = {} if record is None else {"0": record}
-    if record.get("type") == "Point" and "coordinates" in record:
-        record = {"geometry": record}
+    match record:
+        case {"attributes": dict(fields), "geometry": {"x": x, "y": y}}:  # Esri's form of a feature
+            record = {"properties": fields, "geometry": {"type": "Point", "coordinates": [x, y]}}
+        case {"attributes": dict(fields), "geometry": {"rings": rings}}:
+            record = {"properties": fields, "geometry": {"type": "Polygon", "coordinates": rings}}
+        case _ if is_geometry(record):
+            record = {"geometry": record}
     if not _is_feature(record):
         _flatten(name, record, "", row, 1)
-        return row, True
-    geometry = record["geometry"] if isinstance(record["geometry"], dict) else {}
+        return row, None
+    geometry = {"type": "Point"} | (record["geometry"] or {})
     point = geometry.get("coordinates")
-    point = point if isinstance(point, list) else []
-    is_point = "geometries" not in geometry and not any(isinstance(part, list) for part in point)
-    position = dict(zip(axes, point, strict=False)) if is_point else {}
+    is_point = isinstance(point, list) and all(isinstance(part, str) for part in point)
+    # A point also has two columns, for flags to name. They win over properties of the same names.
+    position = dict.fromkeys(axes) | (
+        dict(zip(axes, geometry["coordinates"], strict=False)) if is_point else {}
+    )
     properties = record["properties"] if isinstance(record.get("properties"), dict) else {}
     members = {key: value for key, value in record.items() if key not in ("type", "geometry", "properties")}
-    # The geometry comes first and wins over properties of the same name.
-    position = dict.fromkeys(axes) | position
     _flatten(name, position | members | properties | position, "", row, 1)
-    return row, is_point
+    return row, _shape(name, geometry)
+
+
+def _shape(name: str, geometry: dict[str, Any]) -> str | None:
+    _check_depth(name, geometry.get("geometries") if isinstance(geometry.get("geometries"), list) else [], 1)
+    return _encodable(geojson_to_wkt(geometry))
 
 
 def _is_feature(record: dict[str, Any]) -> bool:
@@ -162,6 +189,8 @@ def _flatten(name: str, record: dict[str, Any], prefix: str, row: Row, depth: in
             row[prefix + key] = _encodable(value)
         elif isinstance(value, bool):
             row[prefix + key] = str(value).lower()
+        elif is_geometry(value):
+            row[prefix + key] = _shape(name, value)
         elif isinstance(value, dict):
             _flatten(name, value, f"{prefix}{key}.", row, depth + 1)
         else:

@@ -53,6 +53,13 @@ def check_shape(name: str, rows: int, columns: int) -> None:
         )
 
 
+def check_members(name: str, count: int) -> None:
+    if count > MAX_MEMBERS:
+        raise InputError(
+            f"{name} holds more than {MAX_MEMBERS:,} tables, the limit; give the needed ones alone"
+        )
+
+
 def check_nesting(name: str, depth: int) -> None:
     if depth > MAX_NESTING:
         raise InputError(f"{name} is nested more than {MAX_NESTING} levels deep; give flat records")

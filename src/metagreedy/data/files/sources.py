@@ -1,39 +1,27 @@
 """Paths to bytes: standard input, folders, zip archives and compressed files."""
 
-import bz2
 import io
-import lzma
 import os
 import sys
 import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
 
 from metagreedy.data.files import limits
+from metagreedy.data.files.streams import intact, unpacked
 from metagreedy.errors import InputError
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-# ISA-L unpacks gzip about three times as fast as the standard library, but not every platform has it.
-_gzip, _zlib = map(import_module, ("isal.igzip", "isal.isal_zlib") if find_spec("isal") else ("gzip", "zlib"))
-_DAMAGE = (OSError, EOFError, ValueError, zlib.error, _zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_UNPACKERS: dict[tuple[bytes, ...], Callable[[IO[bytes]], Any]] = {
-    (b"\x1f\x8b",): _gzip.open,
-    tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
-    (b"\xfd7zXZ\x00",): lzma.open,
-}
 _PACKED_SUFFIXES = {".gz", ".bz2", ".xz"}
 _TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".item", ".xlsx", ".xlsm", ".parquet", ".pq"),
-    *(".json", ".jsonl", ".ndjson", ".geojson"),
+    *(".json", ".jsonl", ".ndjson", ".geojson", ".geojsonl", ".gpkg", ".shp", ".geoparquet"),
+    *(".zip", ".zst", ".7z", ".xls"),  # not read here, but they may hold data, so a warning names them
 }
 _PROSE = ("readme", "license", "licence")
 
@@ -47,6 +35,8 @@ class Source:
     path: Path | None = None
     named: bool = True
     """Whether the user named this very file, and not a folder or an archive that holds it."""
+    beside: Callable[[str], bytes] = lambda suffix: b""
+    """The file of the same name with another suffix, as a shapefile has them; empty if there is none."""
 
     @property
     def base_name(self) -> str:
@@ -54,7 +44,7 @@ class Source:
         return _plain_name(self.name).name
 
     def read(self) -> bytes:
-        return _unpacked(self.name, self.load())
+        return unpacked(self.name, self.load())
 
 
 def find_sources(paths: Paths) -> list[Source]:
@@ -81,20 +71,11 @@ def file_source(path: Path, *, named: bool = True) -> Source:
             limits.check_size(str(path), path.stat().st_size, limits.MAX_BYTES)
             return file.read()
 
-    return Source(str(path), load, path, named)
+    def beside(suffix: str) -> bytes:
+        others = (path.with_suffix(spelling) for spelling in (suffix, suffix.upper()))
+        return next((file_source(other).load() for other in others if other.is_file()), b"")
 
-
-@contextmanager
-def intact(name: str) -> Iterator[None]:
-    """Turn the many ways in which unpacking can fail into one message."""
-    try:
-        yield
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(f"{name} is damaged or cut short ({error}); copy or download it again") from error
-    except RuntimeError as error:
-        raise InputError(f"{name} is encrypted, or packed in an unusual way; unpack it first") from error
+    return Source(str(path), load, path, named, beside)
 
 
 def read_member(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo, allowance: int) -> bytes:
@@ -131,10 +112,11 @@ def _file_or_members(name: str, content: bytes) -> list[Source]:
     if any(member.startswith("xl/") for member in archive.namelist()):
         return itself
     members = sorted((m for m in archive.infolist() if _is_table(m.filename)), key=lambda m: m.filename)
-    if len(members) > limits.MAX_MEMBERS:
-        raise InputError(f"{name} holds more than {limits.MAX_MEMBERS:,} files, the limit; unpack it first")
+    limits.check_members(name, len(members))
     allowance = limits.unpacked_allowance(len(content))
-    limits.check_size(name, sum(member.file_size for member in members), allowance)
+    by_name = {member.filename.lower(): member for member in archive.infolist()}
+    parts = [member for inner, member in by_name.items() if inner.endswith((".shx", ".dbf", ".prj", ".cpg"))]
+    limits.check_size(name, sum(member.file_size for member in members + parts), allowance)
 
     def source(member: zipfile.ZipInfo) -> Source:
         inner = f"{name}/{member.filename}"
@@ -143,24 +125,20 @@ def _file_or_members(name: str, content: bytes) -> list[Source]:
             # A member that is itself compressed shares the allowance, or the ratios would multiply.
             packed = read_member(inner, archive, member, allowance)
             share = member.compress_size / max(1, sum(other.compress_size for other in members))
-            return _unpacked(inner, packed, int(allowance * share))
+            return unpacked(inner, packed, int(allowance * share))
 
-        return Source(inner, load, named=False)
+        def beside(suffix: str) -> bytes:
+            other = by_name.get(member.filename.lower().rpartition(".")[0] + suffix)
+            return read_member(inner, archive, other, allowance) if other else b""
+
+        return Source(inner, load, named=False, beside=beside)
 
     return _some(name, [source(member) for member in members])
 
 
-def _unpacked(name: str, content: bytes, allowance: int | None = None) -> bytes:
-    for magic, opener in _UNPACKERS.items():
-        if content.startswith(magic):
-            with intact(name), opener(io.BytesIO(content)) as stream:
-                return limits.read_bounded(name, stream, allowance or limits.unpacked_allowance(len(content)))
-    return content
-
-
 def _some(name: str, sources: list[Source]) -> list[Source]:
     if not sources:
-        raise InputError(f"{name} holds no table; give a CSV, Parquet, xlsx or JSON file")
+        raise InputError(f"{name} holds no table; give a CSV, Parquet, xlsx, JSON or GIS file")
     return sources
 
 

@@ -1,6 +1,6 @@
 """A table of raw cells that knows where each row came from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from metagreedy.data.files.missing import Gap, MissingColumnsError
 from metagreedy.data.reading import Reading, counted, flag, listed, quoted
-from metagreedy.data.roles import Layout, Role
+from metagreedy.data.roles import Layout, Role, named
 from metagreedy.errors import InputError
 
 Mask = NDArray[np.bool_]
@@ -18,6 +19,10 @@ _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 
 class NoRowsError(InputError):
     """A file has no rows. That is fatal only if no other file has any."""
+
+
+class NotATableError(InputError):
+    """A file is of another kind. That is not fatal if it merely came along in a folder or a zip."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,10 @@ class Table:
     separator: str | None = None
     assumed: tuple[Role | None, ...] = ()
     """For a file with no header, the role that each column usually has."""
+    geometry: int | None = None
+    """The column that a GIS format declares to be the geometry."""
+    crs: str | None = None
+    """The coordinate system that it declares for that column."""
 
     def __len__(self) -> int:
         return self.cells.height
@@ -53,6 +62,11 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.name}, {self.line_word} {self.lines[row]}"
 
+    def position_of(self, name: str) -> int | None:
+        """The column with this header, or else with this number."""
+        is_number = name.isdecimal() and 1 <= int(name) <= len(self.headers)
+        return next(iter(named(self.headers, name)), int(name) - 1 if is_number else None)
+
     def candidates(self, role: Role, reading: Reading) -> list[int]:
         """The columns that could play `role`, best first. A flag must name one that exists."""
         found = role.candidates(self.headers, reading)
@@ -64,10 +78,24 @@ class Table:
                 reading.learned[role.option] = header  # later files may order their columns otherwise
             return [int(number) - 1]
         if given is not None and not found:
-            raise InputError(
-                f"{flag(role.option)} is {quoted(given)}, but {self.name} has no such column; {self._offer()}"
-            )
+            raise MissingColumnsError.of([Gap(self.name, self._offer(), role, given)])
         return found or [i for i, usual in enumerate(self.assumed) if usual and usual.key == role.key]
+
+    def has(self, role: Role, reading: Reading) -> bool:
+        try:
+            return bool(self.candidates(role, reading))
+        except MissingColumnsError:
+            return False
+
+    def expect(self, roles: Iterable[Role], reading: Reading, hint: str = "") -> None:
+        """Raise one error for all of `roles` that no column can play."""
+        gaps = [
+            Gap(self.name, self._offer(), role, reading.given.get(role.option), hint)
+            for role in roles
+            if not self.has(role, reading)
+        ]
+        if gaps:
+            raise MissingColumnsError.of(gaps)
 
     def find(self, role: Role, reading: Reading) -> pl.Series | None:
         found = self.candidates(role, reading)
@@ -84,13 +112,8 @@ class Table:
             raise self.lacks(role)
         return column
 
-    def lacks(self, *roles: Role) -> InputError:
-        meanings = " and ".join(role.meaning for role in roles)
-        flags = " and ".join(flag(role.option) for role in roles)
-        plural = "s" * (len(roles) > 1)
-        return InputError(
-            f"{self.name} has no {meanings} column{plural}; {self._offer()}; choose with {flags}"
-        )
+    def lacks(self, *roles: Role, hint: str = "") -> MissingColumnsError:
+        return MissingColumnsError.of(Gap(self.name, self._offer(), role, hint=hint) for role in roles)
 
     def usable(self, faults: Sequence[Fault], reading: Reading) -> Mask:
         """The rows free of all `faults`. Each other row is reported once, under its first fault."""

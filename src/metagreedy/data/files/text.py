@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from metagreedy.data.files.table import NotATableError
 from metagreedy.data.reading import Reading, quoted
 from metagreedy.errors import InputError
 
@@ -30,7 +31,7 @@ def to_utf8(name: str, content: bytes, reading: Reading) -> bytes:
     content = content.removeprefix(codecs.BOM_UTF8)
     head = content[: _SAMPLE_BYTES // 8]
     if len(_CONTROL.findall(head)) > 4 + len(head) // 20:
-        raise InputError(f"{name} is not a table; give a CSV, Parquet, xlsx or JSON file")
+        raise NotATableError(f"{name} is not a table; give a CSV, Parquet, xlsx, JSON or GIS file")
     if not content.isascii():
         try:
             content.decode()

@@ -10,10 +10,12 @@ import polars as pl
 
 from metagreedy.data.files import limits
 from metagreedy.data.files.header import below_header
-from metagreedy.data.files.sources import intact, read_member
-from metagreedy.data.files.table import NoRowsError, Table
-from metagreedy.data.reading import Reading, flag, listed, quoted
-from metagreedy.data.roles import Layout, named
+from metagreedy.data.files.sheets import best_sheet, wanted_sheets
+from metagreedy.data.files.sources import read_member
+from metagreedy.data.files.streams import intact
+from metagreedy.data.files.table import NotATableError, Table
+from metagreedy.data.reading import Reading, listed, quoted, typed
+from metagreedy.data.roles import Layout
 from metagreedy.errors import InputError
 
 _CELL_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
@@ -23,45 +25,29 @@ _SHARED_CELL = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,12
 
 
 def read_workbook(name: str, content: bytes, layout: Layout, reading: Reading) -> Table:
-    """The sheet that a flag names, or else the first that best fits `layout`."""
+    """The sheet that a flag names, or else the first visible one that best fits `layout`."""
     _check_extent(name, content)
     try:
         book = fastexcel.read_excel(content)
-        grids = {
-            sheet: _grid(name, book, sheet)
-            for sheet in _sheets(name, book.sheet_names, layout.sheet_option, reading)
+        sheets = {
+            sheet: book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
+            for sheet in wanted_sheets(name, book.sheet_names, layout, reading)
         }
-        found = {sheet: below_header(grid, layout, reading) for sheet, grid in grids.items() if len(grid)}
+        filled = [sheet for sheet in sheets if sheets[sheet].height]
+        shown = [sheet for sheet in filled if sheets[sheet].visible == "visible"] or filled
+        grids = {sheet: _grid(name, book, sheet, sheets[sheet].to_polars()) for sheet in shown}
     except fastexcel.FastExcelError as error:
-        raise InputError(f"{name} is damaged, or is not an Excel workbook; save it again as xlsx") from error
-    if not found:
-        raise NoRowsError(f"{name} is empty; export it again with its data")
-    merit = {sheet: (header.matches, len(table) > 0) for sheet, (header, table) in found.items()}
-    best, *rivals = (sheet for sheet in found if merit[sheet] == max(merit.values()))
-    if rivals:
-        reading.warn(
-            f"{name}: only the sheet {quoted(best)} was read, not {listed(map(quoted, rivals))}; "
-            f"choose with {flag(layout.sheet_option)}"
-        )
-    return found[best][1]
+        cause = str(error).splitlines()[0][:120]
+        raise InputError(f"{name} cannot be read as a workbook ({cause}); save it again as xlsx") from error
+    if hidden := [sheet for sheet in filled if sheet not in shown]:
+        remedy = f"; to read one, pass {typed(layout.sheet_option, hidden[0])}" if layout.sheet_option else ""
+        reading.note(f"{name}: hidden sheets were passed over ({listed(map(quoted, hidden))}){remedy}")
+    tables = {sheet: below_header(grid, layout, reading) for sheet, grid in grids.items()}
+    return best_sheet(name, tables, layout, reading, "sheet")
 
 
-def _sheets(name: str, sheets: list[str], option: str, reading: Reading) -> list[str]:
-    wanted = reading.preferred(option) or ""
-    if found := named(sheets, wanted):
-        return [sheets[found[0]]]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
-        return [sheets[int(wanted) - 1]]
-    if option in reading.given:
-        raise InputError(
-            f"{flag(option)} is {quoted(wanted)}, but {name} has {listed(map(quoted, sheets), 15)}"
-        )
-    return sheets
-
-
-def _grid(name: str, book: fastexcel.ExcelReader, sheet: str) -> Table:
+def _grid(name: str, book: fastexcel.ExcelReader, sheet: str, texts: pl.DataFrame) -> Table:
     """Every cell as text. That form rounds numbers to nine decimals, so those are read a second time."""
-    texts = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
     numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
     columns = []
     for text, number in zip(texts, numbers, strict=True):
@@ -77,7 +63,7 @@ def _check_extent(name: str, content: bytes) -> None:
     with intact(name):
         archive = zipfile.ZipFile(io.BytesIO(content))
     if "xl/workbook.xml" not in archive.namelist():
-        raise InputError(f"{name} is not an xlsx workbook; save it as xlsx or CSV, or unpack it")
+        raise NotATableError(f"{name} is not an xlsx workbook; save it as xlsx or CSV, or unpack it")
     allowance = limits.unpacked_allowance(len(content))
     limits.check_size(name, sum(member.file_size for member in archive.infolist()), allowance)
     parts = [read_member(name, archive, member, allowance) for member in archive.infolist()]

@@ -1,21 +1,25 @@
-"""The pair of columns that locates each row."""
+"""Where each row is, in the system that events, sites and roads share.
+
+That is latitude and longitude wherever a file's own system is known, and otherwise the file's plane.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+import polars as pl
 
+from metagreedy.data.cells.geometry import holds_shapes, parse_locations, parse_pairs
 from metagreedy.data.cells.numbers import parse_numbers
-from metagreedy.data.files.table import Fault, Table
-from metagreedy.data.reading import Reading, flag, quoted
-from metagreedy.data.roles import LAT, LON, SITE_LAT, SITE_LON, SITE_X, SITE_Y, Role, X, Y, header_words
+from metagreedy.data.files.table import Fault, Mask, Table
+from metagreedy.data.places.axes import EVENT_AXES, SITE_AXES, Axes, column_pair, geometry_cells
+from metagreedy.data.places.systems import Points, to_degrees
+from metagreedy.data.reading import Reading, counted, flag, quoted, typed
+from metagreedy.data.roles import header_words
 from metagreedy.errors import InputError
 
-Points = NDArray[np.float64]
-Axes = dict[bool, tuple[Role, Role]]
-"""The two roles for geographic coordinates (True) and for planar ones (False)."""
-EVENT_AXES: Axes = {True: (LAT, LON), False: (X, Y)}
-SITE_AXES: Axes = {True: (SITE_LAT, SITE_LON), False: (SITE_X, SITE_Y)}
+__all__ = ["EVENT_AXES", "SITE_AXES", "Coordinates", "Points", "geometry_cells", "read_coordinates"]
+
+_NAME_THE_PLANE = "to convert them to degrees, name their system with --crs"
 
 
 @dataclass(frozen=True)
@@ -26,73 +30,203 @@ class Coordinates:
 
 
 def read_coordinates(table: Table, axes: Axes, geographic: bool | None, reading: Reading) -> Coordinates:
-    """Latitude and longitude, or x and y. With `geographic=None`, whichever the table has."""
-    undecided = geographic is None
-    if geographic is None:
-        geographic = _is_geographic(table, axes, reading)
-    cells = [table.column(position) for position in _choose_pair(table, axes[geographic], reading)]
-    first, second = (parse_numbers(table, column, reading, below_thousand=geographic) for column in cells)
-    missing = np.isnan(first)
-    shown = cells[0] if missing.any() else cells[1]
-    faults = [Fault(missing | np.isnan(second), "missing or unreadable coordinates", shown)]
+    """A point for each row, from two columns or from a geometry.
+
+    `geographic` is the kind that earlier files had, and that this one must give too; None for the first.
+    """
+    cells = geometry_cells(table, axes, reading, geographic)
+    if cells is None:
+        return _from_columns(table, axes, geographic, reading)
+    if not holds_shapes(cells) and not _is_declared(table, cells):
+        return _from_pairs(table, cells, axes, geographic, reading)
+    return _from_shapes(table, cells, axes, geographic, reading)
+
+
+def in_common_system(
+    table: Table, xy: Points, crs: str | None, axes: Axes, geographic: bool | None, reading: Reading
+) -> tuple[Points, bool]:
+    """A geometry's coordinates, east first, and whether they became latitude and longitude.
+
+    `crs` is the system that the file declares. Without one, the flags decide, and then the numbers' size.
+    """
+    if geographic is False:
+        if crs and _could_be_degrees(xy):
+            raise _degrees_beside_plane(table)
+        if crs:
+            reading.note(f"{table.name} was taken to be on the same plane as the other data")
+        return xy, False
+    if crs or _flagged_crs(axes, reading):
+        return _converted(table, xy, crs, axes, reading), True
+    if _could_be_degrees(xy):
+        return xy[:, ::-1].copy(), True
     if geographic:
-        faults.append(Fault((first == 0) & (second == 0), "0,0 in place of coordinates"))
-        faults += _range_faults(first, second, axes)
-    elif undecided:
-        could_be_degrees = not ((np.abs(first) > 180) | (np.abs(second) > 90)).any()
-        degrees = f"; if they are degrees, pass --lon-column {cells[0].name} --lat-column {cells[1].name}"
+        raise _unknown_system(table, axes)
+    reading.note(f"{table.name} has plain coordinates, and --scale is in their unit; {_NAME_THE_PLANE}")
+    return xy, False
+
+
+def _is_declared(table: Table, cells: pl.Series) -> bool:
+    return table.geometry is not None and cells.name == table.headers[table.geometry]
+
+
+def _from_columns(table: Table, axes: Axes, geographic: bool | None, reading: Reading) -> Coordinates:
+    in_degrees, cells = column_pair(table, axes, geographic, reading)
+    first, second = (parse_numbers(table, column, reading, below_thousand=in_degrees) for column in cells)
+    missing = np.isnan(first)
+    faults = [_unreadable(missing | np.isnan(second), cells[0] if missing.any() else cells[1])]
+    points = np.column_stack([first, second])
+    xy = points[:, ::-1] if in_degrees else points
+    names = [column.name for column in cells]
+    # Projected coordinates do get published under the names of latitude and longitude.
+    if geographic is not False and _flagged_crs(axes, reading) and not (in_degrees and _could_be_degrees(xy)):
+        return _checked(_converted(table, xy, None, axes, reading), True, xy, faults)
+    if in_degrees:
+        if geographic is False:
+            raise _degrees_beside_plane(table)
+        return _checked(points, True, points, faults, _range_remedy(points, names, axes))
+    as_degrees = f"{typed(axes.lon.option, names[0])} {typed(axes.lat.option, names[1])}"
+    hint = f"if they are degrees, pass {as_degrees}" if _could_be_degrees(xy) else ""
+    if geographic:
+        raise _unknown_system(table, axes, hint)
+    if geographic is None:
+        hint = "" if axes.x.option in reading.given else f"; {hint or _NAME_THE_PLANE}"
         reading.note(
-            f"{quoted(cells[0].name)} and {quoted(cells[1].name)} were read as plain coordinates, and "
-            f"--scale is in their unit{degrees * (could_be_degrees and 'x_column' not in reading.given)}"
+            f"{quoted(names[0])} and {quoted(names[1])} were read as plain coordinates, and "
+            f"--scale is in their unit{hint}"
         )
-    return Coordinates(np.column_stack([first, second]), geographic, faults)
+    return _checked(points, False, points, faults)
 
 
-def _is_geographic(table: Table, axes: Axes, reading: Reading) -> bool:
-    flagged = [kind for kind, roles in axes.items() if any(role.option in reading.given for role in roles)]
-    if len(flagged) > 1:
-        raise InputError("name either latitude and longitude columns or x and y columns, not both kinds")
-    found = [kind for kind, roles in axes.items() if all(table.candidates(role, reading) for role in roles)]
-    return next(iter(flagged or found), True)
+def _from_shapes(
+    table: Table, cells: pl.Series, axes: Axes, geographic: bool | None, reading: Reading
+) -> Coordinates:
+    is_declared = _is_declared(table, cells)
+    xy, is_line, n_areas, srids = parse_locations(cells)
+    if is_line.any() and np.isnan(xy).all():
+        raise InputError(f"{table.name} holds a line in place of each point; give a file of points or areas")
+    if n_areas:
+        reading.note(
+            f"{table.name}: {counted(n_areas, 'polygon')} or groups of points count by a point inside"
+        )
+    if reading.preferred("axis_order") == "latlon" and not is_declared:
+        xy = xy[:, ::-1]
+    points, declared = np.empty_like(xy), table.crs if is_declared else None
+    srids[srids <= 0] = srids.max()  # cells may each declare a system, and a blank one declares none
+    for srid in np.unique(srids):
+        rows, crs = srids == srid, f"EPSG:{srid}" if srid > 0 else declared
+        points[rows], geographic = in_common_system(table, xy[rows], crs, axes, geographic, reading)
+    faults = [
+        Fault(is_line, "a geometry that is not a point"),
+        _unreadable(np.isnan(xy).any(axis=1), cells if cells.dtype == pl.String else None),
+    ]
+    remedy = "if latitude comes first, pass --axis-order latlon" if not is_declared else ""
+    return _checked(points, bool(geographic), xy, faults, remedy)
 
 
-def _choose_pair(table: Table, roles: tuple[Role, Role], reading: Reading) -> tuple[int, int]:
-    """Partners share the rest of their names, so a trip's start is never paired with its end."""
-    firsts, seconds = (table.candidates(role, reading) for role in roles)
-    pairs = [(first, second) for first in firsts for second in seconds if first != second]
-    if not pairs:
-        raise table.lacks(*roles)
+def _from_pairs(
+    table: Table, cells: pl.Series, axes: Axes, geographic: bool | None, reading: Reading
+) -> Coordinates:
+    pairs = parse_pairs(cells)
+    order = reading.preferred("axis_order") or _likely_order(cells, pairs)
+    xy = pairs[:, ::-1] if order == "latlon" else pairs
+    points, geographic = in_common_system(table, xy, None, axes, geographic, reading)
+    if "axis_order" not in reading.given:
+        first, other = ("latitude", "lonlat") if order == "latlon" else ("longitude or x", "latlon")
+        reading.note(
+            f"coordinates come from {quoted(cells.name)}, {first} first; --axis-order {other} changes that"
+        )
+    return _checked(points, geographic, xy, [_unreadable(np.isnan(xy).any(axis=1), cells)])
 
-    def stem(position: int, role: Role) -> list[str]:
-        return [word for word in header_words(table.headers[position]) if word not in role.names.split()]
 
-    partners = [pair for pair in pairs if stem(pair[0], roles[0]) == stem(pair[1], roles[1])]
-    taken, *rivals = partners or pairs
-    rival = next(
-        (pair for pair in rivals if pair[0] != taken[0] and pair[1] != taken[1]), next(iter(rivals), None)
+def _likely_order(cells: pl.Series, pairs: Points) -> str:
+    """People write latitude first. GeoJSON's lists and projections have east first."""
+    header = "".join(header_words(cells.name))
+    if not _could_be_degrees(pairs[:, ::-1]):
+        return "lonlat"
+    if not _could_be_degrees(pairs) or header.find("lat") in range(
+        max(header.find("lon"), header.find("lng"))
+    ):
+        return "latlon"
+    is_list = cells.head(100).cast(pl.String).str.contains(r"^\s*\[|\|").any()
+    east_first = any(word in header for word in ("lonlat", "lnglat", "longlat", "longitudelat", "xy"))
+    return "lonlat" if east_first or (is_list and "coordinates" in header) else "latlon"
+
+
+def _flagged_crs(axes: Axes, reading: Reading) -> str | None:
+    """The option that names the system of a file that declares none."""
+    return next((option for option in (axes.crs_option, "crs") if reading.preferred(option)), None)
+
+
+def _converted(table: Table, xy: Points, declared: str | None, axes: Axes, reading: Reading) -> Points:
+    option = None if declared else _flagged_crs(axes, reading)
+    crs = declared or str(reading.preferred(str(option)))
+    points, projection = to_degrees(
+        xy, crs, flag(option) if option else f"the system that {table.name} declares"
     )
-    if rival:
-        names = [table.headers[position] for position in taken]
-        choices = [
-            f"{flag(role.option)} {quoted(table.headers[i]) if table.headers[i] not in names else i + 1}"
-            for role, i in zip(roles, rival, strict=True)
-        ]
-        reading.note(
-            f"coordinates come from {quoted(names[0])} and {quoted(names[1])}; "
-            f"for the other pair, pass {' '.join(choices)}"
-        )
-    return taken
+    if projection and option and _could_be_degrees(xy):
+        # One flag serves all files, so it gives way in one that is plainly not projected.
+        reading.note(f"{table.name} is in degrees already, so {flag(option)} was not applied to it")
+        return xy[:, ::-1].copy()
+    if projection:
+        reading.note(f"{table.name} was converted from {projection} to degrees, so distances are in km")
+    return points
 
 
-def _range_faults(lat: Points, lon: Points, axes: Axes) -> list[Fault]:
-    outside = (np.abs(lat) > 90) | (np.abs(lon) > 180)
+def _degrees_beside_plane(table: Table) -> InputError:
+    return InputError(
+        f"{table.name} is in degrees, but the other data is on a plane; give both alike, or train with the "
+        "plane's system in --crs"
+    )
+
+
+def _unknown_system(table: Table, axes: Axes, hint: str = "") -> InputError:
+    return InputError(
+        f"{table.name} is on a plane whose system it does not declare, but the other data is in degrees; "
+        + (hint or f"name that system with {flag(axes.crs_option)}, by a code such as EPSG:25832")
+    )
+
+
+def _could_be_degrees(xy: Points) -> bool:
+    """Whether most of the points are, leaving out blanks and placeholders."""
+    east, north = np.abs(xy.T)
+    known = east + north > 0
+    return bool(2 * np.count_nonzero(known & (east <= 180) & (north <= 90)) >= np.count_nonzero(known))
+
+
+def _unreadable(rows: Mask, cells: pl.Series | None) -> Fault:
+    return Fault(rows, "missing or unreadable coordinates", cells)
+
+
+def _checked(
+    points: Points, geographic: bool, raw: Points, faults: list[Fault], remedy: str = ""
+) -> Coordinates:
+    """`raw` is as the file has it, before any conversion."""
+    zeros = (raw[:, 0] == 0) & (raw[:, 1] == 0)
+    if zeros.any() and (geographic or _far_from_origin(raw[~zeros])):
+        faults.append(Fault(zeros, "0,0 in place of coordinates"))
+    if geographic:
+        inside = (np.abs(points[:, 0]) <= 90) & (np.abs(points[:, 1]) <= 180)
+        faults.append(Fault(~inside, "coordinates out of range", remedy=remedy))
+    return Coordinates(points, geographic, faults)
+
+
+def _far_from_origin(points: Points) -> bool:
+    """On a projected map, everything lies well clear of both axes, and 0,0 is then no place."""
+    known = np.abs(points[~np.isnan(points).any(axis=1)])
+    if len(known) < 3:
+        return False
+    nearest = np.quantile(known, 0.01, axis=0)
+    return bool(nearest.min() > 1_000 and nearest.max() > 10_000)
+
+
+def _range_remedy(points: Points, names: list[str], axes: Axes) -> str:
+    outside = (np.abs(points[:, 0]) > 90) | (np.abs(points[:, 1]) > 180)
     if not outside.any():
-        return []
-    flags = {kind: " and ".join(flag(role.option) for role in roles) for kind, roles in axes.items()}
-    swapped = (np.abs(lon[outside]) <= 90).all() and (np.abs(lat[outside]) <= 180).all()
-    remedy = ""
-    if swapped:
-        remedy = f"if latitude and longitude are swapped, name them with {flags[True]}"
-    elif outside.all():
-        remedy = f"if they are not degrees, name them with {flags[False]}"
-    return [Fault(outside, "coordinates out of range", remedy=remedy)]
+        return ""
+    if (np.abs(points[outside]) <= (180, 90)).all():
+        swapped = f"{typed(axes.lat.option, names[1])} {typed(axes.lon.option, names[0])}"
+        return f"if latitude and longitude are swapped, pass {swapped}"
+    if _could_be_degrees(points[:, ::-1]):
+        return ""
+    planar = f"{typed(axes.x.option, names[1])} {typed(axes.y.option, names[0])}"
+    return f"if they are not degrees, name them with {planar}, or their system with {flag(axes.crs_option)}"

@@ -1,6 +1,6 @@
 """Clean events: where, when, how much, and for which task."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
@@ -10,14 +10,16 @@ import polars as pl
 
 from metagreedy.data.cells.labels import parse_ids
 from metagreedy.data.cells.numbers import parse_numbers
-from metagreedy.data.cells.time_column import find_time_column, optional_times
-from metagreedy.data.cells.times import Readings, Times, join_readings, parse_times, settle
-from metagreedy.data.files.formats import read_tables
+from metagreedy.data.cells.time_column import find_times, optional_times
+from metagreedy.data.cells.times import Readings, Times, join_readings, settle
+from metagreedy.data.files.formats import read_each
+from metagreedy.data.files.missing import MissingColumnsError
 from metagreedy.data.files.sources import Paths, Source, find_sources
 from metagreedy.data.files.table import Fault, Mask, Table
-from metagreedy.data.places.coordinates import EVENT_AXES, Points, read_coordinates
-from metagreedy.data.reading import FileOptions, Reading, quoted
-from metagreedy.data.roles import LAT, LON, TASK, TIME, WEIGHT, Layout, X, Y
+from metagreedy.data.places.coordinates import EVENT_AXES, Coordinates, Points, read_coordinates
+from metagreedy.data.places.zones import ZONE, Zones
+from metagreedy.data.reading import FileOptions, Reading, quoted, typed
+from metagreedy.data.roles import TASK, TIME, WEIGHT, Layout
 from metagreedy.errors import InputError
 
 BY_TIME, BY_COLUMN, BY_FILE = "time", "task column", "file"
@@ -58,9 +60,32 @@ def events_by_file(
     grouped_by: str | None = None,
 ) -> Iterator[Events]:
     """The first file decides whatever is left open, and the others must have the same columns."""
-    layout = Layout((LAT, LON, X, Y, TIME, TASK, WEIGHT), {2: EVENT_AXES[geographic is not False]})
-    for table in read_tables(sources, layout, reading):
-        events = _events(table, reading, geographic, grouped_by or _natural_grouping(table, reading))
+    layout = Layout((*EVENT_AXES.roles, TIME, TASK, WEIGHT), {2: EVENT_AXES.pair(geographic is not False)})
+    zones = None
+    if "zones" in reading.given:
+        zones, layout = (
+            Zones.read(reading.given["zones"], geographic, reading),
+            Layout((ZONE, TIME, TASK, WEIGHT)),
+        )
+
+    def usable_events(table: Table) -> Events:
+        locate = (
+            partial(zones.locate, table)
+            if zones
+            else partial(read_coordinates, table, EVENT_AXES, geographic)
+        )
+        try:
+            return _events(table, reading, locate, grouped_by or natural_grouping(table, reading))
+        except MissingColumnsError as error:
+            flagged = [role for role in (TASK, WEIGHT) if role.option in reading.given]
+            raise error.and_those_of(
+                partial(locate, reading),
+                lambda: task_cells(table, grouped_by or natural_grouping(table, reading), reading),
+                partial(find_times, table, reading),
+                partial(table.expect, flagged, reading),
+            ) from None
+
+    for events in read_each(sources, layout, reading, usable_events):
         geographic, grouped_by = events.geographic, events.grouped_by
         yield events
 
@@ -82,21 +107,19 @@ def join_events(files: Iterable[Events]) -> Events:
     )
 
 
-def _natural_grouping(table: Table, reading: Reading) -> str:
+def natural_grouping(table: Table, reading: Reading) -> str:
     has_tasks = bool(table.candidates(TASK, reading))
     if has_tasks and reading.preferred(TASK.option):
         return BY_COLUMN
-    if not reading.preferred(TASK.option) and find_time_column(table, reading) is not None:
+    if not reading.preferred(TASK.option) and find_times(table, reading) is not None:
         if has_tasks:
             name = table.require(TASK, reading).name
-            reading.note(
-                f"tasks are windows of time; to use {quoted(name)}, pass --task-column {quoted(name)}"
-            )
+            reading.note(f"tasks are windows of time; to use {quoted(name)}, pass {typed(TASK.option, name)}")
         return BY_TIME
     return BY_COLUMN if has_tasks else BY_FILE
 
 
-def _task_cells(
+def task_cells(
     table: Table, grouped_by: str, reading: Reading
 ) -> tuple[Readings | None, pl.Series | None, list[Fault]]:
     """The times and the labels from which tasks will be formed."""
@@ -107,18 +130,20 @@ def _task_cells(
         reading.learned[TASK.option] = column.name
         labels = parse_ids(table, column, reading)
         return optional_times(table, reading), labels, [Fault(labels.is_null().to_numpy(), "no task")]
-    cells = find_time_column(table, reading)
-    if cells is None:
+    found = find_times(table, reading)
+    if found is None:
         raise table.lacks(TIME)
-    times = parse_times(table, cells, reading)
-    return times, None, [Fault(np.isnat(next(iter(times.values()))), "a missing or unreadable time", cells)]
+    times = found.parse(table, reading)
+    unread = np.isnat(next(iter(times.values())))
+    return times, None, [Fault(unread, "a missing or unreadable time", found.text if unread.any() else None)]
 
 
-def _events(table: Table, reading: Reading, geographic: bool | None, grouped_by: str) -> Events:
-    located, task_cells = reading.side_by_side(
-        partial(read_coordinates, table, EVENT_AXES, geographic), partial(_task_cells, table, grouped_by)
+def _events(
+    table: Table, reading: Reading, locate: Callable[[Reading], Coordinates], grouped_by: str
+) -> Events:
+    located, (times, labels, task_faults) = reading.side_by_side(
+        locate, partial(task_cells, table, grouped_by)
     )
-    times, labels, task_faults = task_cells
     points, faults = located.points, located.faults + task_faults
     cells = table.find(WEIGHT, reading)
     if cells is not None and reading.preferred(WEIGHT.option):
@@ -126,7 +151,7 @@ def _events(table: Table, reading: Reading, geographic: bool | None, grouped_by:
         faults.append(Fault(~(weights >= 0), "a missing, unreadable or negative weight", cells))
         points = np.column_stack([points, weights])
     elif cells is not None:
-        reading.note(f"every row counts once; to weight the rows, pass --weight-column {quoted(cells.name)}")
+        reading.note(f"every row counts once; to weight the rows, pass {typed(WEIGHT.option, cells.name)}")
     elif reading.preferred(WEIGHT.option):
         reading.note(f"{table.name} lacks the weights that training had, so every row counts once")
     return Events(points, located.geographic, grouped_by, times, labels).filter(table.usable(faults, reading))

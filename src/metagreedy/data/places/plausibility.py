@@ -5,13 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from metagreedy.data.places.coordinates import Points
+from metagreedy.data.places.sampler import KM_PER_DEGREE
 from metagreedy.data.reading import Reading, counted, listed, quoted
 from metagreedy.objectives.proximity import Proximity
 
+DEFAULT_SCALE = 5.0
 _FAR_SCALES = 10  # at this many times the scale, every decay gives under 0.0001
 _PROBES = 5  # points looked at in each task
 _SCREENING_SITES = 200
-_SWAP_REMEDY = "name the right columns with --lat-column and --lon-column"
+_SWAP_REMEDY = (
+    "name the right columns with --lat-column and --lon-column, or a cell's order with --axis-order"
+)
 
 
 def warn_if_far(
@@ -31,7 +35,7 @@ def warn_if_far(
     if not len(far):
         return
     swapped = probes[far[:_SCREENING_SITES], :, ::-1]
-    cause = "check the coordinates, their unit and --scale"
+    cause = "check the coordinates, their system and the scale"
     possible = not objective.geographic or (np.abs(swapped[..., 0]) <= 90).all()
     if possible and np.median(_typical_distances(objective, swapped)) <= _FAR_SCALES * objective.scale:
         in_degrees = f"latitude and longitude look swapped; {_SWAP_REMEDY}"
@@ -40,6 +44,27 @@ def warn_if_far(
     reading.warn(
         f"far from every site: {counted(len(far), 'task')} ({examples}), "
         f"about {np.median(distances[far]):,.4g} {'km' if objective.geographic else 'units'} away; {cause}"
+    )
+
+
+def warn_if_out_of_scale(objective: Proximity, points: Points, reading: Reading) -> None:
+    """The default scale suits kilometres, and a file in metres is the usual reason for a misfit."""
+    sample = points[:: len(points) // 10_000 + 1, :2]
+    spread = float(np.ptp(np.quantile(sample, [0.05, 0.95], axis=0), axis=0).max())
+    spread *= KM_PER_DEGREE if objective.geographic else 1
+    is_default = objective.scale == DEFAULT_SCALE
+    if not objective.geographic and is_default and spread > 100 * objective.scale:
+        effect = "each site serves little more than its own spot"
+    elif (
+        len(sample) >= 20 and 0 < 20 * spread < objective.scale and not (objective.geographic and is_default)
+    ):
+        effect = "every site serves all of them about equally well"
+    else:
+        return
+    better = np.format_float_positional(spread / 5, 1, fractional=False, trim="-")
+    reading.warn(
+        f"the events span about {spread:,.6g} {'km' if objective.geographic else 'units'}, so at a scale of "
+        f"{objective.scale:g} {effect}; pass a distance that a site should serve, such as --scale {better}"
     )
 
 

@@ -9,10 +9,16 @@ import numpy as np
 
 from metagreedy.data.cells.times import Times
 from metagreedy.data.dataset import Dataset
+from metagreedy.data.files.missing import MissingColumnsError
 from metagreedy.data.files.sources import Paths, find_sources
 from metagreedy.data.places.coordinates import Points
 from metagreedy.data.places.events import BY_FILE, asked_grouping, events_by_file, join_events
-from metagreedy.data.places.plausibility import warn_if_antarctic, warn_if_far
+from metagreedy.data.places.plausibility import (
+    DEFAULT_SCALE,
+    warn_if_antarctic,
+    warn_if_far,
+    warn_if_out_of_scale,
+)
 from metagreedy.data.places.sites import MAX_SITES, Sites, distinct_locations, read_sites
 from metagreedy.data.places.tasks import PlaceTasks, form_tasks
 from metagreedy.data.places.windows import Window
@@ -33,7 +39,7 @@ def read_places(
     seed: int = 0,
     metric: str = "manhattan",
     decay: str = "logistic",
-    scale: float = 5.0,
+    scale: float = DEFAULT_SCALE,
     **options: Unpack[FileOptions],
 ) -> Dataset:
     """Read events with coordinates, as a `Proximity` objective and its tasks.
@@ -54,7 +60,12 @@ def read_places(
     scoring = Scoring(metric, decay, scale, max_sites, seed)
     length = None if window is None else Window.parse(window)
     grouped_by = asked_grouping(reading, needs_time=window is not None or sample is not None)
-    events = join_events(events_by_file(find_sources(paths), reading, grouped_by=grouped_by))
+    try:
+        events = join_events(events_by_file(find_sources(paths), reading, grouped_by=grouped_by))
+    except MissingColumnsError as error:
+        if sites is None:
+            raise
+        raise error.and_those_of(partial(scoring.at_given_sites, sites, True, reading)) from None
     if events.grouped_by == BY_FILE:
         reading.warn("no time or task column, so each file is one task; see --time-column and --task-column")
     at_sites = (
@@ -64,6 +75,7 @@ def read_places(
         partial(at_sites, events.geographic),
         partial(form_tasks, events, window=length, sample=sample, seed=seed),
     )
+    warn_if_out_of_scale(objective, events.points, reading)
     if sites is not None:
         warn_if_far(objective, formed.tasks, formed.names, reading)
         return _dataset(objective, formed, sample, reading)

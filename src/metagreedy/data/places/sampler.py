@@ -7,7 +7,7 @@ from metagreedy.data.places.coordinates import Points
 from metagreedy.data.reading import check_count
 from metagreedy.errors import InputError
 
-_KM_PER_DEGREE = 111.195
+KM_PER_DEGREE = 111.195
 _HALF_HOUR = np.timedelta64(30, "m")
 
 
@@ -73,6 +73,6 @@ def _distances(points: Points, centre: Points, geographic: bool) -> Points:
     first, second = points[:, 0] - centre[0], points[:, 1] - centre[1]
     if geographic:
         east = ((second + 180) % 360 - 180) * np.cos(np.radians(centre[0]))
-        first, second = first * _KM_PER_DEGREE, east * _KM_PER_DEGREE
+        first, second = first * KM_PER_DEGREE, east * KM_PER_DEGREE
     distances: Points = np.hypot(first, second)
     return distances

@@ -11,7 +11,7 @@ from metagreedy.data.cells.times import ANY_ORDER, Times, settle
 from metagreedy.data.files.sources import Source
 from metagreedy.data.places.coordinates import Points
 from metagreedy.data.places.events import Events, asked_grouping, events_by_file, join_events
-from metagreedy.data.places.plausibility import warn_if_far
+from metagreedy.data.places.plausibility import DEFAULT_SCALE, warn_if_far, warn_if_out_of_scale
 from metagreedy.data.places.read import GivenSites, Scoring
 from metagreedy.data.places.sites import MAX_SITES, distinct_locations
 from metagreedy.data.places.tasks import form_tasks, note_chosen_window
@@ -42,7 +42,7 @@ class PlaceShards:
         seed: int = 0,
         metric: str = "manhattan",
         decay: str = "logistic",
-        scale: float = 5.0,
+        scale: float = DEFAULT_SCALE,
         **options: Unpack[FileOptions],
     ) -> None:
         self.reading = Reading(options)
@@ -77,6 +77,7 @@ class PlaceShards:
         else:
             objective = scoring.at_given_sites(self._sites, first.geographic, reading)
             warn_if_far(objective, locations, [survey.name for survey in surveys], reading)
+        warn_if_out_of_scale(objective, np.concatenate(locations), reading)
         keys = [survey.keys for survey in surveys]
         if first.keys.dtype != pl.String:
             if self._window is None:

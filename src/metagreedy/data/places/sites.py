@@ -8,9 +8,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from metagreedy.data.cells.labels import parse_ids, parse_labels
-from metagreedy.data.files.formats import read_tables
+from metagreedy.data.files.formats import read_each
 from metagreedy.data.files.sources import Paths, find_sources
-from metagreedy.data.files.table import Fault
+from metagreedy.data.files.table import Fault, Table
 from metagreedy.data.places.coordinates import SITE_AXES, Points, read_coordinates
 from metagreedy.data.reading import Reading, counted, quoted
 from metagreedy.data.roles import SITE_ID, TITLE, Layout
@@ -28,10 +28,11 @@ class Sites:
 
 def read_sites(paths: Paths, geographic: bool, reading: Reading) -> Sites:
     """Sites in the file's order. Without an id column, distinct titles serve as ids."""
-    axes = SITE_AXES[geographic]
-    frames = []
-    layout = Layout((*axes, SITE_ID, TITLE), {2: axes}, sheet_option="site_sheet")
-    for table in read_tables(find_sources(paths), layout, reading):
+    layout = Layout(
+        (*SITE_AXES.roles, SITE_ID, TITLE), {2: SITE_AXES.pair(geographic)}, sheet_option="site_sheet"
+    )
+
+    def usable_sites(table: Table) -> pl.DataFrame:
         located = read_coordinates(table, SITE_AXES, geographic, reading)
         frame = pl.DataFrame(located.points, schema=["first", "second"], orient="row")
         if (cells := table.find(SITE_ID, reading)) is not None:
@@ -39,8 +40,9 @@ def read_sites(paths: Paths, geographic: bool, reading: Reading) -> Sites:
             located.faults.append(Fault(frame["id"].is_null().to_numpy(), "no id"))
         if (cells := table.find(TITLE, reading)) is not None:
             frame = frame.with_columns(title=parse_labels(cells))
-        frames.append(frame.filter(table.usable(located.faults, reading)))
-    sites = pl.concat(frames, how="diagonal")
+        return frame.filter(table.usable(located.faults, reading))
+
+    sites = pl.concat(read_each(find_sources(paths), layout, reading, usable_sites), how="diagonal")
     if "id" in sites.columns:
         sites = _once_each(sites, reading)
     titles = sites["title"].fill_null("").to_list() if "title" in sites.columns else None

@@ -9,7 +9,7 @@ from metagreedy.data.grouping import Grouping, group_by_label
 from metagreedy.data.places.coordinates import Points
 from metagreedy.data.places.events import Events
 from metagreedy.data.places.sampler import sample_tasks
-from metagreedy.data.places.windows import DEFAULT_WINDOW, Window, choose_window, time_names
+from metagreedy.data.places.windows import DEFAULT_WINDOW, Window, choose_window, grain_of, time_names
 from metagreedy.data.reading import Reading
 
 
@@ -60,7 +60,19 @@ def form_tasks(
     formed = settle(events.times, cut, PlaceTasks.same_tasks, reading)
     if window is None and formed.window:
         note_chosen_window(formed.window, reading)
+    elif window and formed.event_times is not None:
+        warn_if_finer(window, formed.event_times, reading)
     return formed
+
+
+def warn_if_finer(window: Window, times: Times, reading: Reading) -> None:
+    grain = grain_of(times) if len(times) > 1 else None
+    if grain and window.micros < grain.micros:
+        unit = {"1h": "hour", "1d": "day", "1mo": "month"}[grain.text]
+        reading.warn(
+            f"the window of {window.text} is finer than the times, which are given only to the {unit}; "
+            f"pass --window {grain.text}, or join the columns of a finer time with --time-column"
+        )
 
 
 def note_chosen_window(window: Window, reading: Reading) -> None:

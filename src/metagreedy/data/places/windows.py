@@ -38,8 +38,13 @@ class Window:
     def parse(cls, text: str) -> "Window":
         parts = re.fullmatch(r"\s*(\d{1,6}(?:\.\d+)?)?\s*([a-z]+)\s*", str(text).lower())
         if parts and (count := float(parts[1] or 1)) > 0:
-            if re.fullmatch("mo|months?", parts[2]) and count.is_integer() and count <= 12_000:
-                return cls(text, int(count) * 30 * _DAY, int(count))
+            months = count * (12 if re.fullmatch("y|yrs?|years?", parts[2]) else 1)
+            if (
+                re.fullmatch("mo|months?|y|yrs?|years?", parts[2])
+                and months.is_integer()
+                and months <= 12_000
+            ):
+                return cls(text, int(months) * 30 * _DAY, int(months))
             for names, unit in _UNITS.items():
                 if re.fullmatch(names, parts[2]) and _SECOND <= count * unit <= 365_000 * _DAY:
                     return cls(text, round(count * unit / _SECOND) * _SECOND)
@@ -77,14 +82,29 @@ def choose_window(times: Times, n_events: int | None = None) -> Window:
     """Half an hour, or the first longer window that gives the average task enough events."""
     finest = Window.parse(DEFAULT_WINDOW)
     half_hours = finest.starts(finest.occupied(times)[0])
-    dates_alone = len(half_hours) > 1 and not (half_hours.view(np.int64) % _DAY).any()
-    chosen, *longer = map(Window.parse, _LADDER[_LADDER.index("1d") if dates_alone else 0 :])
+    grain = grain_of(half_hours) if len(half_hours) > 1 else None
+    if grain and grain.text == "1h":
+        grain = grain_of(times)
+    chosen, *longer = map(Window.parse, _LADDER[_LADDER.index(grain.text) if grain else 0 :])
     for window in longer:
         mean_events = (n_events or len(times)) / len(chosen.occupied(half_hours)[0])
         if mean_events >= _ENOUGH_EVENTS or len(window.occupied(half_hours)[0]) < _FEWEST_TASKS:
             break
         chosen = window
     return chosen
+
+
+def grain_of(times: Times) -> Window | None:
+    """The month, day or hour to which the times are given, unless they are finer."""
+    grain = None
+    # A few times fall on the hour, or on the first of a month, by chance.
+    for text, least in (("1h", 5), ("1d", 1), ("1mo", 3)):
+        window = Window.parse(text)
+        if any((window.starts(window.numbers(part)) != part).any() for part in (times[:100], times)):
+            break
+        if len(window.occupied(times)[0]) >= least:
+            grain = window
+    return grain
 
 
 def time_names(times: Times) -> list[str]:
