@@ -14,8 +14,9 @@ from metagreedy.pools.tasks import map_tasks
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.picks import Allowed
-from metagreedy.search.constraints import PerCategory
-from metagreedy.search.maximize import check_room, solve
+from metagreedy.search.categories import PerCategory
+from metagreedy.search.constraints import Constraints
+from metagreedy.search.maximize import check_room
 from metagreedy.search.optimizers import Optimizer
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
@@ -43,6 +44,7 @@ class Model:
         banned: Array,
         optimizer: Optimizer,
         training: Training,
+        constraints: Constraints | None = None,
     ) -> None:
         self.objective, self.method, self.k, self.n_shared, self.training = (
             objective,
@@ -53,10 +55,10 @@ class Model:
         )
         self.metadata: dict[str, Any] = {}
         self._core, self._shortlist, self._pinned, self._banned = core, shortlist, pinned, banned
-        self._optimizer = optimizer
+        self._optimizer, self._constraints = optimizer, constraints
         self._listed = None if shortlist is None else objective.index_subset(shortlist)
         _ = objective.item_tree  # Built now, so that the first task does not wait for it.
-        self._usual_recipe = self._recipe(checks.NO_ITEMS, checks.NO_ITEMS)
+        self._usual_recipe = self._recipe(checks.NO_ITEMS, checks.NO_ITEMS, constraints)
 
     @property
     def core(self) -> Array:
@@ -83,7 +85,9 @@ class Model:
         """The arguments with which `fit` trains such a model again, on other tasks of the same objective."""
         sizes = {"k": self.k, "core": self.n_shared, "method": self.method}
         listed = {} if self._shortlist is None else {"shortlist": len(self._shortlist)}
-        limits = {"pin": self._pinned.tolist(), "ban": self._banned.tolist()}
+        limits: dict[str, Any] = {"pin": self._pinned.tolist(), "ban": self._banned.tolist()}
+        if self._constraints is not None:
+            limits |= self._constraints.kept_arguments()
         search = self._optimizer
         return (
             sizes
@@ -103,33 +107,60 @@ class Model:
         costs: Any = None,
         budget: float | None = None,
         min_gain: float | None = None,
+        spacing: float | None = None,
     ) -> Selection:
         """Complete the shared items for one task.
 
         Args:
             exclude: Positions that must stay out. An excluded core item makes room for a personal pick.
             require: Positions that must be in. Each one outside the core takes the place of a pick.
-            categories, per_category, costs, budget, min_gain: As in `maximize`; the core counts too.
+            categories, per_category, costs, budget, min_gain, spacing: As in `maximize`; the core counts too.
+                They hold beside any that the model was trained with.
         """
-        recipe = self._recipe_for(exclude, require)
-        return solve(recipe, self.objective, task, categories, per_category, costs, budget, min_gain)
+        constraints = Constraints.checked(
+            self.objective,
+            categories=categories,
+            per_category=per_category,
+            costs=costs,
+            budget=budget,
+            min_gain=min_gain,
+            spacing=spacing,
+        )
+        recipe = self._recipe_for(exclude, require, constraints)
+        return recipe.select(self.objective, self.objective.start_batch((task,)))[0]
 
     def personalize_batch(
         self,
         tasks: Iterable[Any],
         exclude: Iterable[int] = (),
         *,
+        require: Iterable[int] = (),
+        categories: Iterable[Hashable] | None = None,
+        per_category: PerCategory | None = None,
+        costs: Any = None,
+        budget: float | None = None,
+        min_gain: float | None = None,
+        spacing: float | None = None,
         threads: int | None = None,
         client: Any = None,
     ) -> list[Selection]:
         """`personalize` for each task, on all cores or on a Dask cluster, where `tasks` may be a bag."""
-        recipe = self._recipe_for(exclude, ())
+        constraints = Constraints.checked(
+            self.objective,
+            categories=categories,
+            per_category=per_category,
+            costs=costs,
+            budget=budget,
+            min_gain=min_gain,
+            spacing=spacing,
+        )
+        recipe = self._recipe_for(exclude, require, constraints)
         with threading.limit(threads), threading.limit(None if self.objective.thread_safe else 1):
             return map_tasks(_select_all, (self.objective, recipe), tasks, client)
 
     def guarantees(self) -> list[str]:
         """In plain sentences, what is proven about this model's value on its training tasks."""
-        as_printed = self._optimizer.name != "stochastic" and not len(self._pinned)
+        as_printed = self._optimizer.name != "stochastic" and not len(self._pinned) and not self._constraints
         return describe_guarantees(self.training, self.method, self.k, self.n_shared, as_printed=as_printed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -141,24 +172,23 @@ class Model:
     def __repr__(self) -> str:
         return f"Model({self.objective!r}, method={self.method!r}, k={self.k}, n_shared={self.n_shared})"
 
-    def _recipe_for(self, exclude: Iterable[int], require: Iterable[int]) -> Recipe:
+    def _recipe_for(
+        self, exclude: Iterable[int], require: Iterable[int], asked: Constraints | None
+    ) -> Recipe:
         n = self.objective.n_items
         excluded, required = checks.positions("exclude", exclude, n), checks.positions("require", require, n)
-        return self._recipe(excluded, required) if len(excluded) or len(required) else self._usual_recipe
+        if asked is not None:
+            return self._recipe(excluded, required, asked.on_top_of(self._constraints))
+        if len(excluded) or len(required):
+            return self._recipe(excluded, required, self._constraints)
+        return self._usual_recipe
 
-    def _recipe(self, excluded: Array, required: Array) -> Recipe:
+    def _recipe(self, unwanted: Array, required: Array, constraints: Constraints | None) -> Recipe:
         # For the few items of a usual request, sets are many times faster than NumPy's set routines.
-        n, out = self.objective.n_items, {*excluded.tolist(), *self._banned.tolist()}
-        blocked = np.array(sorted(out), np.int64)
+        n, out = self.objective.n_items, {*unwanted.tolist(), *self._banned.tolist()}
+        excluded = np.array(sorted(out), np.int64)
         out_name = "exclude (with the model's bans)" if len(self._banned) else "exclude"
-        check_room(
-            self.k,
-            n,
-            "require",
-            required,
-            out_name,
-            blocked,
-        )
+        check_room(self.k, n, "require", required, out_name, excluded)
         core = [item for item in self._core.tolist() if item not in out]
         fixed = list(dict.fromkeys(core + required.tolist()))
         picks = self.k - len(fixed)
@@ -172,15 +202,16 @@ class Model:
             available = len({*self._listed.items.tolist()}.difference(out, fixed))
             from_list = min(self.n_shared - len(self._core), picks, available)
         stages = (
-            Stage(from_list, Allowed(n, blocked, self._listed)),
-            Stage(picks - from_list, Allowed(n, blocked)),
+            Stage(from_list, Allowed(n, excluded, self._listed)),
+            Stage(picks - from_list, Allowed(n, excluded)),
         )
         return Recipe(
             np.array(fixed, np.int64),
             len(core),
             tuple(stage for stage in stages if stage.size),
             self._optimizer,
-        )
+            constraints,
+        ).checked()
 
 
 def _select_all(job: tuple[Objective, Recipe], tasks: Sequence[Any], first: int) -> list[Selection]:

@@ -16,6 +16,7 @@ from metagreedy.objectives import BUILT_IN, built_in, is_built_in
 from metagreedy.protocol import checks
 from metagreedy.protocol.items import MAX_ITEMS
 from metagreedy.protocol.objective import Objective
+from metagreedy.search.constraints import Constraints
 from metagreedy.search.optimizers import Optimizer
 
 _CUSTOM = "custom"
@@ -39,7 +40,8 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "banned": model.banned.tolist(),
         "optimizer": asdict(model._optimizer),
         "training": asdict(model.training),
-        "metadata": model.metadata,
+        "constraints": _encode_constraints(model._constraints),
+        "metadata": _checked_metadata(model.metadata),
     }
     container.write(path, content, arrays)
 
@@ -112,6 +114,41 @@ def _decode(value: Any, arrays: list[Array], depth: int) -> Any:
     return kind(**arguments, ids=value["ids"], titles=value["titles"])
 
 
+def _encode_constraints(constraints: Constraints | None) -> dict[str, Any]:
+    arguments = {} if constraints is None else constraints.kept_arguments()
+    if "per_category" in arguments:  # As pairs, since the keys of a JSON object are always text.
+        arguments["per_category"] = list(arguments["per_category"].items())
+    return arguments
+
+
+def _decode_constraints(objective: Objective, saved: dict[str, Any] | None) -> Constraints | None:
+    if not saved:
+        return None
+    caps = dict(saved["per_category"]) if "per_category" in saved else None
+    return Constraints.checked(
+        objective, categories=saved.get("categories"), per_category=caps, spacing=saved.get("spacing")
+    )
+
+
+def _checked_metadata(metadata: Any) -> Any:
+    """JSON would turn a tuple into a list and a key into text, and so give back something else."""
+    if not isinstance(metadata, dict):
+        raise InputError(f"model.metadata must be a dict, not a {type(metadata).__name__}")
+    pending, seen = [("model.metadata", metadata)], set()
+    while pending:
+        path, value = pending.pop()
+        if isinstance(value, tuple):
+            raise InputError(f"{path} is a tuple, which JSON would give back as a list; store a list")
+        if isinstance(value, dict | list) and id(value) not in seen:
+            seen.add(id(value))
+            for key, part in value.items() if isinstance(value, dict) else enumerate(value):
+                if isinstance(value, dict) and not isinstance(key, str):
+                    raise InputError(f"{path} has the key {key!r}, which JSON would turn into text; use text")
+                if isinstance(part, dict | list | tuple):
+                    pending.append((f"{path}[{key!r}]", part))
+    return metadata
+
+
 def _check_same_items(path: object, objective: Objective, saved: dict[str, Any]) -> None:
     if not isinstance(objective, Objective) or objective.n_items != saved["n_items"]:
         raise ModelFileError(
@@ -146,6 +183,7 @@ def _model(objective: Objective, content: dict[str, Any]) -> Model:
         banned=banned,
         optimizer=Optimizer(**content["optimizer"]),
         training=training,
+        constraints=_decode_constraints(objective, content.get("constraints")),
     )
     model.metadata = content["metadata"]
     return model

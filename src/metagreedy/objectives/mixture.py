@@ -1,11 +1,13 @@
 """A weighted sum of objectives."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from metagreedy.errors import InputError
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.forms import Form, Parts
 from metagreedy.protocol.items import Id, Items
@@ -68,6 +70,12 @@ class Mixture(Objective):
         return WeightedSum(
             [part.start(each) for part, each in zip(self._parts, task, strict=True)], self._weights
         )
+
+    def too_close(self, item: int, spacing: float) -> Array:
+        for part in self._parts:
+            with suppress(InputError):
+                return part.too_close(item, spacing)
+        return super().too_close(item, spacing)
 
     def describe_item(self, item: int) -> dict[str, Any]:
         shown: dict[str, Any] = {}

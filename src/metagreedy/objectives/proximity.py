@@ -14,6 +14,7 @@ from metagreedy.kernels.sites import listed as site_list
 from metagreedy.kernels.sites import scores as site_scores
 from metagreedy.kernels.sites import search as site_search
 from metagreedy.kernels.sites import tree as site_tree
+from metagreedy.kernels.sites.spacing import sites_within
 from metagreedy.protocol import checks
 from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.best_score import BestScoreObjective, RowBatch, Rows
@@ -114,6 +115,9 @@ class Proximity(BestScoreObjective):
         """Each point's distance to the nearest of all sites, which costs points times sites."""
         nearest = site_scores.distances_to_nearest(self._rule, self._places, self.prepare(task).points)
         return nearest[: len(_table(task))]
+
+    def too_close(self, item: int, spacing: float) -> Array:
+        return sites_within(self._rule, self._places, item, spacing)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The tree is several times the size of the sites, and quick to rebuild.

@@ -9,7 +9,7 @@ import numpy as np
 
 from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.protocol.picks import Allowed, Picks
+from metagreedy.protocol.picks import Allowed, Picks, Queue
 from metagreedy.protocol.state import State, WeightedSum
 
 ALL = slice(0, 2**62)
@@ -47,6 +47,10 @@ class Batch(ABC):
 
     def level_states(self) -> Sequence[Any] | None:
         """For an objective of best scores, the states, which are then `Levels`."""
+        return None
+
+    def ceilings(self) -> Array | None:
+        """For each task, a value that no set exceeds, if that is at hand."""
         return None
 
     def best(self, count: int, allowed: Allowed, tasks: slice) -> Picks | None:
@@ -145,3 +149,6 @@ class _Guarded(State):
         if picks is not None:
             self.added += picks.items[picks.items >= 0].tolist()
         return picks
+
+    def greedy_queue(self, allowed: Allowed, worth: Array | None) -> Queue | None:
+        return self._state.greedy_queue(allowed.without(np.array(self.added, np.int64)), worth)

@@ -29,6 +29,8 @@ class Rows(ABC):
 
     weights: Array
     spans: Array
+    # For scores that the user supplies: a number per row that none of them exceeds.
+    tops: Array | None = None
 
     @abstractmethod
     def scores(self, items: Array, span: Array) -> Array:
@@ -91,6 +93,12 @@ class Levels(State):
     def value(self) -> float:
         return float((self.weights * self.levels).sum())
 
+    @property
+    def ceiling(self) -> float | None:
+        """A value that no set exceeds, if that is at hand."""
+        tops = self.rows.tops
+        return None if tops is None else float(span_sums(self.all_weights, tops, self.span)[0])
+
     def gains(self, items: Array) -> Array:
         return self.rows.gains(items, self.all_weights, self.all_levels, self.span)
 
@@ -138,6 +146,10 @@ class RowBatch(Batch):
     def level_states(self) -> Sequence[Levels]:
         return self.states()
 
+    def ceilings(self) -> Array | None:
+        rows = self._rows
+        return None if rows.tops is None else span_sums(rows.weights, rows.tops, rows.spans)
+
     def branch(self, task: int) -> Levels:
         rows = self._rows
         return Levels(rows, rows.weights, self._levels.copy(), rows.spans[task : task + 2])
@@ -178,6 +190,10 @@ class JoinedBatch(Batch):
 
     def level_states(self) -> Sequence[Levels]:
         return self.states()
+
+    def ceilings(self) -> Array | None:
+        known = [ceiling for part in self._parts if (ceiling := part.ceilings()) is not None]
+        return np.concatenate(known) if len(known) == len(self) else None
 
     def branch(self, task: int) -> Levels:
         return self._parts[task].branch(0)

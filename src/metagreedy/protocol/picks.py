@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -53,6 +53,13 @@ class Allowed:
         items = np.arange(self.n_items) if self.among is None else self.among.items
         return items[~np.isin(items, self.excluded)] if len(self.excluded) else items
 
+    def mask(self) -> Array:
+        mask = np.full(self.n_items, self.among is None)
+        if self.among is not None:
+            mask[self.among.items] = True
+        mask[self.excluded] = False
+        return mask
+
     @cached_property
     def exclusions(self) -> Array:
         return exclusion_lanes(
@@ -73,6 +80,19 @@ def exclusion_lanes(size: int, allowed: Array | slice, excluded: Array) -> Array
     exclusions[allowed] = 0.0
     exclusions[excluded] = -np.inf
     return exclusions
+
+
+class Queue(Protocol):
+    """The best item, pick after pick. With a `worth` for each item, the best is that of gain times worth."""
+
+    evaluations: int
+
+    def take(self, value: float, is_open: Array | None = None) -> tuple[int, float] | None:
+        """Remove the best item and return it with its gain; None if nothing gains any more.
+
+        `value` is the state's. The caller adds the item to the state. An item that the mask `is_open` leaves
+        out once must be left out ever after.
+        """
 
 
 class ItemTree(NamedTuple):

@@ -14,6 +14,8 @@ from metagreedy.protocol.picks import Allowed, Picks
 class MatrixRows(Rows):
     """Scores stored row by row: a C-contiguous array, or CSR arrays."""
 
+    tops: Array
+
     def __init__(
         self, matrix: Any, n_items: int, tops: Array, weights: Array, spans: Array | None = None
     ) -> None:
@@ -58,7 +60,8 @@ class MatrixRows(Rows):
 class ColumnRows(Rows):
     """Scores stored item by item, as an (n, rows) array. Lazy greedy reads only the items that matter."""
 
-    def __init__(self, columns: Array, weights: Array) -> None:
+    def __init__(self, columns: Array, top: float, weights: Array) -> None:
+        self.tops = np.full(len(weights), top)
         self._columns, self.weights, self.spans = columns, weights, np.array([0, len(weights)])
 
     def scores(self, items: Array, span: Array) -> Array:
@@ -86,7 +89,11 @@ def rows_of(name: str, matrix: Any, weights: Array) -> Rows:
     by_item = matrix.flags.f_contiguous and not matrix.flags.c_contiguous
     stored = checks.read_only(matrix.T if by_item else np.ascontiguousarray(matrix))
     tops = checked_tops(name, stored, matrix)
-    return ColumnRows(stored, weights) if by_item else MatrixRows(stored, matrix.shape[1], tops, weights)
+    return (
+        ColumnRows(stored, tops.max(), weights)
+        if by_item
+        else MatrixRows(stored, matrix.shape[1], tops, weights)
+    )
 
 
 def stack_sparse(tasks: list[Any]) -> MatrixRows | None:

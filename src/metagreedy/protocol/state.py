@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.protocol.picks import Allowed, Picks
+from metagreedy.protocol.picks import Allowed, Picks, Queue
 
 
 class State(ABC):
@@ -47,6 +47,10 @@ class State(ABC):
         Each pick is the lowest position whose gain is within TIE * (value + best gain) of the best. Picking
         stops when no gain exceeds TIE * value. Items added earlier must not be picked again.
         """
+        return None
+
+    def greedy_queue(self, allowed: Allowed, worth: Array | None) -> Queue | None:
+        """A queue that is faster than the general one, for picks that must be made one at a time."""
         return None
 
     def gain_bounds(self, nodes: Array) -> Array:

@@ -1,146 +1,184 @@
-"""Greedy under caps per category, a budget, and a least worthwhile gain."""
+"""What a selection must honour beside its size: one checked value, which narrows what the search may pick."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.protocol import checks
-from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.objective import Objective
-from metagreedy.search.recipe import Recipe
-from metagreedy.search.selection import Selection
+from metagreedy.protocol.picks import Allowed
+from metagreedy.search.categories import Caps, PerCategory
 
-PerCategory = int | Mapping[Any, int]
+# Costs such as 0.1 and 0.2 must fit a budget of 0.3.
+_FORGIVEN = 1 + 1e-14
+_LEAST_COST = 1e-150
+_FIXED = "the items that must be in (the core, `pin`, `initial` or `require`)"
 
 
+@dataclass(frozen=True, eq=False)
 class Constraints:
-    def __init__(
-        self,
-        n_items: int,
-        categories: Iterable[Hashable] | None,
-        per_category: PerCategory | None,
-        costs: Any,
-        budget: float | None,
-        min_gain: float | None,
-    ) -> None:
+    """Where there are none, functions take None in place of this."""
+
+    objective: Objective
+    caps: tuple[Caps, ...] = ()  # A model's own, and a request's.
+    costs: Array | None = None
+    budget: float = math.inf
+    min_gain: float = 0.0
+    spacing: float = 0.0
+
+    @classmethod
+    def checked(
+        cls,
+        objective: Objective,
+        *,
+        categories: Iterable[Hashable] | None = None,
+        per_category: PerCategory | None = None,
+        costs: Any = None,
+        budget: float | None = None,
+        min_gain: float | None = None,
+        spacing: float | None = None,
+    ) -> Self | None:
+        """From the arguments of a public call."""
+        if categories is per_category is costs is budget is min_gain is spacing is None:
+            return None
         _together("categories", categories, "per_category", per_category)
         _together("costs", costs, "budget", budget)
-        self._names, self._codes = _coded(categories, n_items)
-        self._caps = _caps(self._names, n_items if per_category is None else per_category, n_items)
-        self._costs = (
-            np.zeros(n_items) if costs is None else np.asarray(checks.numbers("costs", costs), np.float64)
-        )
-        if self._costs.shape != (n_items,):
-            checks.wrong_shape("costs", self._costs.shape, f"({n_items},), with one cost per item")
-        checks.check_values("costs", self._costs)
-        self._budget = None if budget is None else checks.real_number("budget", budget)
-        self._min_gain = 0.0 if min_gain is None else checks.real_number("min_gain", min_gain)
-        self._restricts = categories is not None or costs is not None
-
-    def select(self, recipe: Recipe, objective: Objective, batch: Batch) -> Selection:
-        """The selection for a batch of one task."""
-        if not self._restricts:
-            return self._cut_short(recipe, objective, batch)
-        self._check_feasible(recipe)
-        # Either rule alone can be arbitrarily bad under a budget; the better of the two cannot.
-        rules = (False,) if self._budget is None else (False, True)
-        found = [self._greedy(recipe, objective, batch.copy(), per_cost) for per_cost in rules]
-        best = found[-1] if found[-1].value > found[0].value * (1 + TIE) else found[0]
-        best.evaluations = sum(selection.evaluations for selection in found)
-        return best
-
-    def _cut_short(self, recipe: Recipe, objective: Objective, batch: Batch) -> Selection:
-        """With only `min_gain`, one stage picks as it would anyway, on the fast path."""
-        if len(recipe.stages) != 1:
-            return self._greedy(recipe, objective, batch, False)
-        full = recipe.select(objective, batch.copy())[0]
-        small = np.flatnonzero(full.gains[len(recipe.fixed) :] < self._min_gain)
-        items = full.items[: len(recipe.fixed) + small[0]] if len(small) else full.items
-        gains = batch.add(items)[0]
-        return Selection(
+        n = objective.n_items
+        found = cls(
             objective,
-            items,
-            gains,
-            float(batch.values()[0]),
-            recipe.is_shared[: len(items)],
-            full.evaluations,
+            () if per_category is None else (Caps.checked(categories, per_category, n),),
+            None if costs is None else _checked_costs(costs, n),
+            math.inf if budget is None else checks.real_number("budget", budget),
+            0.0 if min_gain is None else checks.real_number("min_gain", min_gain),
+            0.0 if spacing is None else checks.real_number("spacing", spacing),
         )
+        if found.spacing:
+            objective.too_close(0, found.spacing)  # Raises if its items have no distances.
+        return found if found.narrows or found.min_gain else None
 
-    def _room(self, items: Array) -> tuple[Array, float]:
-        """What these items leave of each category's cap and of the budget, which forgives rounding."""
-        budget = np.inf if self._budget is None else self._budget * (1 + 1e-12)
-        return self._caps - np.bincount(self._codes[items], minlength=len(self._caps)), budget - self._costs[
-            items
-        ].sum()
+    @property
+    def narrows(self) -> bool:
+        """Whether a pick can close the door to other items."""
+        return bool(self.caps or self.costs is not None or self.spacing)
 
-    def _fits(self, candidates: Array, items: Array) -> Array:
-        places, money = self._room(items)
-        fits: Array = (places[self._codes[candidates]] > 0) & (self._costs[candidates] <= money)
-        return fits
+    @property
+    def fills(self) -> bool:
+        """Whether places are filled once nothing gains. Money is not spent on nothing."""
+        return self.costs is None and not self.min_gain
 
-    def _check_feasible(self, recipe: Recipe) -> None:
-        places, money = self._room(recipe.fixed)
-        fixed = "the items that must be in (the core, `initial` or `require`)"
-        if places.min() < 0:
-            code = int(places.argmin())
-            raise InputError(
-                f"infeasible: {fixed} include {self._caps[code] - places[code]} of category "
-                f"{self._names[code]!r}, but per_category allows {self._caps[code]}; "
-                "raise the cap or exclude some of them"
-            )
-        if money < 0:
-            raise InputError(
-                f"infeasible: {fixed} cost {self._costs[recipe.fixed].sum():g}, "
-                f"more than budget={self._budget:g}; raise the budget or exclude some of them"
-            )
-        if not recipe.stages:
+    def on_top_of(self, kept: "Constraints | None") -> Self:
+        """These and a model's own, which are caps and spacing."""
+        if kept is None:
+            return self
+        return replace(self, caps=kept.caps + self.caps, spacing=max(kept.spacing, self.spacing))
+
+    def kept_arguments(self) -> dict[str, Any]:
+        """The arguments of `fit` that give these again. Labels other than text become numbers."""
+        arguments: dict[str, Any] = {"spacing": self.spacing} if self.spacing else {}
+        for caps in self.caps:
+            plain = all(type(name) is str for name in caps.names)
+            names = caps.names if plain else list(range(len(caps.names)))
+            arguments["categories"] = [names[code] for code in caps.codes.tolist()]
+            arguments["per_category"] = dict(zip(names, caps.limits.tolist(), strict=True))
+        return arguments
+
+    def open_items(self, chosen: Array) -> Array:
+        """A mask of the items that may join these."""
+        mask = np.ones(self.objective.n_items, bool)
+        for caps in self.caps:
+            if not (has_room := caps.left(chosen) > 0).all():
+                mask &= has_room[caps.codes]
+        if self.costs is not None:
+            mask &= self.costs <= self.money_left(chosen)
+        for item in chosen.tolist() if self.spacing else ():
+            mask[self.objective.too_close(item, self.spacing)] = False
+        mask[chosen] = False
+        return mask
+
+    def money_left(self, chosen: Array) -> float:
+        return self.budget * _FORGIVEN - (0.0 if self.costs is None else math.fsum(self.costs[chosen]))
+
+    def allows(self, items: Array) -> bool:
+        return self._breach(items) is None
+
+    def check_feasible(self, fixed: Array, free: Array, wanted: int) -> None:
+        """Refuse fixed items that break a rule, and rules under which `wanted` more of a mask cannot join."""
+        if breach := self._breach(fixed):
+            raise InputError(f"infeasible: {_FIXED} {breach} or exclude some of them")
+        if not wanted:
             return
-        free = recipe.stages[-1].allowed.without(recipe.fixed).items()
-        if self._budget is not None and not len(recipe.fixed) and self._costs[free].min() > money:
-            raise InputError(
-                f"infeasible: the cheapest item costs {self._costs[free].min():g}, "
-                f"more than budget={self._budget:g}"
-            )
-        most = int(np.minimum(places, np.bincount(self._codes[free], minlength=len(places))).sum())
-        wanted = sum(stage.size for stage in recipe.stages)
-        if most < wanted and self._budget is None and not self._min_gain:
-            raise InputError(
-                f"infeasible: per_category allows only {len(recipe.fixed) + most} items, but k is "
-                f"{len(recipe.fixed) + wanted}; raise the caps or lower k"
-            )
+        if self.costs is not None and not len(fixed):
+            cheapest = self.costs.min(initial=LARGEST, where=free)
+            if cheapest > self.money_left(fixed):
+                raise InputError(
+                    f"infeasible: the cheapest item costs {cheapest:g}, more than budget={self.budget:g}"
+                )
+        for caps in self.caps if self.fills else ():
+            on_offer = np.bincount(caps.codes[free], minlength=len(caps.limits))
+            if (most := int(np.minimum(caps.left(fixed), on_offer).sum())) < wanted:
+                raise InputError(
+                    f"infeasible: per_category allows only {len(fixed) + most} items, but k is "
+                    f"{len(fixed) + wanted}; raise the caps or lower k"
+                )
 
-    def _greedy(self, recipe: Recipe, objective: Objective, batch: Batch, per_cost: bool) -> Selection:
-        items, gains, state = recipe.fixed, batch.add(recipe.fixed)[0], batch.states()[0]
-        goal, roles, evaluations = len(items), recipe.is_shared[: len(items)].tolist(), 0
-        for count, allowed in recipe.stages:
-            goal += count  # Places that one stage could not fill pass to the next.
-            candidates = allowed.without(items).items()
-            # Free items come first when ranking by gain per cost.
-            costs = np.maximum(self._costs[candidates], 1e-9 * self._costs.max() or 1.0) if per_cost else None
-            queue = recipe.optimizer.queue(state, candidates, count, costs)
-            while len(items) < goal:
-                open_ = self._fits(candidates, items)
-                queue.drop(~open_)
-                pick = queue.take(state.value)
-                if pick is None:
-                    # Money is not spent on nothing; otherwise the lowest positions fill the places.
-                    spare = candidates[open_ & ~np.isin(candidates, items)]
-                    if self._budget is not None or self._min_gain or not len(spare):
-                        break
-                    pick = int(spare[0]), 0.0
-                elif pick[1] < self._min_gain:
-                    if per_cost:
-                        continue
-                    break
-                items, gains = np.append(items, pick[0]), np.append(gains, batch.add(np.array([pick[0]])))
-            evaluations += queue.evaluations
-            roles += [allowed.among is not None] * (len(items) - len(roles))
-        return Selection(
-            objective, items, gains, float(batch.values()[0]), np.array(roles, bool), evaluations
-        )
+    def _breach(self, items: Array) -> str | None:
+        for caps in self.caps:
+            if (left := caps.left(items)).min() < 0:
+                code = int(left.argmin())
+                return (
+                    f"include {caps.limits[code] - left[code]} of category {caps.names[code]!r}, "
+                    f"but per_category allows {caps.limits[code]}; raise the cap"
+                )
+        if self.costs is not None and self.money_left(items) < 0:
+            return f"cost {self.costs[items].sum():g}, more than budget={self.budget:g}; raise the budget"
+        for at, item in enumerate(items[:-1].tolist() if self.spacing else ()):
+            if len(near := np.intersect1d(self.objective.too_close(item, self.spacing), items[at + 1 :])):
+                first, second = self.objective.ids[item], self.objective.ids[near[0]]
+                return f"include {first!r} and {second!r}, nearer than spacing={self.spacing:g}; lower it"
+        return None
+
+
+@dataclass
+class Room:
+    """What the constraints leave open to one task, pick after pick."""
+
+    constraints: Constraints
+    chosen: Array
+    is_open: Array
+    per_cost: bool = False
+
+    def add(self, item: int) -> None:
+        rules, self.chosen = self.constraints, np.append(self.chosen, item)
+        self.is_open[item] = False
+        for caps in rules.caps:
+            if caps.left(self.chosen)[caps.codes[item]] <= 0:
+                self.is_open &= caps.codes != caps.codes[item]
+        if rules.costs is not None:
+            self.is_open &= rules.costs <= rules.money_left(self.chosen)
+        if rules.spacing:
+            self.is_open[rules.objective.too_close(item, rules.spacing)] = False
+
+    def lowest(self, allowed: Allowed) -> int:
+        """The first position that is both open and allowed, or -1."""
+        mask = self.is_open & allowed.mask()
+        return int(mask.argmax()) if mask.any() else -1
+
+    def worth(self) -> Array | None:
+        """To rank by gain per cost: a factor of at most 1 on each item's gain. Free items come first."""
+        costs = self.constraints.costs
+        if costs is None or not self.per_cost:
+            return None
+        # Only the cheapest item sets the scale, so that a dear one cannot make all others look alike.
+        least = costs.min()
+        if least < _LEAST_COST:
+            least = max(1e-9 * costs.min(initial=LARGEST, where=costs > 0), _LEAST_COST)
+        worth: Array = least / np.maximum(costs, least)
+        return worth
 
 
 def _together(name: str, value: object, other_name: str, other: object) -> None:
@@ -149,28 +187,9 @@ def _together(name: str, value: object, other_name: str, other: object) -> None:
         raise InputError(f"{given} was given without {missing}; pass both or neither")
 
 
-def _coded(categories: Any, n_items: int) -> tuple[list[Any], Array]:
-    if categories is None:
-        return [None], np.zeros(n_items, np.int64)
-    codes: dict[Any, int] = {}
-    try:
-        labels = categories.tolist() if hasattr(categories, "tolist") else categories
-        coded = np.array([codes.setdefault(label, len(codes)) for label in labels], np.int64)
-    except TypeError as error:
-        raise InputError(f"categories must hold one label, text or a number, per item: {error}") from error
-    if len(coded) != n_items:
-        raise InputError(f"categories has {len(coded)} labels for {n_items} items; pass one per item")
-    return list(codes), coded
-
-
-def _caps(names: list[Any], per_category: PerCategory, n_items: int) -> Array:
-    if not isinstance(per_category, Mapping):
-        return np.full(len(names), min(n_items, checks.whole_number("per_category", per_category, 0)))
-    if unknown := per_category.keys() - set(names):
-        raise InputError(
-            f"per_category names {unknown.pop()!r}, which is no item's category; they look like {names[0]!r}"
-        )
-    caps = [
-        checks.whole_number(f"per_category[{name!r}]", per_category.get(name, n_items), 0) for name in names
-    ]
-    return np.array([min(cap, n_items) for cap in caps])
+def _checked_costs(costs: Any, n_items: int) -> Array:
+    found = np.asarray(checks.numbers("costs", costs), np.float64)
+    if found.shape != (n_items,):
+        checks.wrong_shape("costs", found.shape, f"({n_items},), with one cost per item")
+    checks.check_values("costs", found)
+    return found

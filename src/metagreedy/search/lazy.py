@@ -15,11 +15,11 @@ def first_best(gains: Array, value: float) -> int | None:
 
 
 class LazyQueue:
-    """The best of some sorted items, pick after pick. With `costs`, the best gain per cost."""
+    """The `Queue` of any state, among some sorted items."""
 
-    def __init__(self, state: State, items: Array, costs: Array | None = None) -> None:
+    def __init__(self, state: State, items: Array, worth: Array | None = None) -> None:
         self._state, self.items = state, items
-        self._worth = None if costs is None else costs.min(initial=np.inf) / costs
+        self._worth = None if worth is None else worth[items]
         self._bounds = np.full(len(items), np.inf)
         self.evaluations = 0
         self._first_batch = len(items)
@@ -28,14 +28,14 @@ class LazyQueue:
         """Take items out, by their place in `items` or by a mask."""
         self._bounds[places] = -np.inf
 
-    def take(self, value: float) -> tuple[int, float] | None:
-        """Remove the best item and return it with its gain; None if nothing gains any more.
+    def take(self, value: float, is_open: Array | None = None) -> tuple[int, float] | None:
+        if is_open is not None:
+            self.drop(~is_open[self.items])
+        return self._take(value)
 
-        `value` is the state's. The caller adds the item to the state.
-        """
+    def _take(self, value: float) -> tuple[int, float] | None:
         bounds, gains = self._bounds, np.full(len(self.items), -np.inf)
-        best, batch, stale = 0.0, self._first_batch, np.flatnonzero(self._bounds > 0)
-        worth = 1.0 if self._worth is None else self._worth
+        best, enough, batch, stale = 0.0, 0.0, self._first_batch, np.flatnonzero(self._bounds > 0)
         while len(stale):
             # Batches grow, so that a state whose every call is costly, such as a cluster, gets few of them.
             places = (
@@ -47,13 +47,17 @@ class LazyQueue:
             if self._worth is not None:
                 fresh = fresh * self._worth[places]
             bounds[places] = np.where(gains[places] > TIE * abs(value), fresh, 0.0)
-            best, batch = max(best, bounds[places].max()), 4 * batch
+            if bounds[leader := places[bounds[places].argmax()]] > best:
+                best = bounds[leader]
+                enough = best - TIE * (
+                    best + abs(value) * (1.0 if self._worth is None else self._worth[leader])
+                )
+            batch *= 4
             self.evaluations += len(places)
-            stale = stale[(bounds[stale] >= best - TIE * (abs(value) + best)) & (gains[stale] == -np.inf)]
+            stale = stale[(bounds[stale] >= enough) & (gains[stale] == -np.inf)]
         self._first_batch = 8
         if best <= 0:
             return None
-        slack = TIE * (abs(value) + best) * worth
-        place = int(np.argmax((bounds >= best - slack) & (bounds > 0) & (gains > -np.inf)))
+        place = int(np.argmax((bounds >= enough) & (bounds > 0) & (gains > -np.inf)))
         self.drop(place)
         return int(self.items[place]), float(gains[place])

@@ -11,7 +11,8 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective, checked_objective
 from metagreedy.protocol.picks import Allowed
-from metagreedy.search.constraints import Constraints, PerCategory
+from metagreedy.search.categories import PerCategory
+from metagreedy.search.constraints import Constraints
 from metagreedy.search.optimizers import LAZY, Optimizer
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
@@ -32,6 +33,7 @@ def maximize(
     costs: Any = None,
     budget: float | None = None,
     min_gain: float | None = None,
+    spacing: float | None = None,
     optimizer: str = LAZY.name,
     epsilon: float = LAZY.epsilon,
     seed: int = LAZY.seed,
@@ -44,6 +46,7 @@ def maximize(
         categories, per_category: A label per item, and the most items per label: one number, or a mapping.
         costs, budget: A cost per item, and the most that they may add up to. Then k is only a ceiling.
         min_gain: Stop before a pick that gains less. Then k is only a ceiling.
+        spacing: The least distance between chosen sites, in km on the globe. Then k is only a ceiling.
         optimizer: "lazy" and "plain" make the same exact picks. "stochastic" looks at a sample per pick,
             drawn with `seed`, and gives up `epsilon` of the guarantee.
     """
@@ -57,28 +60,30 @@ def maximize(
         if optimizer is LAZY.name and epsilon is LAZY.epsilon and seed is LAZY.seed
         else Optimizer(optimizer, epsilon, seed)
     )
-    usual = search is LAZY and n <= _MOST_CACHED and not len(fixed) and not len(excluded)
-    recipe = _usual_recipe(n, k) if usual else _recipe(n, k, fixed, excluded, search)
-    return solve(recipe, objective, task, categories, per_category, costs, budget, min_gain)
+    constraints = Constraints.checked(
+        objective,
+        categories=categories,
+        per_category=per_category,
+        costs=costs,
+        budget=budget,
+        min_gain=min_gain,
+        spacing=spacing,
+    )
+    usual = search is LAZY and constraints is None and n <= _MOST_CACHED and not len(fixed) + len(excluded)
+    recipe = _usual_recipe(n, k) if usual else _recipe(n, k, fixed, excluded, search, constraints)
+    return recipe.select(objective, objective.start_batch((task,)))[0]
 
 
-def _recipe(n: int, k: int, fixed: Array, excluded: Array, search: Optimizer) -> Recipe:
+def _recipe(
+    n: int, k: int, fixed: Array, excluded: Array, search: Optimizer, constraints: Constraints | None
+) -> Recipe:
     stages = (Stage(k - len(fixed), Allowed(n, np.sort(excluded))),) if k > len(fixed) else ()
-    return Recipe(fixed, len(fixed), stages, search)
+    return Recipe(fixed, len(fixed), stages, search, constraints).checked()
 
 
 @lru_cache(maxsize=4)
 def _usual_recipe(n: int, k: int) -> Recipe:
-    return _recipe(n, k, checks.NO_ITEMS, checks.NO_ITEMS, LAZY)
-
-
-def solve(recipe: Recipe, objective: Objective, task: Any, *constraints: Any) -> Selection:
-    """Follow a recipe for one task. `constraints` are the arguments of `Constraints`, None where unused."""
-    batch = objective.start_batch((task,))
-    for constraint in constraints:
-        if constraint is not None:
-            return Constraints(objective.n_items, *constraints).select(recipe, objective, batch)
-    return recipe.select(objective, batch)[0]
+    return _recipe(n, k, checks.NO_ITEMS, checks.NO_ITEMS, LAZY, None)
 
 
 def check_room(k: int, n_items: int, in_name: str, kept_in: Array, out_name: str, kept_out: Array) -> None:

@@ -9,8 +9,9 @@ from metagreedy import threads
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.batch import Batch
-from metagreedy.protocol.picks import Allowed, Picks
+from metagreedy.protocol.picks import Allowed, Picks, Queue
 from metagreedy.protocol.state import State
+from metagreedy.search.constraints import Room
 from metagreedy.search.lazy import LazyQueue, first_best
 
 OPTIMIZERS = ("lazy", "plain", "stochastic")
@@ -30,19 +31,32 @@ class Optimizer:
         object.__setattr__(self, "epsilon", checks.real_number("epsilon", self.epsilon, high=1.0, above=True))
         object.__setattr__(self, "seed", checks.whole_number("seed", self.seed, 0))
 
-    def extend(self, state: State, count: int, allowed: Allowed) -> Picks:
-        """Make and add up to `count` picks, stopping when nothing gains."""
-        if self.name == "lazy" and (fast := state.greedy_picks(count, allowed)) is not None:
+    def extend(self, state: State, count: int, allowed: Allowed, room: Room | None = None) -> Picks:
+        """Make and add up to `count` picks, stopping when nothing gains. `room` narrows with each."""
+        if room is None and self.name == "lazy" and (fast := state.greedy_picks(count, allowed)) is not None:
             return fast
-        queue = self.queue(state, allowed.items(), count)
+        if room is None:
+            queue, is_open = self.queue(state, allowed, count), None
+        else:
+            queue, is_open = (
+                self.queue(state, allowed.without(room.chosen), count, room.worth()),
+                room.is_open,
+            )
         items: list[int] = []
         gains: list[float] = []
         value = state.value
-        while len(items) < count and (pick := queue.take(value)):
-            state.add(pick[0])
-            items.append(pick[0])
-            gains.append(pick[1])
-            value += pick[1]
+        while len(items) < count and (pick := queue.take(value, is_open)):
+            item, gain = pick
+            if room is not None:
+                if gain < room.constraints.min_gain:
+                    if room.per_cost:  # A dearer item may yet gain enough.
+                        continue
+                    break
+                room.add(item)
+            state.add(item)
+            items.append(item)
+            gains.append(gain)
+            value += gain
         return Picks.of_one_task(items, gains, count, queue.evaluations)
 
     def extend_each(self, batch: Batch, count: int, allowed: Allowed) -> Picks:
@@ -59,14 +73,15 @@ class Optimizer:
         parts = threads.slices(size, min(2 * threads.count(), size // _FEWEST_PER_THREAD))
         return Picks.stack(threads.spread(extend_some, parts))
 
-    def queue(self, state: State, items: Array, count: int, costs: Array | None = None) -> LazyQueue:
-        """The source of `count` picks among `items`."""
+    def queue(self, state: State, allowed: Allowed, count: int, worth: Array | None = None) -> Queue:
+        """The source of `count` picks."""
         if self.name == "lazy":
-            return LazyQueue(state, items, costs)
+            return state.greedy_queue(allowed, worth) or LazyQueue(state, allowed.items(), worth)
+        items = allowed.items()
         # Mirzasoleiman et al.: samples of this size reach 1 - 1/e - epsilon in expectation.
         size = math.ceil(len(items) / max(count, 1) * -math.log(self.epsilon))
         sample = max(1, size) if self.name == "stochastic" else len(items)
-        return _SampledQueue(state, items, costs, sample, self.seed)
+        return _SampledQueue(state, items, worth, sample, self.seed)
 
 
 LAZY = Optimizer()
@@ -75,11 +90,11 @@ LAZY = Optimizer()
 class _SampledQueue(LazyQueue):
     """Evaluates a fresh sample for each pick. With a sample of everything, this is plain greedy."""
 
-    def __init__(self, state: State, items: Array, costs: Array | None, sample: int, seed: int) -> None:
-        super().__init__(state, items, costs)
+    def __init__(self, state: State, items: Array, worth: Array | None, sample: int, seed: int) -> None:
+        super().__init__(state, items, worth)
         self._sample, self._random = sample, np.random.default_rng(seed)
 
-    def take(self, value: float) -> tuple[int, float] | None:
+    def _take(self, value: float) -> tuple[int, float] | None:
         while len(places := np.flatnonzero(self._bounds > 0)):
             if self._sample < len(places):
                 places = np.sort(self._random.choice(places, self._sample, replace=False))

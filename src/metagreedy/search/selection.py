@@ -3,19 +3,27 @@
 from collections.abc import Sequence
 from typing import Any
 
-from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.protocol.items import Id
 from metagreedy.protocol.objective import Objective
 
 
 class Selection:
-    """Chosen items in pick order.
+    """Chosen items, in pick order.
 
-    `items` are positions, `gains` what each added, and `value` is f(items). `evaluations` counts the gains
-    and bounds that the search computed.
+    Attributes:
+        items: Their positions.
+        gains: What each added to those before it.
+        value: The score of them all.
+        evaluations: How many gains and bounds the search computed.
+
+    Example:
+        >>> chosen = mg.maximize(mg.Modular(3, ids=["tea", "milk", "jam"]), [2, 5, 0], 3)
+        >>> chosen.ids, chosen.value, chosen.idle
+        (['milk', 'tea', 'jam'], 7.0, array([2]))
     """
 
-    __slots__ = ("_is_shared", "_names", "evaluations", "gains", "items", "value")
+    __slots__ = ("_is_shared", "_n_fixed", "_names", "evaluations", "gains", "items", "value")
 
     def __init__(
         self,
@@ -25,9 +33,10 @@ class Selection:
         value: float,
         is_shared: Array,
         evaluations: int,
+        n_fixed: int = 0,
     ) -> None:
         self.items, self.gains, self.value, self.evaluations = items, gains, value, evaluations
-        self._is_shared = is_shared
+        self._is_shared, self._n_fixed = is_shared, n_fixed
         self._names: Objective | Sequence[dict[str, Any]] = objective
 
     @property
@@ -38,21 +47,36 @@ class Selection:
 
     @property
     def personal(self) -> Array:
+        """The other positions."""
         personal: Array = self.items[~self._is_shared]
         return personal
 
     @property
+    def idle(self) -> Array:
+        """The picks that gained nothing. They only fill the k places, lowest position first."""
+        picks: Array = self.items[self._n_fixed :]
+        return picks[self.gains[self._n_fixed :] <= TIE * abs(self.value)]
+
+    @property
     def ids(self) -> list[Id]:
+        """The items' ids."""
         return [entry["id"] for entry in self._entries()]
 
     def to_dict(self) -> dict[str, Any]:
-        """The selection as the command line and the service give it in JSON."""
+        """The selection as the command line and the service give it in JSON.
+
+        Returns:
+            The `value`, and `items` with each one's id, role and gain. If any picks gained nothing, `idle`
+            lists their ids.
+        """
         columns = self._entries(), self.gains.tolist(), self._is_shared.tolist()
         items = [
             dict(entry, role="shared" if shared else "personal", gain=gain)
             for entry, gain, shared in zip(*columns, strict=True)
         ]
-        return {"value": self.value, "items": items}
+        negligible = TIE * abs(self.value)
+        idle = [item["id"] for item in items[self._n_fixed :] if item["gain"] <= negligible]
+        return {"value": self.value, "items": items} | ({"idle": idle} if idle else {})
 
     def _entries(self) -> Sequence[dict[str, Any]]:
         names = self._names
@@ -67,4 +91,5 @@ class Selection:
 
     def __repr__(self) -> str:
         shared, personal = self.shared.tolist(), self.personal.tolist()
-        return f"Selection(value={self.value:.6g}, {shared=}, {personal=})"
+        idle = f", idle={self.idle.tolist()}" if len(self.idle) else ""
+        return f"Selection(value={self.value:.6g}, {shared=}, {personal=}{idle})"
