@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from metagreedy.model.fit import fit as fit
     from metagreedy.model.fit import upper_bound as upper_bound
     from metagreedy.model.model import Model as Model
-    from metagreedy.model.record import Training as Training
     from metagreedy.model.selector import Selector as Selector
     from metagreedy.model.storage import load as load
     from metagreedy.objectives.coverage import Coverage as Coverage
@@ -50,6 +49,7 @@ if TYPE_CHECKING:
     from metagreedy.training.guarantees import meta_greedy_guarantee as meta_greedy_guarantee
     from metagreedy.training.guarantees import personal_first_guarantee as personal_first_guarantee
     from metagreedy.training.guarantees import randomized_guarantee as randomized_guarantee
+    from metagreedy.training.record import Training as Training
 
 # Public names load on first use, so that `import metagreedy` pays for neither Numba nor Polars.
 _HOMES = {
@@ -70,7 +70,7 @@ _HOMES = {
     "fit": "model.fit",
     "upper_bound": "model.fit",
     "Model": "model.model",
-    "Training": "model.record",
+    "Training": "training.record",
     "load": "model.storage",
     "Objective": "protocol.objective",
     "State": "protocol.state",

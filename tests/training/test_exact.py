@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 
 import metagreedy as mg
-from metagreedy.training import exact, highs
+from metagreedy import highs
+from metagreedy.training import exact
 from tests import plain, problems
 from tests.training.generic import Generic
 

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,34 +12,17 @@ import numpy as np
 from metagreedy import threads as threading
 from metagreedy.errors import InputError
 from metagreedy.model.model import Model
-from metagreedy.model.record import Training
 from metagreedy.pools.pool import Pool
-from metagreedy.pools.tasks import is_bag, shard_tasks, task_list
+from metagreedy.pools.tasks import is_bag
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective, checked_objective
-from metagreedy.protocol.picks import Allowed
 from metagreedy.search.maximize import check_room
-from metagreedy.search.optimizers import LAZY, Optimizer
-from metagreedy.training import baselines, paper
-from metagreedy.training.bound import bound_optimum
-from metagreedy.training.exact import exact
-from metagreedy.training.problem import Learned, Problem, Progress
-from metagreedy.training.refined import refined
-from metagreedy.training.shortlist import shortlist as learn_shortlist
-from metagreedy.training.two_stage import two_stage
+from metagreedy.search.optimizers import Optimizer
+from metagreedy.training.bound import BOUND_SECONDS, bound_from_scratch
+from metagreedy.training.methods import METHODS as METHODS
+from metagreedy.training.methods import train
+from metagreedy.training.problem import Problem, Progress
 
-METHODS: dict[str, Callable[[Problem], Learned]] = {
-    "refined": refined,
-    "shortlist": learn_shortlist,
-    "meta-greedy": paper.meta_greedy,
-    "core-first": paper.core_first,
-    "personal-first": paper.personal_first,
-    "randomized": paper.randomized,
-    "two-stage": two_stage,
-    "exact": exact,
-    "greedy-train": baselines.greedy_train,
-    "random": baselines.random,
-}
 _ALL_SHARED = ("two-stage", "greedy-train", "random")
 TAKEN_BY = {
     "shortlist": ("shortlist", "two-stage"),
@@ -47,7 +30,6 @@ TAKEN_BY = {
     "max_changes": ("refined",),
     "time_limit": ("refined", "exact"),
 }
-_BOUND_SECONDS = 20.0
 
 
 def fit(
@@ -93,7 +75,7 @@ def fit(
         progress: Called now and then with (stage, steps done, steps in all).
     """
     started = time.monotonic()
-    learn = METHODS[checks.one_of("method", method, METHODS)]
+    checks.one_of("method", method, METHODS)
     for name, given in (("warm_start", warm_start), ("max_changes", max_changes), ("time_limit", time_limit)):
         if given is not None and method not in TAKEN_BY[name]:
             raise InputError(
@@ -103,7 +85,6 @@ def fit(
         raise InputError(
             "certify and method='exact' run on one machine; pass the tasks as a list, not a Dask bag"
         )
-    tasks = tasks if is_bag(tasks) else task_list(tasks)
     search = Optimizer(optimizer, epsilon, seed)
     k, core = _sizes(objective, k, core)
     core = k if method in _ALL_SHARED else core
@@ -111,28 +92,13 @@ def fit(
     if shortlist is not None and method in TAKEN_BY["shortlist"]:
         shortlist = checks.whole_number("shortlist", shortlist, core - len(pinned))
     with threading.limit(threads):
-        on_one_shard = method == "exact"
-        pool = _pool(
-            objective,
-            tasks,
-            weights,
-            None if on_one_shard else client,
-            banned,
-            search,
-            split=not on_one_shard,
+        client, split = (None, False) if method == "exact" else (client, True)
+        pool = Pool.of(
+            objective, tasks, weights, client=client, excluded=banned, optimizer=search, split=split
         )
         problem = Problem(pool, k, core, pinned.tolist(), search.seed, shortlist, progress=progress)
-        learned = learn(
-            replace(_warmed(problem, warm_start, max_changes), deadline=_deadline(started, time_limit))
-        )
-        if certify:
-            fixed = core if learned.shortlist is None else len(pinned)
-            local = _pool(objective, tasks, weights, None, banned, LAZY, split=False)
-            bounded = replace(problem, pool=local, core=fixed, deadline=time.monotonic() + _BOUND_SECONDS)
-            learned = replace(learned, upper_bound=bound_optimum(bounded, learned.core))
-    record = {
-        field.name: getattr(learned, field.name) for field in fields(Training) if field.name != "n_tasks"
-    }
+        problem = replace(_warmed(problem, warm_start, max_changes), deadline=_deadline(started, time_limit))
+        learned = train(problem, method, certify=certify)
     return Model(
         objective,
         method=method,
@@ -143,7 +109,7 @@ def fit(
         pinned=pinned,
         banned=banned,
         optimizer=search,
-        training=Training(len(pool.weights), **record),
+        training=learned.training,
     )
 
 
@@ -156,21 +122,18 @@ def upper_bound(
     weights: Any = None,
     pin: Iterable[int] = (),
     ban: Iterable[int] = (),
-    time_limit: float = _BOUND_SECONDS,
+    time_limit: float | None = BOUND_SECONDS,
 ) -> float:
     """A mean value that no core of this size exceeds on these tasks, even with perfect personal picks.
 
-    The bound tightens for at most about `time_limit` seconds, and is valid whenever it stops. The other
-    arguments are as in `fit`.
+    The bound tightens for at most about `time_limit` seconds, or with None until it stalls, and is valid
+    whenever it stops. The other arguments are as in `fit`.
     """
     deadline = _deadline(time.monotonic(), time_limit)
     k, core = _sizes(objective, k, core)
     pinned, banned = _pins_and_bans(objective, k, core, pin, ban)
-    pool = _pool(objective, tasks, weights, None, banned, LAZY, split=False)
-    problem = Problem(pool, k, core, pinned.tolist(), deadline=deadline)
-    # A good core sets the step size well, but most of the time belongs to the bound.
-    start = refined(replace(problem, deadline=deadline - 0.75 * time_limit))
-    return bound_optimum(problem, start.core)
+    pool = Pool.of(objective, tasks, weights, excluded=banned, split=False)
+    return bound_from_scratch(Problem(pool, k, core, pinned.tolist(), deadline=deadline))
 
 
 def _sizes(objective: Objective, k: int, core: int | None) -> tuple[int, int]:
@@ -187,20 +150,6 @@ def _pins_and_bans(
         raise InputError(f"pin holds {len(pinned)} items, more than core={core}; pin fewer or raise core")
     check_room(k, n, "pin", pinned, "ban", banned)
     return pinned, banned
-
-
-def _pool(
-    objective: Objective,
-    tasks: Any,
-    weights: Any,
-    client: Any,
-    banned: Any,
-    optimizer: Optimizer,
-    *,
-    split: bool,
-) -> Pool:
-    shards, weights = shard_tasks(objective, tasks, weights, client, split=split)
-    return Pool(objective, shards, weights, Allowed(objective.n_items, banned), optimizer)
 
 
 def _deadline(started: float, time_limit: float | None) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 from metagreedy import threads as threading
 from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.model.record import Training, describe_guarantees
 from metagreedy.pools.tasks import map_tasks
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
@@ -20,6 +19,7 @@ from metagreedy.search.maximize import check_room
 from metagreedy.search.optimizers import Optimizer
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
+from metagreedy.training.record import Training, describe_guarantees
 
 
 class Model:

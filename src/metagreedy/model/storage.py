@@ -11,13 +11,13 @@ from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.model import container
 from metagreedy.model.fit import METHODS
 from metagreedy.model.model import Model
-from metagreedy.model.record import Training
 from metagreedy.objectives import BUILT_IN, built_in, is_built_in
 from metagreedy.protocol import checks
 from metagreedy.protocol.items import MAX_ITEMS
 from metagreedy.protocol.objective import Objective
 from metagreedy.search.constraints import Constraints
 from metagreedy.search.optimizers import Optimizer
+from metagreedy.training.record import Training
 
 _CUSTOM = "custom"
 _DEEPEST_MIXTURE = 16

@@ -104,14 +104,17 @@ class ClusterTasks:
 
 
 class ClusterShards(Shards):
+    """Shards that are futures, each with the worker that is its home."""
+
     def __init__(self, client: Any, futures: list[Any], homes: list[str]) -> None:
-        self._client, self._futures, self._homes = client, futures, homes
+        super().__init__(futures)
+        self._client, self._homes = client, homes
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         call = _Call(function, *arguments)
         return [
             _submit(self._client, "step", call, future, home=home)
-            for future, home in zip(self._futures, self._homes, strict=True)
+            for future, home in zip(self._shards, self._homes, strict=True)
         ]
 
     def gather(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
@@ -122,7 +125,10 @@ class ClusterShards(Shards):
         return type(self)(self._client, self._submit(function, *arguments), self._homes)
 
     def apply(self, function: Callable[..., object], *arguments: Any) -> None:
-        self._futures = self._submit(_changed_copy, function, *arguments)
+        self._shards = self._submit(_changed_copy, function, *arguments)
 
     def copy(self) -> Self:
-        return type(self)(self._client, self._futures, self._homes)
+        return type(self)(self._client, self._shards, self._homes)
+
+    def only(self) -> None:
+        return None

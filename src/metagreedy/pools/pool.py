@@ -2,54 +2,90 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard, Shards
-from metagreedy.protocol.objective import Objective
+from metagreedy.pools.tasks import is_bag, shard_tasks, task_list
+from metagreedy.protocol.checks import NO_ITEMS
+from metagreedy.protocol.objective import Objective, State
 from metagreedy.protocol.picks import Allowed, ItemTree, Picks, Subset
-from metagreedy.protocol.state import State
 from metagreedy.search.branch import best_in_tree
-from metagreedy.search.optimizers import Optimizer
+from metagreedy.search.optimizers import LAZY, Optimizer
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pool:
-    """The training tasks with nothing picked yet."""
+    """All training tasks, wherever they live, with the core and the personal picks made so far."""
 
     objective: Objective
+    tasks: Any
+    client: Any
     shards: Shards
     weights: Array
     allowed: Allowed
     optimizer: Optimizer
+    core: list[int] = field(default_factory=list)
 
-    def plan(self, core: Iterable[int] = ()) -> "Plan":
-        """A plan that starts from these shared items."""
-        plan = Plan(self, self.shards.copy(), [])
-        plan.share(core)
-        return plan
+    @classmethod
+    def of(
+        cls,
+        objective: Objective,
+        tasks: Any,
+        weights: Any = None,
+        *,
+        client: Any = None,
+        excluded: Array = NO_ITEMS,
+        optimizer: Optimizer = LAZY,
+        split: bool = True,
+    ) -> Self:
+        """Check the tasks and their weights, and place them, with nothing picked yet.
 
-    def served(self, core: Iterable[int], personal: int) -> float:
-        """The mean value when each task completes this core greedily, as it will in use."""
-        plan = self.plan(core)
-        plan.add_personal(personal)
-        return plan.value()
+        Args:
+            objective: What scores the tasks.
+            tasks: A list of tasks or, with `client`, a Dask bag.
+            weights: One weight per task; by default all the same.
+            client: A Dask client, to keep the tasks on its workers.
+            excluded: The sorted positions that are never picked.
+            optimizer: How picks are made.
+            split: Off, the tasks stay in one shard, which `shards.only()` then gives.
+
+        Raises:
+            InputError: If a task or the weights cannot be used.
+        """
+        tasks = tasks if is_bag(tasks) else task_list(tasks)
+        shards, weights = shard_tasks(objective, tasks, weights, client, split=split)
+        return cls(objective, tasks, client, shards, weights, Allowed(objective.n_items, excluded), optimizer)
+
+    @property
+    def n_tasks(self) -> int:
+        return len(self.weights)
+
+    def in_one_shard(self) -> "Pool":
+        """The same tasks with nothing picked, on this machine, in one shard, and searched exactly."""
+        return Pool.of(self.objective, self.tasks, self.weights, excluded=self.allowed.excluded, split=False)
+
+    def holding(self, items: Iterable[int]) -> Self:
+        """A copy that also has these items in its core."""
+        twin = replace(self, shards=self.shards.copy(), core=self.core.copy())
+        twin.share(items)
+        return twin
+
+    def value(self) -> float:
+        """The weighted mean over tasks of f(core and personal picks)."""
+        return self.mean(self.shards.total(Shard.value))
 
     def mean(self, total: float) -> float:
         return total / math.fsum(self.weights.tolist())
 
-
-class Plan:
-    """A core and each task's personal picks, in the making."""
-
-    def __init__(self, pool: Pool, shards: Shards, core: list[int]) -> None:
-        self._pool, self.shards, self.core = pool, shards, core
-
-    def value(self) -> float:
-        """The weighted mean over tasks of f(core and personal picks)."""
-        return self._pool.mean(self.shards.total(Shard.value))
+    def served(self, core: Iterable[int], personal: int) -> float:
+        """The mean value when each task completes this core greedily, as it will in use."""
+        pool = self.holding(core)
+        pool.add_personal(personal)
+        return pool.value()
 
     def share(self, items: Iterable[int]) -> None:
         """Put these items in the core."""
@@ -73,10 +109,10 @@ class Plan:
         """
         if count <= 0:
             return
-        pool, shard = self._pool, self.shards.only()
-        allowed = replace(pool.allowed, among=among).without(np.array([*self.core, *exclude], np.int64))
-        state = shard.total if shard else _AllShards(self.shards, pool.objective.item_tree, on_pick)
-        picks = self._optimizer().extend(state, count, allowed).items[0]
+        allowed = replace(self.allowed, among=among).without(np.array([*self.core, *exclude], np.int64))
+        shard = self.shards.only()
+        state = shard.total if shard else _Sum(self.shards, self.objective.item_tree, on_pick)
+        picks = self._shared_optimizer().extend(state, count, allowed).items[0]
         picks = picks[picks >= 0]
         self.core += picks.tolist()
         if fill and len(picks) < count:
@@ -85,18 +121,13 @@ class Plan:
     def add_personal(self, count: int, among: Subset | None = None) -> None:
         """Let each task make `count` greedy picks of its own."""
         if count > 0:
-            self.shards.apply(
-                _extend_each, self._pool.optimizer, count, replace(self._pool.allowed, among=among)
-            )
+            self.shards.apply(_extend_each, self.optimizer, count, replace(self.allowed, among=among))
 
-    def _optimizer(self) -> Optimizer:
+    def _shared_optimizer(self) -> Optimizer:
         """Shared picks that are made one call at a time must not all see the same sample."""
-        optimizer = self._pool.optimizer
-        return (
-            replace(optimizer, seed=optimizer.seed + sum(self.core))
-            if optimizer.name == "stochastic"
-            else optimizer
-        )
+        if self.optimizer.name != "stochastic":
+            return self.optimizer
+        return replace(self.optimizer, seed=self.optimizer.seed + sum(self.core))
 
 
 def _add(shard: Shard, items: Array) -> None:
@@ -115,8 +146,8 @@ def _bounds(shard: Shard, nodes: Array) -> Array:
     return shard.total.gain_bounds(nodes)
 
 
-class _AllShards(State):
-    """The sum of all tasks. Only batches of candidates go out, and only partial sums come back."""
+class _Sum(State):
+    """All shards as one state. Only batches of candidates go out, and only partial sums come back."""
 
     def __init__(self, shards: Shards, tree: ItemTree | None, on_pick: Callable[[], None]) -> None:
         self._shards, self._tree, self._on_pick = shards, tree, on_pick

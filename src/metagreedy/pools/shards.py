@@ -1,16 +1,15 @@
 """A share of the training tasks, and the few ways to reach all shares wherever they live."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from metagreedy import threads
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.pools.memory import bytes_held
 from metagreedy.protocol.batch import Batch
-from metagreedy.protocol.objective import Objective
-from metagreedy.protocol.state import State
+from metagreedy.protocol.objective import Objective, State
 
 Result = TypeVar("Result")
 
@@ -20,11 +19,14 @@ _MOST_SHARDS = 32
 
 
 class Shard:
+    """Some of the training tasks: a batch, and a weight for each task in it."""
+
     def __init__(self, batch: Batch, weights: Array) -> None:
         self.batch, self.weights = batch, weights
 
     @cached_property
     def total(self) -> State:
+        """The weighted sum of the tasks. Adding to it adds to all of them."""
         return self.batch.total(self.weights)
 
     def copy(self) -> Self:
@@ -34,8 +36,7 @@ class Shard:
         return exact_sum(self.batch.values() * self.weights)
 
     def __sizeof__(self) -> int:
-        # A scheduler moves work to data that it believes to be large, and data to work otherwise.
-        return 2**20 + 2**12 * len(self.batch)
+        return bytes_held(self)
 
 
 def exact_sum(values: Array) -> tuple[float, float]:
@@ -45,38 +46,12 @@ def exact_sum(values: Array) -> tuple[float, float]:
     return rounded, math.fsum([*terms, -rounded])
 
 
-class Shards(ABC):
-    """One object per shard. The functions and arguments given to it must pickle."""
+class Shards:
+    """Runs a function on every shard: here on threads, and in `ClusterShards` on a cluster's workers.
 
-    @abstractmethod
-    def gather(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
-        """function(shard, *arguments) for each shard, which it must not change."""
+    For the cluster's sake, the functions and their arguments must pickle.
+    """
 
-    @abstractmethod
-    def map(self, function: Callable[..., Any], *arguments: Any) -> "Shards":
-        """As `gather`, but the results stay where the shards are."""
-
-    @abstractmethod
-    def apply(self, function: Callable[..., object], *arguments: Any) -> None:
-        """Let the function change each shard. Shards must have a `copy` method."""
-
-    @abstractmethod
-    def copy(self) -> "Shards": ...
-
-    def only(self) -> Any:
-        """The shard, if there is just one and it is in this process."""
-        return None
-
-    def total(self, function: Callable[..., tuple[float, float]]) -> float:
-        """The sum of each shard's `exact_sum`."""
-        return math.fsum(term for terms in self.gather(function) for term in terms)
-
-    def add_up(self, function: Callable[..., Array], *arguments: Any) -> Array:
-        first, *rest = self.gather(function, *arguments)
-        return sum(rest, first)
-
-
-class ThreadShards(Shards):
     def __init__(self, shards: list[Any]) -> None:
         self._shards = shards
 
@@ -94,16 +69,28 @@ class ThreadShards(Shards):
         )
 
     def gather(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+        """function(shard, *arguments) for each shard, which it must not change."""
         return threads.spread(lambda shard: function(shard, *arguments), self._shards)
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> Self:
+        """As `gather`, but the results stay where the shards are, and stand in for them."""
         return type(self)(self.gather(function, *arguments))
 
     def apply(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Let the function change each shard. Shards must have a `copy` method."""
         self.gather(function, *arguments)
 
     def copy(self) -> Self:
         return type(self)([shard.copy() for shard in self._shards])
 
     def only(self) -> Any:
+        """The shard, if there is just one and it is in this process."""
         return self._shards[0] if len(self._shards) == 1 else None
+
+    def total(self, function: Callable[..., tuple[float, float]], *arguments: Any) -> float:
+        """The sum of each shard's `exact_sum`."""
+        return math.fsum(term for terms in self.gather(function, *arguments) for term in terms)
+
+    def add_up(self, function: Callable[..., Array], *arguments: Any) -> Array:
+        first, *rest = self.gather(function, *arguments)
+        return sum(rest, first)

@@ -9,7 +9,7 @@ from metagreedy import threads
 from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.cluster import ClusterTasks
-from metagreedy.pools.shards import Shards, ThreadShards
+from metagreedy.pools.shards import Shards
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
 
@@ -63,7 +63,7 @@ def shard_tasks(
     weights = weights / weights.max()
     if isinstance(placed, ClusterTasks):
         return placed.shards(objective, weights), weights
-    return ThreadShards.of(objective, placed, weights, split=split), weights
+    return Shards.of(objective, placed, weights, split=split), weights
 
 
 def map_tasks(

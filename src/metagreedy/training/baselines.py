@@ -3,15 +3,16 @@
 import numpy as np
 
 from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.record import Training
 
 
 def greedy_train(problem: Problem) -> Learned:
-    plan = problem.start()
-    plan.add_shared(
-        problem.open_places, on_pick=problem.counter("greedy on all tasks", len(plan.core), problem.k)
+    pool = problem.start()
+    pool.add_shared(
+        problem.open_places, on_pick=problem.counter("greedy on all tasks", len(pool.core), problem.k)
     )
-    value = plan.value()
-    return Learned(plan.core, value, value)
+    value = pool.value()
+    return Learned(pool.core, Training(pool.n_tasks, value, value))
 
 
 def random(problem: Problem) -> Learned:
@@ -19,4 +20,4 @@ def random(problem: Problem) -> Learned:
     drawn = np.random.default_rng(problem.seed).choice(free, problem.k - len(problem.pinned), replace=False)
     core = problem.pinned + drawn.tolist()
     value = problem.served(core)
-    return Learned(core, value, value)
+    return Learned(core, Training(problem.pool.n_tasks, value, value))

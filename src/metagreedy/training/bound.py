@@ -6,31 +6,38 @@ is any levels t >= 0, and the formula is the Lagrangian dual of the MILP; subgra
 For other objectives the states are sets met along greedy runs.
 """
 
+import time
+from dataclasses import replace
+
 import numpy as np
 
 from metagreedy import threads
 from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.pools.shards import Shard
-from metagreedy.protocol.best_score import Levels
 from metagreedy.protocol.picks import Allowed
 from metagreedy.protocol.state import State
 from metagreedy.training.problem import Problem
+from metagreedy.training.refined import refined
 
+BOUND_SECONDS = 20.0
 _MOST_STEPS = 1500
 # The step shrinks after so many steps without progress, and the descent ends when it is this small.
 _PATIENCE, _SMALLEST_STEP = 25, 0.004
 _MOMENTUM = 0.9
 
 
+def bound_from_scratch(problem: Problem) -> float:
+    # A good core sets the step size well, but most of the time belongs to the bound.
+    start = refined(replace(problem, deadline=time.monotonic() + problem.seconds_left() / 4))
+    return bound_optimum(problem, start.core)
+
+
 def bound_optimum(problem: Problem, core: list[int]) -> float:
     """`core` is a good core, from which the search for a tight bound starts. Any one gives a valid bound."""
-    plan = problem.pool.plan(core)
-    plan.add_personal(problem.k - len(core))
-    shard: Shard = plan.shards.only()
-    if isinstance(shard.batch.states()[0], Levels):
-        total = _descend(problem, shard)
-    else:
-        total = _along_greedy(problem, core)
+    pool = problem.pool.holding(core)
+    pool.add_personal(problem.k - len(core))
+    shard: Shard = pool.shards.only()
+    total = _descend(problem, shard) if shard.batch.level_states() else _along_greedy(problem, core)
     # Each of the largest gains may be short by a tie's width, and sums round.
     return problem.pool.mean(total + abs(total) * 4 * (problem.k + 10) * TIE)
 
@@ -39,7 +46,7 @@ def _largest(state: State, count: int, allowed: Allowed) -> tuple[Array, float]:
     """The items of largest gain, and the sum of those gains."""
     if count == 0:
         return np.empty(0, np.int64), 0.0
-    if isinstance(state, Levels) and (picks := state.largest(count, allowed)) is not None:
+    if hasattr(state, "largest") and (picks := state.largest(count, allowed)) is not None:
         return picks.items[picks.items >= 0], float(picks.gains.sum())
     items = allowed.items()
     gains = state.gains(items)
@@ -74,13 +81,13 @@ def _along_greedy(problem: Problem, core: list[int]) -> float:
         else:
             shared.add_personal(step)
         alone.add_personal(step)
-        best = min(best, *(_ceiling(problem, plan.shards.only())[0] for plan in (shared, alone)))
+        best = min(best, *(_ceiling(problem, pool.shards.only())[0] for pool in (shared, alone)))
     return best
 
 
 def _descend(problem: Problem, shard: Shard) -> float:
     """Polyak steps towards the value of the known core, with momentum."""
-    states = [state for state in shard.batch.states() if isinstance(state, Levels)]
+    states = shard.batch.level_states() or ()
     # Pinned items are in every solution, which levels no lower than their scores account for.
     floor = np.concatenate([state.levels for state in problem.start().shards.only().batch.states()])
     weights = np.concatenate(

@@ -8,10 +8,10 @@ import numpy as np
 from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard
-from metagreedy.protocol.best_score import Levels
 from metagreedy.search.lazy import first_best
 from metagreedy.training.milp import solve_milp
 from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.record import Training
 
 # Sets of k times tasks, and that again times the cores within a set. Each limit takes some seconds.
 _MOST_SETS = 300_000
@@ -26,7 +26,7 @@ def exact(problem: Problem) -> Learned:
     size = problem.k - len(problem.pinned)
     sets = _capped_count(len(free), size) * len(shard.batch)
     enumerable = sets <= _MOST_SETS and sets * _capped_count(size, problem.open_places) <= _MOST_UPDATES
-    if isinstance(shard.batch.states()[0], Levels) and not (enumerable and sets <= _FEW_SETS):
+    if shard.batch.level_states() and not (enumerable and sets <= _FEW_SETS):
         return solve_milp(problem, shard, free)
     if not enumerable:
         raise InputError(
@@ -57,4 +57,4 @@ def _enumerate(problem: Problem, shard: Shard, free: Array) -> Learned:
     totals = np.array([best[core] @ shard.weights for core in cores])
     place = first_best(totals, 0.0) or 0
     chosen, optimum = problem.pinned + list(cores[place]), problem.pool.mean(float(totals[place]))
-    return Learned(chosen, problem.served(chosen), optimum, gap=0.0)
+    return Learned(chosen, Training(problem.pool.n_tasks, problem.served(chosen), optimum, gap=0.0))

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from metagreedy import highs
 from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard
-from metagreedy.protocol.best_score import Levels
-from metagreedy.training import highs
 from metagreedy.training.paper import meta_greedy
 from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.record import Training
 
 _DEFAULT_SECONDS = 60.0
 _MOST_SCORES = 20_000_000
@@ -31,9 +31,9 @@ def solve_milp(problem: Problem, shard: Shard, free: Array) -> Learned:
 
     tasks, rows, items, worth = _pairs(shard, free)
     greedy, base = meta_greedy(problem), problem.start().value()
-    planned = greedy.planned_value or 0.0
+    planned = greedy.training.planned_value or 0.0
     if planned <= base:  # Greedy gains nothing only where nothing can be gained.
-        return Learned(greedy.core, greedy.value, planned, gap=0.0)
+        return Learned(greedy.core, Training(problem.pool.n_tasks, greedy.training.value, planned, gap=0.0))
     unit = (planned - base) / _SCALE
     choices = len(free) * (1 + len(shard.batch) * (problem.personal > 0))
     seconds = problem.seconds_left()
@@ -51,18 +51,18 @@ def solve_milp(problem: Problem, shard: Shard, free: Array) -> Learned:
     value = problem.served(core)
     planned = max(planned, value)
     if result.status == 0:
-        return Learned(core, value, planned, gap=0.0)
+        return Learned(core, Training(problem.pool.n_tasks, value, planned, gap=0.0))
     dual = result.get("mip_dual_bound")
     ceiling = base - dual * unit if dual is not None and np.isfinite(dual) else np.inf
     row_tops = np.zeros(rows.max() + 1)
     np.maximum.at(row_tops, rows, worth)
     ceiling = min(ceiling, base + problem.pool.mean(float(row_tops.sum())))
-    return Learned(core, value, planned, gap=max(0.0, 1 - planned / ceiling))
+    return Learned(core, Training(problem.pool.n_tasks, value, planned, gap=max(0.0, 1 - planned / ceiling)))
 
 
 def _pairs(shard: Shard, free: Array) -> tuple[Array, ...]:
     """Task, row, place in `free` and weighted score of every pair that can add value."""
-    states = [state for state in shard.batch.states() if isinstance(state, Levels)]
+    states = shard.batch.level_states() or ()
     scores = sum(len(state.levels) for state in states) * len(free)
     found, first_row = [], 0
     for task, state in enumerate(states if scores <= _MOST_SCORES else []):

@@ -1,56 +1,57 @@
 """Algorithms 1 to 4 of Adibi, Mokhtari and Hassani, as printed."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from metagreedy.kernels.shared.jit import TIE
 from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.record import Training
 
 
 def core_first(problem: Problem) -> Learned:
     """Algorithm 1."""
-    plan = problem.start()
-    plan.add_shared(problem.open_places, on_pick=problem.counter("core first", len(plan.core), problem.core))
-    beta = plan.value()
-    plan.add_personal(problem.personal)
-    value = plan.value()
-    return Learned(plan.core, value, value, order="core-first", beta=beta)
+    pool = problem.start()
+    pool.add_shared(problem.open_places, on_pick=problem.counter("core first", len(pool.core), problem.core))
+    beta = pool.value()
+    pool.add_personal(problem.personal)
+    value = pool.value()
+    return Learned(pool.core, Training(pool.n_tasks, value, value, "core-first", beta=beta))
 
 
 def personal_first(problem: Problem) -> Learned:
     """Algorithm 2."""
-    plan = problem.start()
-    plan.add_personal(problem.personal)
-    gamma = plan.value()
-    plan.add_shared(
-        problem.open_places, on_pick=problem.counter("personal first", len(plan.core), problem.core)
+    pool = problem.start()
+    pool.add_personal(problem.personal)
+    gamma = pool.value()
+    pool.add_shared(
+        problem.open_places, on_pick=problem.counter("personal first", len(pool.core), problem.core)
     )
-    return Learned(plan.core, problem.served(plan.core), plan.value(), order="personal-first", gamma=gamma)
+    served, planned = problem.served(pool.core), pool.value()
+    return Learned(pool.core, Training(pool.n_tasks, served, planned, "personal-first", gamma=gamma))
 
 
 def meta_greedy(problem: Problem) -> Learned:
     """Algorithm 3: the better of the two orders, each judged with its own personal picks."""
     first, second = core_first(problem), personal_first(problem)
-    winner = second if beats(second.planned_value, first.planned_value) else first
-    return replace(winner, beta=first.beta, gamma=second.gamma)
+    winner = second if beats(second.training.planned_value, first.training.planned_value) else first
+    return winner.noting(beta=first.training.beta, gamma=second.training.gamma)
 
 
 def randomized(problem: Problem) -> Learned:
     """Algorithm 4."""
-    plan, personal, coin = problem.start(), 0, np.random.default_rng(problem.seed)
-    while personal < problem.personal and len(plan.core) < problem.core:
-        problem.report("randomized", len(plan.core) + personal, problem.k)
+    pool, personal, coin = problem.start(), 0, np.random.default_rng(problem.seed)
+    while personal < problem.personal and len(pool.core) < problem.core:
+        problem.report("randomized", len(pool.core) + personal, problem.k)
         if coin.random() < problem.core / problem.k:
-            plan.add_shared(1)
+            pool.add_shared(1)
         else:
-            plan.add_personal(1)
+            pool.add_personal(1)
             personal += 1
-    plan.add_shared(
-        problem.core - len(plan.core), on_pick=problem.counter("randomized", len(plan.core), problem.core)
+    pool.add_shared(
+        problem.core - len(pool.core), on_pick=problem.counter("randomized", len(pool.core), problem.core)
     )
-    plan.add_personal(problem.personal - personal)
-    return Learned(plan.core, problem.served(plan.core), plan.value(), order="randomized")
+    pool.add_personal(problem.personal - personal)
+    served, planned = problem.served(pool.core), pool.value()
+    return Learned(pool.core, Training(pool.n_tasks, served, planned, "randomized"))
 
 
 def beats(value: float | None, other: float | None) -> bool:

@@ -3,16 +3,20 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
+from typing import Any, Self
 
-from metagreedy.pools.pool import Plan, Pool
+from metagreedy.pools.pool import Pool
+from metagreedy.training.record import Training
 
 Progress = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
 class Problem:
+    """The pool of tasks, and what to learn from it: sizes, pins, a warm start and a deadline."""
+
     pool: Pool
     k: int
     core: int
@@ -33,8 +37,9 @@ class Problem:
         """How many core items are left to choose."""
         return self.core - len(self.pinned)
 
-    def start(self) -> Plan:
-        return self.pool.plan(self.pinned)
+    def start(self) -> Pool:
+        """A copy of the pool that holds the pinned items, for a method to pick in."""
+        return self.pool.holding(self.pinned)
 
     def served(self, core: list[int]) -> float:
         return self.pool.served(core, self.k - len(core))
@@ -55,15 +60,12 @@ class Problem:
 
 @dataclass(frozen=True)
 class Learned:
-    """Values are weighted means over the training tasks. `Training` describes the fields."""
+    """What a method found: the core, the record of its training, and perhaps a shortlist."""
 
     core: list[int]
-    value: float
-    planned_value: float | None = None
+    training: Training
     shortlist: list[int] | None = None
-    order: str | None = None
-    beta: float | None = None
-    gamma: float | None = None
-    swaps: int | None = None
-    upper_bound: float | None = None
-    gap: float | None = None
+
+    def noting(self, **facts: Any) -> Self:
+        """The same, with these fields of the record replaced."""
+        return replace(self, training=replace(self.training, **facts))

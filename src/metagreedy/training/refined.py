@@ -16,6 +16,7 @@ from metagreedy.errors import InputError
 from metagreedy.protocol.picks import Subset
 from metagreedy.training.paper import beats, core_first, personal_first, randomized
 from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.record import Training
 
 _CORE_ALONE = 0.1
 _NUDGE = 5e-4
@@ -34,28 +35,30 @@ def refined(problem: Problem) -> Learned:
 
 def _cold_start(problem: Problem) -> Learned:
     first, second = core_first(problem), personal_first(problem)
-    best = second if beats(second.value, first.value) else first
-    if problem.seconds_left() > 0 and beats((third := randomized(problem)).value, best.value):
+    best = second if beats(second.training.value, first.training.value) else first
+    if problem.seconds_left() > 0 and beats(
+        (third := randomized(problem)).training.value, best.training.value
+    ):
         best = third
-    planned = max(first.planned_value or 0.0, second.planned_value or 0.0)
-    return replace(best, beta=first.beta, gamma=second.gamma, planned_value=planned)
+    planned = max(first.training.planned_value or 0.0, second.training.planned_value or 0.0)
+    return best.noting(beta=first.training.beta, gamma=second.training.gamma, planned_value=planned)
 
 
 def _warm_start(problem: Problem, old: list[int]) -> Learned:
     """The old core, less what is banned or no longer fits, with any open places filled."""
     banned = set(problem.pool.allowed.excluded.tolist())
     kept = [item for item in old if item not in banned and item not in problem.pinned]
-    plan = problem.pool.plan(problem.pinned + kept[: problem.open_places])
-    if len(plan.core) < problem.core:
-        plan.add_personal(problem.personal // 2)
-        plan.add_shared(problem.core - len(plan.core))
-    forced = len({*plan.core} - {*old})
+    pool = problem.pool.holding(problem.pinned + kept[: problem.open_places])
+    if len(pool.core) < problem.core:
+        pool.add_personal(problem.personal // 2)
+        pool.add_shared(problem.core - len(pool.core))
+    forced = len({*pool.core} - {*old})
     if problem.max_changes is not None and forced > problem.max_changes:
         raise InputError(
             f"max_changes={problem.max_changes} is too few: pins, bans, missing items and the core's size "
             f"already bring in {forced} new items; raise it"
         )
-    return Learned(plan.core, problem.served(plan.core), order="warm-start")
+    return Learned(pool.core, Training(pool.n_tasks, problem.served(pool.core), order="warm-start"))
 
 
 def _swap(problem: Problem, start: Learned) -> Learned:
@@ -72,20 +75,20 @@ def _swap(problem: Problem, start: Learned) -> Learned:
         quiet += 1
         for core in _replacements(problem, best.core, len(problem.pinned) + tried % problem.open_places):
             trial = _judge(problem, core)
-            if beats(trial.merit, best.merit) and not beats(start.value, trial.served):
+            if beats(trial.merit, best.merit) and not beats(start.training.value, trial.served):
                 # Swaps that only nudge an item would otherwise keep the rounds going for no gain in use.
                 if not problem.personal or trial.merit - best.merit > _NUDGE * abs(best.merit):
                     quiet = 1
                 best, swaps = trial, swaps + 1
                 break
-    return replace(start, core=best.core, value=best.served, swaps=swaps)
+    return Learned(best.core, replace(start.training, value=best.served, swaps=swaps))
 
 
 def _judge(problem: Problem, core: list[int]) -> _Judged:
-    plan = problem.pool.plan(core)
-    alone = plan.value()
-    plan.add_personal(problem.personal)
-    served = plan.value()
+    pool = problem.pool.holding(core)
+    alone = pool.value()
+    pool.add_personal(problem.personal)
+    served = pool.value()
     return _Judged(core, served, served + _CORE_ALONE * alone)
 
 
@@ -93,12 +96,12 @@ def _replacements(problem: Problem, core: list[int], at: int) -> Iterator[list[i
     """The core with the best shared item in one place: after half of the personal picks, and before any."""
     rest, seen = core[:at] + core[at + 1 :], {core[at]}
     for personal in sorted({(problem.personal + 1) // 2, 0}, reverse=True):
-        plan = problem.pool.plan(rest)
-        plan.add_personal(personal)
-        plan.add_shared(1, among=_newcomers(problem, rest))
-        if len(plan.core) == len(core) and plan.core[-1] not in seen:
-            seen.add(plan.core[-1])
-            yield [*core[:at], plan.core[-1], *core[at + 1 :]]
+        pool = problem.pool.holding(rest)
+        pool.add_personal(personal)
+        pool.add_shared(1, among=_newcomers(problem, rest))
+        if len(pool.core) == len(core) and pool.core[-1] not in seen:
+            seen.add(pool.core[-1])
+            yield [*core[:at], pool.core[-1], *core[at + 1 :]]
 
 
 def _newcomers(problem: Problem, rest: list[int]) -> Subset | None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from metagreedy.kernels.rows.swaps import swap_gains
 from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.pools.memory import bytes_held
 from metagreedy.pools.shards import Shard, exact_sum
-from metagreedy.protocol.best_score import Levels
 from metagreedy.protocol.state import State
 from metagreedy.search.lazy import first_best
 
@@ -26,7 +26,7 @@ class KeptSets(ABC):
 
     @staticmethod
     def of(shard: Shard, room: int) -> "KeptSets":
-        return (_ByLevels if isinstance(shard.batch.states()[0], Levels) else _ByLeavingOut)(shard, room)
+        return (_ByLevels if shard.batch.level_states() else _ByLeavingOut)(shard, room)
 
     def copy(self) -> Self:
         twin = copy(self)
@@ -34,7 +34,7 @@ class KeptSets(ABC):
         return twin
 
     def __sizeof__(self) -> int:
-        return self._base.__sizeof__()
+        return bytes_held(self)
 
     def value(self) -> tuple[float, float]:
         return exact_sum(
@@ -96,8 +96,7 @@ class _ByLevels(KeptSets):
 
     def _look(self) -> None:
         self._floor, self._best, self._second = (
-            [state for state in shard.batch.states() if isinstance(state, Levels)]
-            for shard in (self._base, self._now, self._runners_up)
+            shard.batch.level_states() or () for shard in (self._base, self._now, self._runners_up)
         )
 
     def copy(self) -> Self:
@@ -124,7 +123,8 @@ class _ByLevels(KeptSets):
         return total[:, None]
 
     def _state(self, task: int) -> State:
-        return self._best[task]
+        state: State = self._best[task]
+        return state
 
     def _parts(self, task: int, places: Array, width: int) -> list[Array]:
         step = max(1, _SCORES_AT_ONCE // max(1, width * len(self._best[task].levels)))

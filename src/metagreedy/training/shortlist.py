@@ -3,6 +3,7 @@
 import numpy as np
 
 from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.record import Training
 
 _DEFAULT_ITEMS_PER_PICK = 15
 
@@ -12,26 +13,27 @@ def shortlist(problem: Problem) -> Learned:
     size = list_size(problem, _DEFAULT_ITEMS_PER_PICK * problem.k)
     listed: list[int] = []
     while len(listed) < size:
-        plan = problem.start()
-        plan.add_shared(
+        pool = problem.start()
+        pool.add_shared(
             size - len(listed),
             exclude=listed,
             fill=False,
             on_pick=problem.counter("shortlist", len(listed), size),
         )
-        if plan.core == problem.pinned:
-            plan.add_shared(size - len(listed), exclude=listed)
-        listed += plan.core[len(problem.pinned) :]
-    return Learned(problem.pinned, served_from_list(problem, listed, problem.core), shortlist=listed)
+        if pool.core == problem.pinned:
+            pool.add_shared(size - len(listed), exclude=listed)
+        listed += pool.core[len(problem.pinned) :]
+    served = served_from_list(problem, listed, problem.core)
+    return Learned(problem.pinned, Training(problem.pool.n_tasks, served), listed)
 
 
 def served_from_list(problem: Problem, listed: list[int], shared: int) -> float:
-    plan = problem.start()
-    plan.add_personal(
+    pool = problem.start()
+    pool.add_personal(
         shared - len(problem.pinned), problem.pool.objective.index_subset(np.array(listed, np.int64))
     )
-    plan.add_personal(problem.k - shared)
-    return plan.value()
+    pool.add_personal(problem.k - shared)
+    return pool.value()
 
 
 def list_size(problem: Problem, default: int) -> int:

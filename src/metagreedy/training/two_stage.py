@@ -10,6 +10,7 @@ from metagreedy.protocol.picks import Allowed
 from metagreedy.search.branch import best_in_tree
 from metagreedy.search.lazy import first_best
 from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.record import Training
 from metagreedy.training.replacement import KeptSets
 from metagreedy.training.shortlist import list_size, served_from_list
 
@@ -29,7 +30,8 @@ def two_stage(problem: Problem) -> Learned:
         problem.report("replacement greedy", len(listed), size)
     listed += allowed.lowest(size - len(listed), np.empty(0, np.int64)).tolist()
     planned = problem.pool.mean(sets.total(KeptSets.value))
-    return Learned(problem.pinned, served_from_list(problem, listed, problem.k), planned, listed)
+    served = served_from_list(problem, listed, problem.k)
+    return Learned(problem.pinned, Training(problem.pool.n_tasks, served, planned), listed)
 
 
 def _best_offer(problem: Problem, sets: Shards, allowed: Allowed) -> int | None:

@@ -1,0 +1,37 @@
+"""The training methods by name, and one run of training from start to end."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from metagreedy.training import baselines, paper
+from metagreedy.training.bound import BOUND_SECONDS, bound_optimum
+from metagreedy.training.exact import exact
+from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.refined import refined
+from metagreedy.training.shortlist import shortlist
+from metagreedy.training.two_stage import two_stage
+
+METHODS: dict[str, Callable[[Problem], Learned]] = {
+    "refined": refined,
+    "shortlist": shortlist,
+    "meta-greedy": paper.meta_greedy,
+    "core-first": paper.core_first,
+    "personal-first": paper.personal_first,
+    "randomized": paper.randomized,
+    "two-stage": two_stage,
+    "exact": exact,
+    "greedy-train": baselines.greedy_train,
+    "random": baselines.random,
+}
+
+
+def train(problem: Problem, method: str, *, certify: bool = False) -> Learned:
+    """Run one of `METHODS`. With `certify`, also bound what any model of its kind can reach."""
+    learned = METHODS[method](problem)
+    if certify:
+        fixed = problem.core if learned.shortlist is None else len(problem.pinned)
+        pool, deadline = problem.pool.in_one_shard(), time.monotonic() + BOUND_SECONDS
+        bounded = replace(problem, pool=pool, core=fixed, deadline=deadline)
+        learned = learned.noting(upper_bound=bound_optimum(bounded, learned.core))
+    return learned
