@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +14,11 @@ from metagreedy.model.model import Model
 from metagreedy.pools.pool import Pool
 from metagreedy.pools.tasks import is_bag
 from metagreedy.protocol import checks
+from metagreedy.protocol.identity import same_item
 from metagreedy.protocol.objective import Objective, checked_objective
+from metagreedy.protocol.picks import Allowed
+from metagreedy.search.categories import PerCategory
+from metagreedy.search.constraints import Constraints
 from metagreedy.search.maximize import check_room
 from metagreedy.search.optimizers import Optimizer
 from metagreedy.training.bound import BOUND_SECONDS, bound_from_scratch
@@ -45,6 +48,9 @@ def fit(
     weights: Any = None,
     pin: Iterable[int] = (),
     ban: Iterable[int] = (),
+    categories: Iterable[Hashable] | None = None,
+    per_category: PerCategory | None = None,
+    spacing: float | None = None,
     warm_start: Model | None = None,
     max_changes: int | None = None,
     time_limit: float | None = None,
@@ -66,6 +72,7 @@ def fit(
         weights: One weight per task.
         pin: Positions that must be in the core.
         ban: Positions that the model never picks, shared or personal.
+        categories, per_category, spacing: As in `maximize`. The model keeps them for every selection.
         warm_start: An earlier model, whose core "refined" starts from. Items are matched by id.
         max_changes: With `warm_start`, how many new items the core may have.
         time_limit: Seconds after which "refined" stops swapping, or "exact" stops its solver (default 60).
@@ -76,6 +83,7 @@ def fit(
     """
     started = time.monotonic()
     checks.one_of("method", method, METHODS)
+    certify, progress = checks.flag("certify", certify), checks.callback("progress", progress)
     for name, given in (("warm_start", warm_start), ("max_changes", max_changes), ("time_limit", time_limit)):
         if given is not None and method not in TAKEN_BY[name]:
             raise InputError(
@@ -89,12 +97,25 @@ def fit(
     k, core = _sizes(objective, k, core)
     core = k if method in _ALL_SHARED else core
     pinned, banned = _pins_and_bans(objective, k, core, pin, ban)
+    constraints = Constraints.checked(
+        objective, categories=categories, per_category=per_category, spacing=spacing
+    )
+    if constraints is not None:
+        free = Allowed(objective.n_items, banned).without(pinned).mask()
+        constraints.check_feasible(pinned, free, k - len(pinned))
     if shortlist is not None and method in TAKEN_BY["shortlist"]:
         shortlist = checks.whole_number("shortlist", shortlist, core - len(pinned))
     with threading.limit(threads):
         client, split = (None, False) if method == "exact" else (client, True)
         pool = Pool.of(
-            objective, tasks, weights, client=client, excluded=banned, optimizer=search, split=split
+            objective,
+            tasks,
+            weights,
+            client=client,
+            excluded=banned,
+            optimizer=search,
+            constraints=constraints,
+            split=split,
         )
         problem = Problem(pool, k, core, pinned.tolist(), search.seed, shortlist, progress=progress)
         problem = replace(_warmed(problem, warm_start, max_changes), deadline=_deadline(started, time_limit))
@@ -110,6 +131,7 @@ def fit(
         banned=banned,
         optimizer=search,
         training=learned.training,
+        constraints=constraints,
     )
 
 
@@ -168,17 +190,16 @@ def _warmed(problem: Problem, old: Model | None, max_changes: int | None) -> Pro
             f"warm_start must be a model with a fixed core, as fit or load returns it, not {old!r}"
         )
     objective, known = problem.pool.objective, []
+    by_position = old.objective.given_ids is None or objective.given_ids is None
     for item in old.core.tolist():
-        with suppress(InputError):  # An item may have left the catalogue.
+        try:
             known += objective.positions([old.objective.ids[item]])
-            if old.objective.given_ids is None and old.objective.describe_item(
-                item
-            ) != objective.describe_item(known[-1]):
-                break
-    else:
-        cap = None if max_changes is None else checks.whole_number("max_changes", max_changes, 0)
-        return replace(problem, warm_core=known, max_changes=cap)
-    raise InputError(
-        f"warm_start's item {item} is not the same item in this objective; "
-        "reuse warm_start.objective, or give both objectives ids"
-    )
+        except InputError:  # It has left the catalogue.
+            continue
+        if by_position and not same_item(old.objective, objective, item, known[-1]):
+            raise InputError(
+                f"warm_start's item {item} is not the same item in this objective; "
+                "reuse warm_start.objective, or give both objectives ids"
+            )
+    cap = None if max_changes is None else checks.whole_number("max_changes", max_changes, 0)
+    return replace(problem, warm_core=known, max_changes=cap)

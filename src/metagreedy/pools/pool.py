@@ -11,9 +11,11 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard, Shards
 from metagreedy.pools.tasks import is_bag, shard_tasks, task_list
 from metagreedy.protocol.checks import NO_ITEMS
-from metagreedy.protocol.objective import Objective, State
+from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.picks import Allowed, ItemTree, Picks, Subset
+from metagreedy.protocol.state import State
 from metagreedy.search.branch import best_in_tree
+from metagreedy.search.constraints import Constraints
 from metagreedy.search.optimizers import LAZY, Optimizer
 
 
@@ -28,6 +30,7 @@ class Pool:
     weights: Array
     allowed: Allowed
     optimizer: Optimizer
+    constraints: Constraints | None = None
     core: list[int] = field(default_factory=list)
 
     @classmethod
@@ -40,6 +43,7 @@ class Pool:
         client: Any = None,
         excluded: Array = NO_ITEMS,
         optimizer: Optimizer = LAZY,
+        constraints: Constraints | None = None,
         split: bool = True,
     ) -> Self:
         """Check the tasks and their weights, and place them, with nothing picked yet.
@@ -51,6 +55,7 @@ class Pool:
             client: A Dask client, to keep the tasks on its workers.
             excluded: The sorted positions that are never picked.
             optimizer: How picks are made.
+            constraints: The caps and spacing that every selection honours.
             split: Off, the tasks stay in one shard, which `shards.only()` then gives.
 
         Raises:
@@ -58,7 +63,16 @@ class Pool:
         """
         tasks = tasks if is_bag(tasks) else task_list(tasks)
         shards, weights = shard_tasks(objective, tasks, weights, client, split=split)
-        return cls(objective, tasks, client, shards, weights, Allowed(objective.n_items, excluded), optimizer)
+        return cls(
+            objective,
+            tasks,
+            client,
+            shards,
+            weights,
+            Allowed(objective.n_items, excluded),
+            optimizer,
+            constraints,
+        )
 
     @property
     def n_tasks(self) -> int:

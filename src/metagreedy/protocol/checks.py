@@ -134,6 +134,13 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def callback(name: str, value: Any) -> Any:
+    """A function that is told (stage, steps done, steps in all), or None."""
+    if value is not None and not callable(value):
+        raise InputError(f"{name} must be a function of (stage, done, total), such as print, not {value!r}")
+    return value
+
+
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}={value!r} is unknown; choose one of {', '.join(map(repr, choices))}")
