@@ -134,7 +134,8 @@ def _checked_metadata(metadata: Any) -> Any:
     """JSON would turn a tuple into a list and a key into text, and so give back something else."""
     if not isinstance(metadata, dict):
         raise InputError(f"model.metadata must be a dict, not a {type(metadata).__name__}")
-    pending, seen = [("model.metadata", metadata)], set()
+    pending: list[tuple[str, Any]] = [("model.metadata", metadata)]
+    seen = set()
     while pending:
         path, value = pending.pop()
         if isinstance(value, tuple):

@@ -9,7 +9,8 @@ from metagreedy import threads
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.memory import bytes_held
 from metagreedy.protocol.batch import Batch
-from metagreedy.protocol.objective import Objective, State
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.state import State
 
 Result = TypeVar("Result")
 
