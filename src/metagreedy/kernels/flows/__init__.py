@@ -1,0 +1,1 @@
+"""Sending demand to sites of limited capacity."""

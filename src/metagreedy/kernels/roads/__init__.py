@@ -1,0 +1,1 @@
+"""Travel costs: stored in a table, or searched for on a road network."""

@@ -1,0 +1,151 @@
+"""Sites that can each serve only so much."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels.shared.jit import LARGEST, Array
+from metagreedy.protocol import checks
+from metagreedy.protocol.best_score import BestScoreObjective, Levels
+from metagreedy.protocol.flow import Flow
+from metagreedy.protocol.forms import Form
+from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.serving import CostTable, cost_table, levels_of, terms_of
+from metagreedy.protocol.travel.reach import REACH_STEPS
+
+# What the wrapped objective says of its items and tasks holds here too, and is absent if it is absent there.
+_PASSED_ON = frozenset({"cost_terms", "demand_vector", "geographic", "sites", "unit", "within"})
+_PROBED_ITEMS = 16
+
+
+class _Demand(NamedTuple):
+    rows: Levels
+    bonus: float  # for each unit served, on top of its score
+
+    def scores(self, items: Array) -> Array:
+        scores = self.rows.scores(items)
+        return scores + self.bonus * (scores > 0) if self.bonus else scores
+
+
+class Capacitated(Objective):
+    """Another objective whose items can each serve only so much demand. Demand may be split among them.
+
+    The value is that of the best split, which is monotone submodular in the items. Tasks are those of the
+    wrapped objective, and demand is their weights, or one unit per row. `assign` gives the split.
+
+    Args:
+        objective: One that serves each row by its best item, such as `Costs`, `Roads` or `Proximity`.
+        capacity: The most demand that an item serves: one number, or one per item. Infinity is no limit.
+        ids: A name for each item; by default the objective's.
+        titles: A text to show for each item; by default the objective's.
+
+    Raises:
+        InputError: If the objective is of another kind, or a capacity is negative or NaN.
+
+    Example:
+        >>> depots = mg.Capacitated(mg.Costs([[1, 3], [1, 5]]), capacity=6)
+        >>> served = mg.assign(depots, [4, 4], [0, 1])
+        >>> served.load.tolist(), served.mean_cost
+        ([6.0, 2.0], 1.5)
+    """
+
+    thread_safe = True
+    scales_with_demand = False
+
+    def __init__(
+        self,
+        objective: Objective,
+        capacity: Any,
+        *,
+        ids: Iterable[Id] | None = None,
+        titles: Iterable[str] | None = None,
+    ) -> None:
+        if not isinstance(objective, BestScoreObjective):
+            raise InputError(
+                f"objective must serve each row by its best item, which {type(objective).__name__} does not; "
+                "pass one such as Costs, Roads, Proximity or FacilityLocation"
+            )
+        super().__init__(
+            objective.n_items,
+            ids=objective.given_ids if ids is None else ids,
+            titles=objective.titles if titles is None else titles,
+        )
+        self.objective, given = objective, checks.numbers("capacity", capacity).astype(np.float64)
+        if given.shape not in ((), (self.n_items,)):
+            checks.wrong_shape("capacity", given.shape, f"({self.n_items},), or one number")
+        self._given = np.minimum(given, LARGEST)
+        if not (self._given >= 0).all():
+            raise InputError(
+                f"capacity holds {self._given.min():g}; capacities must be numbers of at least 0"
+            )
+        self.task_kind = objective.task_kind
+        self.capacity = np.broadcast_to(given, self.n_items)
+        self._limits = np.broadcast_to(self._given, self.n_items)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _PASSED_ON:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self.objective, name)
+
+    def prepare(self, task: Any) -> _Demand:
+        rows = levels_of(self.objective, task)
+        return _Demand(rows, self._bonus(task, float(rows.weights.sum())))
+
+    def start(self, task: _Demand) -> Flow:
+        return Flow(task.scores, task.rows.weights, self._limits)
+
+    def cost_table(self, task: Any, items: Array) -> CostTable:
+        """The wrapped objective's costs."""
+        return cost_table(self.objective, task, items)
+
+    def split_demand(self, task: Any, items: Array) -> Array:
+        """The (items, rows) demand that each of these items serves in the best split."""
+        scores, demand = self._worth(task, items)
+        flow = Flow(scores.__getitem__, demand, self._limits[items])
+        for slot in range(len(items)):
+            flow.add(slot)
+        return flow.amounts
+
+    def too_close(self, item: int, spacing: float) -> Array:
+        return self.objective.too_close(item, spacing)
+
+    def task_form(self, named: Items) -> Form:
+        return self.objective.task_form(named)
+
+    def saved_arguments(self) -> dict[str, Any]:
+        return {
+            "objective": self.objective,
+            "capacity": self._given if self._given.ndim else float(self._given),
+        }
+
+    def describe_item(self, item: int) -> dict[str, Any]:
+        return self.objective.describe_item(item) | super().describe_item(item)
+
+    def _bonus(self, task: Any, demand: float) -> float:
+        """Where capacities differ, a cheap small site must not win over one that serves more."""
+        terms = terms_of(self.objective)
+        if terms is None or terms.goal != "cost" or self._given.min() >= min(self._given.max(), demand):
+            return 0.0
+        table = self.cost_table(task, np.arange(0, self.n_items, self.n_items // _PROBED_ITEMS + 1))
+        if table.prices is not None:
+            return 0.0
+        worst = table.costs.max(axis=0, initial=0.0, where=np.isfinite(table.costs))
+        return REACH_STEPS * float((worst * table.demand).sum()) / demand
+
+    def _worth(self, task: Any, items: Array) -> tuple[Array, Array]:
+        """What serving a unit of each of the task's own rows is worth, and their demand."""
+        terms = terms_of(self.objective)
+        if terms is None or terms.goal == "score":
+            rows = levels_of(self.objective, task)
+            count = len(rows.weights if terms is None else self.cost_table(task, items[:0]).demand)
+            return rows.scores(items)[:, :count], rows.weights[:count]
+        table = self.cost_table(task, items)
+        usable = table.usable(terms)
+        # No chain of moves costs this much, so the most demand is served, and that at the least cost.
+        dearest = (len(items) + 1) * table.costs.max(initial=0.0, where=usable) or 1.0
+        return np.where(
+            usable, (dearest if table.prices is None else table.prices) - table.costs, 0.0
+        ), table.demand

@@ -1,0 +1,1 @@
+"""The parts from which `Costs` and `Roads` are made."""

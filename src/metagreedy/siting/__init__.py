@@ -1,0 +1,1 @@
+"""A planner's questions about chosen sites: who goes where, and how few would do."""

@@ -1,0 +1,176 @@
+"""The fewest items that reach a share of the demand."""
+
+import time
+from bisect import bisect_left
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.protocol import checks
+from metagreedy.protocol.objective import Objective, checked_objective
+from metagreedy.protocol.serving import serve, terms_of
+from metagreedy.search.maximize import check_room, maximize
+from metagreedy.search.selection import Selection
+from metagreedy.siting.cover import fewest_covering
+
+_DEFAULT_SECONDS = 10.0
+# Greedy does not see smaller gains, and sums round.
+_SHORTFALL = 10 * TIE
+_BOUNDING_STEPS = 8
+
+
+class Fewest(Selection):
+    """The answer of `fewest`.
+
+    Attributes:
+        lower_bound: No fewer items reach the share. If it equals `len(self)`, these are proven the fewest.
+        share: The share that these items reach.
+    """
+
+    __slots__ = ("lower_bound", "share")
+
+    def __init__(self, objective: Objective, chosen: Selection, lower_bound: int, share: float) -> None:
+        is_shared = np.isin(chosen.items, chosen.shared)
+        super().__init__(objective, chosen.items, chosen.gains, chosen.value, is_shared, chosen.evaluations)
+        self.lower_bound, self.share = lower_bound, share
+
+    def to_dict(self) -> dict[str, Any]:
+        """The selection in JSON, with `lower_bound` and `share`."""
+        return super().to_dict() | {"lower_bound": self.lower_bound, "share": self.share}
+
+
+def fewest(
+    objective: Objective,
+    task: Any,
+    share: float = 1.0,
+    *,
+    initial: Iterable[int] = (),
+    exclude: Iterable[int] = (),
+    time_limit: float | None = None,
+) -> Fewest:
+    """Choose as few items as reach a share of the demand: "90% within four minutes".
+
+    Greedy gives a first answer. If that is not provably the fewest, an integer program or swaps improve it.
+
+    Args:
+        objective: One with a limit, such as `Costs(..., within=4)`. Without a limit, `Costs`, `Roads` and
+            `Capacitated` count the demand served at any cost. For any other objective, the share is of the
+            value of all items together.
+        task: One task.
+        share: Above 0 and at most 1.
+        initial: Positions that must be in. They count towards the number.
+        exclude: Positions that must stay out.
+        time_limit: About how many seconds to spend after greedy; by default 10 at most.
+
+    Returns:
+        A `Selection` that also has `lower_bound`, on the number of items, and the `share` that it reaches.
+
+    Raises:
+        InputError: If all items together fall short. The message tells what they reach.
+
+    Example:
+        >>> minutes = mg.Costs([[1, 9, 3], [9, 2, 4], [9, 9, 9], [3, 8, 8]], within=4)
+        >>> chosen = mg.fewest(minutes, [30, 50, 5, 15], share=0.9)
+        >>> len(chosen), chosen.lower_bound, chosen.share
+        (2, 2, 0.95)
+    """
+    n = checked_objective(objective).n_items
+    share = checks.real_number("share", share, high=1.0, above=True)
+    fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
+    check_room(len(fixed), n, "initial", fixed, "exclude", excluded)
+    seconds = _DEFAULT_SECONDS if time_limit is None else checks.real_number("time_limit", time_limit)
+    search = _Search(objective, task, share, fixed, excluded)
+    items = search.greedy()
+    deadline = time.monotonic() + seconds
+    least = search.least_count(items, deadline)
+    if len(items) > least and search.counts_demand and (left := deadline - time.monotonic()) > 0:
+        cover = fewest_covering(objective, task, share, search.candidates, fixed, 0.8 * left)
+        if cover.items is not None and len(cover.items) < len(items) and search.is_enough(cover.items):
+            items = cover.items
+        least = max(least, cover.least)
+    while len(items) > least and time.monotonic() < deadline:
+        fewer = maximize(objective, task, len(items) - 1, fixed, excluded, optimizer="swap").items
+        if not search.is_enough(fewer):
+            break
+        items = fewer
+    in_order = maximize(objective, task, len(items), fixed, np.setdiff1d(np.arange(n), items))
+    return Fewest(objective, in_order, min(least, len(items)), search.share_of(items))
+
+
+class _Search:
+    def __init__(self, objective: Objective, task: Any, share: float, fixed: Array, excluded: Array) -> None:
+        self._objective, self._task, self._share = objective, task, share
+        self._fixed, self._excluded = fixed, excluded
+        self.candidates = np.setdiff1d(np.arange(objective.n_items), excluded)
+        terms = terms_of(objective)
+        goal = "score" if terms is None else terms.goal
+        self._capacity: Array | None = getattr(objective, "capacity", None)
+        self.counts_demand = goal != "score" or self._capacity is not None
+        self._counts_value = goal == "reach" or not self.counts_demand
+        self._whole = (
+            float(serve(objective, task, checks.NO_ITEMS).demand.sum())
+            if self.counts_demand
+            else objective.value(task, range(objective.n_items))
+        )
+
+    def share_of(self, items: Array) -> float:
+        if not self._whole:
+            return 1.0
+        if self._counts_value:
+            return min(self._objective.value(self._task, items) / self._whole, 1.0)
+        return serve(self._objective, self._task, items).share_served
+
+    def is_enough(self, items: Array) -> bool:
+        return self.share_of(items) >= self._share * (1 - _SHORTFALL)
+
+    def greedy(self) -> Array:
+        """The shortest start of greedy's picks that is enough."""
+        items, is_gaining = self._fixed, True
+        if self._capacity is not None and (room := self._capacity[self.candidates].sum()) < self._needed:
+            self._refuse("have room for", room / self._whole)
+        while not self.is_enough(items):
+            if not is_gaining or len(items) == len(self.candidates):
+                self._refuse("reach", self.share_of(items))
+            k = min(2 * len(items) + 1, len(self.candidates))
+            chosen = maximize(self._objective, self._task, k, items, self._excluded)
+            items, is_gaining = chosen.items, chosen.gains[-1] > TIE * chosen.value
+        counts = range(len(items))
+        return items[: bisect_left(counts, True, len(self._fixed), key=lambda k: self.is_enough(items[:k]))]
+
+    def least_count(self, items: Array, deadline: float) -> int:
+        """A lower bound from capacities and from diminishing gains, given greedy's answer."""
+        fixed, free = self._fixed, np.setdiff1d(self.candidates, self._fixed)
+        least = min(len(items) - len(fixed), 1)
+        if self._capacity is not None:
+            least = max(
+                least, _fewest_adding_up(self._capacity[free], self._needed - self._capacity[fixed].sum())
+            )
+        # From any start, the best items of a selection that is enough must make up what is missing.
+        for done in range(len(fixed), len(items), len(items) // _BOUNDING_STEPS + 1):
+            if not self._counts_value or len(fixed) + least == len(items):
+                break
+            batch = self._objective.start_batch([self._task])
+            batch.add(items[:done])
+            state = batch.states()[0]
+            least = max(least, _fewest_adding_up(state.gains(free), self._needed - state.value))
+            if time.monotonic() > deadline:
+                break
+        return len(fixed) + least
+
+    @property
+    def _needed(self) -> float:
+        return self._share * (1 - _SHORTFALL) * self._whole
+
+    def _refuse(self, verb: str, most: float) -> NoReturn:
+        of = "the demand" if self.counts_demand else "the value of all items"
+        raise InputError(
+            f"share={self._share:g} is out of reach: all allowed items together {verb} only "
+            f"{np.floor(most * 1e4) / 100:g}% of {of}; lower the share, or add items or widen the limit"
+        )
+
+
+def _fewest_adding_up(amounts: Array, missing: float) -> int:
+    return int(np.searchsorted(np.append(0.0, np.sort(amounts)[::-1].cumsum()), missing))
