@@ -8,7 +8,6 @@ import typer
 
 from metagreedy.cli.reading_flags import ModelPath, load_model
 from metagreedy.cli.safe_text import printable
-from metagreedy.cli.selections import item_table
 
 _SHOWN_OF_SHORTLIST = 20
 
@@ -35,6 +34,8 @@ def inspect(
 
 
 def _as_text(facts: dict[str, Any]) -> str:
+    from metagreedy.cli.formats import item_table
+
     settings, training = dict(facts["objective"]), dict(facts["training"])
     training.pop("certified_share", None)  # the guarantees give it, rounded the safe way
     k, shared = facts["k"], facts["n_shared"]

@@ -1,97 +1,165 @@
-"""Selections as text. Each format takes them by task name, and yields pieces that end in a line break."""
+"""The flags that say how selections are written, and writing them."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
 
-from metagreedy.cli.safe_text import csv_text
-from metagreedy.cli.terminal import format_table
+from metagreedy.atomic import atomic_writer
+from metagreedy.cli.commands import flag
+from metagreedy.cli.reading_flags import check_output
+from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
+    from metagreedy.cli.answers import Answer
+    from metagreedy.protocol.objective import Objective
     from metagreedy.search.selection import Selection
 
-Selections = Mapping[str, "Selection"]
-_ORDER = ("id", "title", "lat", "lon", "x", "y", "role", "gain")
+OUTPUT = "Output"
 
 
-def as_table(selections: Selections) -> Iterator[str]:
-    """One task in full; of several, the items that all of them share and then a line for each."""
-    answers = [selection.to_dict() for selection in selections.values()]
-    if len(answers) == 1:
-        yield f"{item_table(answers[0]['items'])}\n\nValue: {answers[0]['value']:.6g}\n"
-        return
-    shared = [{item["id"] for item in answer["items"] if item["role"] == "shared"} for answer in answers]
-    everywhere = set.intersection(*shared)
-    if everywhere:
-        core = [item for item in answers[0]["items"] if item["id"] in everywhere]
-        yield f"Shared by all tasks\n{item_table(core, without=('role', 'gain'))}\n\n"
-    rows = [
-        (
-            name,
-            f"{answer['value']:.6g}",
-            "; ".join(_label(i) for i in answer["items"] if i["id"] not in everywhere),
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    JSONL = "jsonl"
+    CSV = "csv"
+    GEOJSON = "geojson"
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    form: Annotated[Format, flag(OUTPUT, None, "How to write the selections.", "--format")] = Format.TABLE
+    output: Annotated[
+        str | None, flag(OUTPUT, "FILE", "Write here, and not to stdout.", "-o", "--output")
+    ] = None
+    assignment: Annotated[
+        str | None,
+        flag(OUTPUT, "FILE", "Also write who is served by which item: CSV, or GeoJSON if so named."),
+    ] = None
+    limit: Annotated[
+        str | None,
+        flag(OUTPUT, "COST", "Give the share of demand within this, as in 4min. It changes no choice."),
+    ] = None
+
+    def check(self, inputs: Iterable[str | None]) -> None:
+        """Before any long work: the outputs can be written, and overwrite no input and not each other."""
+        taken = list(inputs)
+        for path in filter(None, (self.output, self.assignment)):
+            check_output(path, taken)
+            taken.append(path)
+
+    def check_objective(self, objective: "Objective | None") -> None:
+        """Before choosing: the objective has what these flags ask for."""
+        from metagreedy.data.siting.geography import geography_of
+        from metagreedy.protocol.serving import can_assign
+
+        geography = geography_of(objective)
+        in_degrees = geography is not None and geography.geographic
+        if self.form is Format.GEOJSON and not in_degrees:
+            raise InputError(
+                "GeoJSON needs a model of places in degrees, or --sites with coordinates; "
+                "choose another --format"
+            )
+        if self.assignment is not None and (objective is None or not can_assign(objective)):
+            raise InputError("these items serve nobody in particular, so leave out --assignment")
+        if self._assignment_is_geojson and not (geography and in_degrees and geography.locates_demand):
+            raise InputError(
+                "an assignment as GeoJSON needs sites and places in degrees; give them with --sites and "
+                "--places, or name a .csv file"
+            )
+        self._limit(objective)
+
+    def write(
+        self,
+        objective: "Objective | None",
+        selections: Sequence["Selection"],
+        *,
+        names: Sequence[str],
+        tasks: Sequence[Any] | None,
+        from_model: bool = True,
+    ) -> None:
+        """`tasks` is None where they are not known yet. Then there are no loads and no costs."""
+        self.write_answers(
+            objective, self.answers(objective, selections, names, tasks, from_model=from_model)
         )
-        for name, answer in zip(selections, answers, strict=True)
-    ]
-    yield format_table(("task", "value", "other picks"), rows, right=["value"]) + "\n"
+
+    def answers(
+        self,
+        objective: "Objective | None",
+        selections: Sequence["Selection"],
+        names: Sequence[str],
+        tasks: Sequence[Any] | None,
+        *,
+        from_model: bool,
+    ) -> list["Answer"]:
+        from metagreedy.cli.answers import Answer
+        from metagreedy.protocol.serving import can_assign, serve, terms_of
+
+        self.check_objective(objective)
+        if tasks is None and (self.assignment or self.limit):
+            raise InputError(
+                "--assignment and --limit need the demand, which is not known here; leave them out"
+            )
+        terms, limit = objective and terms_of(objective), self._limit(objective)
+        # Programs that read a model's scores get the fields that they know, unless they ask for more.
+        detailed = not from_model or bool(self.assignment or self.limit or (terms and terms.goal != "score"))
+        wanted = detailed or (terms is not None and self.form is Format.TABLE)
+        answers = []
+        for at, (name, selection) in enumerate(zip(names, selections, strict=True)):
+            task, served = None if tasks is None else tasks[at], None
+            if wanted and tasks is not None and objective is not None and can_assign(objective):
+                served = serve(objective, task, selection.items)
+            by_cost = terms is not None and terms.goal == "cost"
+            answers.append(Answer(name, selection, task, served, limit, from_model, detailed, by_cost))
+        return answers
+
+    def write_answers(
+        self,
+        objective: "Objective | None",
+        answers: Sequence["Answer"],
+        row_names: Sequence[object] | None = None,
+    ) -> None:
+        from metagreedy.cli import assignment_files, formats
+
+        # The file comes first, so that it is written even if nobody reads all of the output.
+        if self.assignment is not None and objective is not None:
+            as_text = assignment_files.as_geojson if self._assignment_is_geojson else assignment_files.as_csv
+            _save(self.assignment, as_text(objective, answers, row_names))
+        lines = getattr(formats, f"as_{self.form}")(answers)
+        if self.output is not None:
+            _save(self.output, lines)
+        elif self.form is Format.TABLE:
+            sys.stdout.writelines(lines)
+        else:
+            sys.stdout.buffer.writelines(line.encode() for line in lines)  # UTF-8 whatever the locale
+
+    @property
+    def _assignment_is_geojson(self) -> bool:
+        return (self.assignment or "").lower().endswith((".geojson", ".json"))
+
+    def _limit(self, objective: "Objective | None") -> float | None:
+        from metagreedy.data.siting.units import Amount
+        from metagreedy.protocol.serving import terms_of
+
+        if self.limit is None:
+            return None
+        if objective is None or (terms := terms_of(objective)) is None:
+            raise InputError(
+                "--limit is a distance or a cost, and these items have only scores; leave it out"
+            )
+        return Amount.parse("--limit", self.limit).to(terms.unit)
 
 
-def item_table(items: Sequence[dict[str, Any]], without: Sequence[str] = ()) -> str:
-    keys = [key for key in _keys(items) if key not in without]
-    rows = [
-        [rank, *(f"{item[key]:.6g}" if key == "gain" else _short(item[key]) for key in keys)]
-        for rank, item in enumerate(items, 1)
-    ]
-    return format_table(["#", *keys], rows, right=("#", "lat", "lon", "x", "y", "gain"))
+def _save(path: str, lines: Iterable[str]) -> None:
+    with atomic_writer(path) as file:
+        file.writelines(line.encode() for line in lines)
 
 
-def as_json(selections: Selections) -> Iterator[str]:
-    """One task gives the object that the service gives. Several give a list, each with its `task`."""
-    if len(selections) == 1:
-        yield json.dumps(next(iter(selections.values())).to_dict()) + "\n"
-    else:
-        yield "[\n" + ",\n".join(line.rstrip() for line in as_jsonl(selections)) + "\n]\n"
+def __getattr__(name: str) -> Any:
+    """Until `personalize` uses `OutputFlags`."""
+    if not name.startswith("as_"):
+        raise AttributeError(name)
+    from metagreedy.cli import answers, formats
 
-
-def as_jsonl(selections: Selections) -> Iterator[str]:
-    for name, selection in selections.items():
-        yield json.dumps({"task": name, **selection.to_dict()}) + "\n"
-
-
-def as_csv(selections: Selections) -> Iterator[str]:
-    rows = list(_rows(selections))
-    keys = ["task", "rank", *_keys(rows)]
-    yield csv_text(keys, ([row[key] for key in keys] for row in rows))
-
-
-def as_geojson(selections: Selections) -> Iterator[str]:
-    features = [
-        {
-            "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": [row.pop("lon"), row.pop("lat")]},
-            "properties": row,
-        }
-        for row in _rows(selections)
-    ]
-    yield json.dumps({"type": "FeatureCollection", "features": features}) + "\n"
-
-
-def _rows(selections: Selections) -> Iterator[dict[str, Any]]:
-    for name, selection in selections.items():
-        for rank, item in enumerate(selection.to_dict()["items"], 1):
-            yield {"task": name, "rank": rank, **item}
-
-
-def _keys(items: Sequence[dict[str, Any]]) -> list[str]:
-    return [key for key in _ORDER if key in (items[0] if items else ("id", "role", "gain"))]
-
-
-def _short(value: object) -> object:
-    return round(value, 6) if isinstance(value, float) else value
-
-
-def _label(item: dict[str, Any]) -> str:
-    """Enough to recognise an item by, in a line of several."""
-    place = ", ".join(f"{item[axis]:.7g}" for axis in ("lat", "lon", "x", "y") if axis in item)
-    detail = item.get("title") or (place and f"({place})")
-    return f"{item['id']} {detail}" if detail and detail != item["id"] else str(item["id"])
+    return lambda chosen: getattr(formats, name)([answers.Answer(*pair) for pair in chosen.items()])

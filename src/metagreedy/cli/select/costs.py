@@ -1,0 +1,34 @@
+"""`metagreedy select costs`."""
+
+from metagreedy.cli.constraint_flags import ConstraintFlags
+from metagreedy.cli.reading_flags import Files
+from metagreedy.cli.select.solving import Job, SolveFlags
+from metagreedy.cli.selections import OutputFlags
+from metagreedy.cli.siting_flags import CostFileFlags, CostSiting
+from metagreedy.cli.terminal import progress_bar
+
+
+def costs(
+    files: Files,
+    solving: SolveFlags,
+    siting: CostSiting,
+    constraints: ConstraintFlags,
+    output: OutputFlags,
+    reading: CostFileFlags,
+) -> None:
+    """Choose sites by a table of distances, times or other costs.
+
+    The file is a long table of origin, destination and cost, or a matrix. A pair that is missing has no
+    route. The choice has the least total cost, or with --within reaches the most demand.
+
+    Examples:
+      metagreedy select costs distances.csv -k 4 --certify
+      metagreedy select costs minutes.csv --within 4 --share 90%
+      metagreedy select costs od.csv --demand tracts.csv --sites stores.csv -k 4 --report plan.html
+      metagreedy select costs od.csv -k 6 --require north,south --capacity 5000 --assignment who.csv
+    """
+    job = Job(files, solving, constraints, output)
+    job.begin(siting.files)
+    with progress_bar("Reading"):
+        data = siting.read(files, reading, one_task=True)
+    job.finish(data, reading)

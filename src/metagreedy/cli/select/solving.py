@@ -1,0 +1,147 @@
+"""What `select places`, `costs` and `table` do once the files are read: choose, prove, and write."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from metagreedy.cli.commands import flag
+from metagreedy.cli.constraint_flags import ConstraintFlags
+from metagreedy.cli.judging import parse_share
+from metagreedy.cli.reading_flags import Spelling, check_output
+from metagreedy.cli.selections import OUTPUT, Format, OutputFlags
+from metagreedy.cli.terminal import explain_compilation, note, progress_bar, show_remarks
+from metagreedy.errors import InputError
+
+if TYPE_CHECKING:
+    from metagreedy.cli.answers import Answer
+    from metagreedy.data.dataset import Dataset
+    from metagreedy.protocol.objective import Objective
+    from metagreedy.search.selection import Selection
+
+_SEARCH = "Search"
+
+
+@dataclass(frozen=True)
+class SolveFlags:
+    k: Annotated[int | None, typer.Option("-k", "--k", metavar="N", min=0, help="How many to choose.")] = None
+    share: Annotated[
+        str | None,
+        typer.Option(
+            "--share", metavar="SHARE", help="In place of -k: the fewest that reach this, as in 90%."
+        ),
+    ] = None
+    optimizer: Annotated[
+        str, flag(_SEARCH, "NAME", "swap, or the quicker polish, lazy, plain and stochastic.")
+    ] = "swap"
+    time_limit: Annotated[float | None, flag(_SEARCH, "SECONDS", "Improve the choice for this long.")] = None
+    certify: Annotated[
+        bool, flag(_SEARCH, None, "Prove how close the choice is to the best one.", "--certify")
+    ] = False
+    seed: Annotated[int, flag(_SEARCH, "N", "For everything that is drawn at random.")] = 0
+    report: Annotated[str | None, flag(OUTPUT, "FILE", "Also write an HTML report, with a map.")] = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """The flags of one `select` command, but for those that say how to read."""
+
+    files: list[str]
+    solving: SolveFlags
+    constraints: ConstraintFlags
+    output: OutputFlags
+
+    def begin(self, side_files: Sequence[str | None]) -> None:
+        """Refuse what can be refused before any long work."""
+        flags, limits = self.solving, self.constraints
+        if flags.share is not None:
+            parse_share("--share", flags.share)
+            if flags.k is not None:
+                raise InputError(
+                    "--share finds the number of items itself, so it cannot go with -k; give one"
+                )
+            for name in ("spacing", "categories", "budget", "min_gain"):
+                if getattr(limits, name) is not None:
+                    raise InputError(f"--{name.replace('_', '-')} cannot go with --share; give -k instead")
+        elif flags.k is None and limits.budget is None and limits.min_gain is None:
+            raise InputError(
+                "say how many to choose: -k 20, or --share 90% for the fewest that reach so much"
+            )
+        inputs = [*self.files, *side_files, limits.categories, limits.costs]
+        self.output.check(inputs)
+        if flags.report is not None:
+            check_output(flags.report, [*inputs, self.output.output, self.output.assignment])
+        explain_compilation()
+
+    def finish(self, data: "Dataset", spelling: Spelling, row_names: Sequence[object] | None = None) -> None:
+        """Solve the one task of `data`."""
+        from metagreedy.cli.formats import idle_line
+
+        show_remarks(data)
+        objective, flags = data.objective, self.solving
+        self.output.check_objective(objective)
+        keywords = self.constraints.keywords(objective, spelling)
+        with progress_bar("Choosing"):
+            selection = self._choose(objective, data.tasks[0], keywords)
+            [answer] = self.output.answers(objective, [selection], data.names, data.tasks, from_model=False)
+        answer = replace(answer, findings=_findings(answer, flags))
+        if flags.report is not None:
+            with progress_bar("Drawing"):
+                self._write_report(flags.report, data, answer)
+        self.output.write_answers(objective, [answer], row_names)
+        if self.output.form is not Format.TABLE and (idle := idle_line([answer])):
+            note(idle[0].lower() + idle[1:-1])
+        if flags.report is not None:
+            note(f"the report is in {flags.report}")
+
+    def _choose(self, objective: "Objective", task: Any, keywords: dict[str, Any]) -> "Selection":
+        from metagreedy.search.maximize import maximize
+        from metagreedy.siting.fewest import fewest
+
+        flags, required = self.solving, keywords.pop("require", ())
+        if flags.share is not None:
+            share = parse_share("--share", flags.share)
+            return fewest(objective, task, share, initial=required, time_limit=flags.time_limit, **keywords)
+        available = objective.n_items - len(keywords.get("exclude", ()))
+        k = available if flags.k is None else flags.k
+        if k > available:
+            raise InputError(f"-k is {k}, but there are only {available:,} to choose from; choose fewer")
+        if k < len(required):
+            raise InputError(f"--require names {len(required)} items, and they count in -k {k}; raise -k")
+        search = {name: getattr(flags, name) for name in ("optimizer", "time_limit", "certify", "seed")}
+        return maximize(objective, task, k, required, **keywords, **search)
+
+    def _write_report(self, path: str, data: "Dataset", answer: "Answer") -> None:
+        from metagreedy.cli.formats import idle_line
+        from metagreedy.report.plan import Plan, write_plan
+
+        names = [Path(file).name for file in self.files]
+        findings = list(filter(None, [*answer.findings, idle_line([answer])]))
+        plan = Plan(data.objective, answer.task, answer.to_dict(), answer.served, answer.limit)
+        title = ", ".join(names[:3] + ["..."] * (len(names) > 3))
+        write_plan(path, plan, title=title, findings=findings, notes=[*data.warnings, *data.notes])
+
+
+def _findings(answer: "Answer", flags: SolveFlags) -> list[str]:
+    from metagreedy.data.reading import counted
+    from metagreedy.data.siting.wording import bound_line, percent
+
+    selection: Any = answer.selection
+    if flags.share is not None:
+        enough = f"{percent(selection.share)} is reached with {counted(len(selection), 'pick')}"
+        if selection.lower_bound == len(selection):
+            return [f"{enough}. Proven: no fewer reach {flags.share.strip()}."]
+        return [
+            f"{enough}. Proven: it takes at least {selection.lower_bound:,}; "
+            f"a longer --time-limit may settle it."
+        ]
+    if selection.upper_bound is None:
+        return []
+    line = answer.served and bound_line(answer.served, selection.upper_bound - selection.value)
+    if line or answer.minimises_cost:
+        return [line] if line else []
+    share = min(1.0, selection.value / selection.upper_bound) if selection.upper_bound > 0 else 1.0
+    return [f"Proven: at least {math.floor(share * 1e4 + 1e-6) / 100:g}% of the best possible value."]

@@ -1,0 +1,1 @@
+"""Files for site planning: tables of costs, demand, roads and capacities."""

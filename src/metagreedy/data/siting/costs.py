@@ -1,0 +1,187 @@
+"""Files of costs and demand, as a `Costs` objective and its tasks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from metagreedy.data.dataset import Dataset
+from metagreedy.data.files.sources import Paths
+from metagreedy.data.files.table import Table
+from metagreedy.data.places.events import BY_FILE, Events, asked_grouping, join_events
+from metagreedy.data.places.tasks import PlaceTasks
+from metagreedy.data.reading import Reading, check_choice, counted, listed, quoted
+from metagreedy.data.siting.demand import DEMAND_FILE, demand_rows, demand_tasks, rows_of, summed
+from metagreedy.data.siting.matching import as_labels
+from metagreedy.data.siting.matrix import read_matrix
+from metagreedy.data.siting.pairs import COST_FILE, CostFile, is_long, read_pairs
+from metagreedy.data.siting.roles import PLACE, SITE
+from metagreedy.data.siting.sides import (
+    PLACE_FILE,
+    SITE_FILE,
+    Hints,
+    Listing,
+    apart,
+    read_listing,
+    side_tables,
+)
+from metagreedy.data.siting.units import Amount, measure_of, symbol_of
+from metagreedy.errors import InputError
+from metagreedy.objectives.costs import Costs
+
+_OF_DEMAND = ("demand_column", "task_column", "time_column")
+
+
+@dataclass(frozen=True)
+class CostInputs:
+    """What goes with a table of costs. Each has the name of its flag."""
+
+    demand: Paths | None = None
+    sites: Paths | None = None
+    places: Paths | None = None
+    rows: str | None = None
+    unit: str | None = None
+    within: Amount | None = None
+    unserved: Amount | None = None
+
+
+def read_cost_files(
+    paths: Paths, inputs: CostInputs, reading: Reading, *, window: str | None = None, one_task: bool = False
+) -> Dataset:
+    """Read a long table or a matrix of costs, and the demand that it or a side file holds."""
+    site_files = side_tables(inputs.sites, SITE_FILE, reading)
+    with apart(reading, "sheet") as aside:
+        demand_files = side_tables(inputs.demand, DEMAND_FILE, aside)
+        place_files = side_tables(inputs.places, PLACE_FILE, aside) or demand_files
+    measure = measure_of(inputs.within and inputs.within.unit)
+    with apart(reading, *_OF_DEMAND * bool(demand_files)) as aside:
+        tables = side_tables(paths, COST_FILE, aside)
+        file = _cost_file(tables, inputs.rows, Hints(site_files, place_files, measure), aside)
+    objective = _objective(file, site_files, place_files, inputs, reading)
+    if demand_files:
+        rows = demand_rows(demand_files, file.places, reading, by_time=bool(window), one_task=one_task)
+    else:
+        rows = _own_demand(file, reading, by_time=bool(window))
+    return _dataset(objective, rows, reading, window, one_task=one_task)
+
+
+def read_cost_tasks(
+    paths: Paths,
+    costs: Costs,
+    trained: Mapping[str, Any],
+    reading: Reading,
+    *,
+    window: str | None,
+    one_task: bool,
+) -> Dataset:
+    places = as_labels(range(costs.n_places) if costs.place_ids is None else costs.place_ids)
+    tables = side_tables(paths, DEMAND_FILE, reading)
+    rows = demand_rows(tables, places, reading, by_time=bool(window), one_task=one_task)
+    usual = window or trained.get("window")
+    return _dataset(costs, rows, reading, usual, one_task=one_task, short_is_one=not window)
+
+
+def _cost_file(tables: list[Table], rows_are: str | None, hints: Hints, reading: Reading) -> CostFile:
+    if rows_are is not None:
+        check_choice("rows", rows_are, ("places", "sites"))
+    elif is_long(tables[0], reading):
+        return read_pairs(tables, hints, reading)
+    if len(tables) > 1:
+        raise InputError(
+            f"{tables[0].name} is a matrix, and {tables[1].name} was given too; give one matrix, "
+            "and other files with --demand, --sites or --places"
+        )
+    return read_matrix(tables[0], rows_are, hints, reading)
+
+
+def _objective(
+    file: CostFile, site_files: list[Table], place_files: list[Table], inputs: CostInputs, reading: Reading
+) -> Costs:
+    sites = read_listing(site_files, SITE, file.sites, reading)
+    places = read_listing(place_files, PLACE, file.places, reading)
+    if site_files and not sites.is_listed.all():
+        kept = np.flatnonzero(sites.is_listed)
+        reading.warn(
+            f"{counted(len(file.sites) - len(kept), 'site')} of the costs left out, "
+            f"since {site_files[0].name} "
+            f"does not list them ({listed(map(quoted, file.sites.filter(~sites.is_listed)), 3)})"
+        )
+        file = replace(file, costs=file.costs[:, kept], sites=file.sites.gather(kept))
+        sites = read_listing(site_files, SITE, file.sites, reading)
+    if sites.points is not None and places.points is not None and sites.geographic != places.geographic:
+        raise InputError("of the sites and the places, only one is in degrees; give both alike")
+    unit = file.unit if inputs.unit is None else symbol_of(inputs.unit)
+    return Costs(
+        file.costs,
+        within=inputs.within and inputs.within.to(unit),
+        unserved=inputs.unserved and inputs.unserved.to(unit),
+        ids=file.sites.to_list(),
+        titles=sites.titles,
+        place_ids=file.places.to_list(),
+        unit=unit,
+        sites=_all_located(sites, file.sites, "site", reading),
+        places=_all_located(places, file.places, "place", reading),
+        geographic=sites.geographic or places.geographic,
+    )
+
+
+def _all_located(listing: Listing, ids: pl.Series, noun: str, reading: Reading) -> Any:
+    if listing.points is None or not (missing := np.isnan(listing.points).any(axis=1)).any():
+        return listing.points
+    reading.warn(
+        f"no coordinates for {counted(int(missing.sum()), noun)} "
+        f"({listed(map(quoted, ids.filter(missing)), 3)}), "
+        f"so no {noun} is put on a map; list them all with --{noun}s"
+    )
+    return None
+
+
+def _own_demand(file: CostFile, reading: Reading, *, by_time: bool) -> list[Events]:
+    if not file.rows:
+        everywhere = np.column_stack([np.arange(len(file.places)), np.ones(len(file.places))])
+        return [Events(everywhere, False, BY_FILE, None, pl.repeat("all", len(everywhere), eager=True))]
+    grouped_by = asked_grouping(reading, needs_time=by_time)
+    # Several files are parts of one table, and a place that is in two of them still counts once.
+    return [rows_of(*_as_one(file), [], reading, grouped_by, per_pair=True)]
+
+
+def _as_one(file: CostFile) -> tuple[Table, Any]:
+    (first, _), *others = file.rows
+    if not others:
+        return file.rows[0]
+    if any(list(table.headers) != list(first.headers) for table, _ in others):
+        raise InputError("the files of costs have different columns; give them all the same ones")
+    tables, places = zip(*file.rows, strict=True)
+    cells = pl.concat([table.cells for table in tables], how="vertical_relaxed")
+    lines = np.concatenate([table.lines for table in tables])
+    return replace(first, name="the files of costs", cells=cells, lines=lines), np.concatenate(places)
+
+
+def _dataset(
+    objective: Costs,
+    files: list[Events],
+    reading: Reading,
+    window: str | None,
+    *,
+    one_task: bool,
+    short_is_one: bool = False,
+) -> Dataset:
+    rows, n_places = join_events(files), objective.n_places
+    if one_task:
+        if rows.grouped_by != BY_FILE:
+            reading.note("the demand of all tasks was added up")
+        formed = PlaceTasks([summed(rows.points, n_places)], ["all"], None, None)
+    else:
+        formed = demand_tasks(rows, n_places, reading, window, short_is_one=short_is_one)
+    return Dataset(
+        objective,
+        formed.tasks,
+        formed.names,
+        formed.starts,
+        tuple(reading.notes),
+        tuple(reading.warnings),
+        reading.to_remember("costs", window=formed.window and formed.window.text),
+        _lasts=formed.lasts,
+    )

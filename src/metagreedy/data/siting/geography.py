@@ -1,0 +1,42 @@
+"""Where an objective's sites and a task's demand lie, for maps and GeoJSON."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.objectives.capacitated import Capacitated
+from metagreedy.objectives.costs import Costs
+from metagreedy.objectives.proximity import Proximity
+from metagreedy.objectives.roads import Roads
+from metagreedy.protocol.objective import Objective
+
+
+def without_capacity(objective: Objective) -> Objective:
+    return objective.objective if isinstance(objective, Capacitated) else objective
+
+
+@dataclass(frozen=True)
+class Geography:
+    sites: Array
+    geographic: bool
+    source: Proximity | Roads | Costs
+
+    @property
+    def locates_demand(self) -> bool:
+        return not isinstance(self.source, Costs) or self.source.places is not None
+
+    def demand(self, task: Any) -> Array | None:
+        """The coordinates of each row of a task, if they are known."""
+        if isinstance(self.source, Costs):
+            return self.source.places
+        return np.asarray(task, float)[:, :2] if len(task) else np.empty((0, 2))
+
+
+def geography_of(objective: Objective | None) -> Geography | None:
+    """None if the items have no coordinates."""
+    source = objective and without_capacity(objective)
+    if not isinstance(source, Proximity | Roads | Costs) or source.sites is None:
+        return None
+    return Geography(source.sites, source.geographic, source)

@@ -1,0 +1,204 @@
+"""A road network from files: a table of nodes and a table of edges, or GraphML."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from metagreedy.data.cells.labels import parse_labels
+from metagreedy.data.cells.numbers import parse_numbers
+from metagreedy.data.files.formats import read_tables
+from metagreedy.data.files.sources import ZIP_MAGIC, Paths, Source, file_source, find_sources
+from metagreedy.data.files.table import Fault, Mask, Table
+from metagreedy.data.places.coordinates import EVENT_AXES, Points, read_coordinates
+from metagreedy.data.reading import Reading, quoted
+from metagreedy.data.roles import LAT, LON, Layout, X, Y
+from metagreedy.data.siting.cost_cells import cost_column, parse_costs
+from metagreedy.data.siting.graphml import is_xml, read_graphml
+from metagreedy.data.siting.matching import find_ids, id_column
+from metagreedy.data.siting.roles import COST, DESTINATION, NODE, ONE_WAY, ORIGIN
+from metagreedy.data.siting.units import unit_in
+from metagreedy.errors import InputError
+
+_NODES = Layout((NODE, LAT, LON, X, Y), {3: (NODE, LAT, LON)}, sheet_option="")
+_EDGES = Layout((ORIGIN, DESTINATION, COST, ONE_WAY), {3: (ORIGIN, DESTINATION, COST)}, sheet_option="")
+_NODE_WORDS, _EDGE_WORDS = ("nodes", "node", "vertices"), ("edges", "edge", "links", "link", "arcs")
+_SHARED_OPTIONS = (
+    "encoding",
+    "decimal",
+    "strict",
+    "crs",
+    "from_column",
+    "to_column",
+    "node_column",
+    "cost_column",
+)
+_OSMNX_UNITS = {"length": "m", "travel_time": "s"}
+# Whether one may drive from the first node to the second, and back.
+_DIRECTIONS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "ft"), (True, False)),
+    **dict.fromkeys(("false", "no", "n", "0", "b", "both", ""), (True, True)),
+    **dict.fromkeys(("-1", "reverse", "tf"), (False, True)),
+}
+
+
+@dataclass(frozen=True)
+class Network:
+    ids: list[str]
+    nodes: Points
+    edges: NDArray[np.float64]
+    """From, to and cost, one way each. Nodes go by position."""
+    unit: str | None
+
+
+def read_network(
+    paths: Paths, geographic: bool, reading: Reading, *, measure: str | None = None, two_way: bool = False
+) -> Network:
+    """`geographic` is what the demand is. `measure`, "time" or "length", chooses among columns of costs."""
+    own = Reading({name: reading.given.get(name) for name in _SHARED_OPTIONS if name in reading.given})
+    nodes, edges = _tables(find_sources(paths), own)
+    edges.expect((ORIGIN, DESTINATION), own)
+    starts, ends = (edges.require(role, own) for role in (ORIGIN, DESTINATION))
+    ids, points = _nodes(nodes, pl.concat([parse_labels(starts), parse_labels(ends)]), geographic, own)
+    taken = [edges.candidates(role, own)[0] for role in (ORIGIN, DESTINATION)]
+    cells = edges.column(cost_column(edges, own, measure, taken))
+    arcs = np.column_stack([find_ids(starts, ids), find_ids(ends, ids), parse_costs(edges, cells, own)])
+    forward, backward, unclear = _directions(edges, own)
+    faults = [
+        Fault(arcs[:, 0] < 0, f"a node that is not in {nodes.name}", starts),
+        Fault(arcs[:, 1] < 0, f"a node that is not in {nodes.name}", ends),
+        Fault(~np.isfinite(arcs[:, 2]), "a missing, unreadable or negative cost", cells),
+        unclear,
+    ]
+    usable = edges.usable(faults, own)
+    arcs = _each_way(arcs[usable], forward[usable] | two_way, backward[usable] | two_way, len(ids))
+    if (
+        not two_way
+        and not edges.candidates(ONE_WAY, own)
+        and not _is_listed(arcs[:, [1, 0]], arcs, len(ids)).any()
+    ):
+        own.warn(f"every street in {edges.name} is one-way; if each row is for both ways, pass --two-way")
+    own.learned.clear()
+    reading.absorb(own)
+    return Network(
+        ids.to_list(),
+        points,
+        arcs,
+        unit_in(cells.name) or (_OSMNX_UNITS.get(cells.name) if geographic else None),
+    )
+
+
+def _tables(sources: list[Source], reading: Reading) -> tuple[Table, Table]:
+    if len(sources) == 1:
+        content = sources[0].read()
+        if is_xml(content):
+            graph = read_graphml(sources[0].name, content)
+            if graph.crs:
+                reading.given["crs"] = graph.crs
+            return graph.nodes, graph.edges
+        # A workbook has a sheet for each, and a GeoPackage a layer.
+        sources = (
+            sources * 2 if content.startswith((*ZIP_MAGIC, b"SQLite")) else [*sources, _companion(sources[0])]
+        )
+    elif len(sources) > 2:
+        sources = [source for source in sources if _says(source, _NODE_WORDS + _EDGE_WORDS)]
+    if len(sources) != 2:
+        raise InputError("--roads needs one table of nodes and one of edges, or one GraphML file; name them")
+    first, second = sources
+    if _lists_edges(first, reading) and not _lists_edges(second, reading):
+        first, second = second, first
+    return next(read_tables([first], _NODES, reading)), next(read_tables([second], _EDGES, reading))
+
+
+def _says(source: Source, words: tuple[str, ...]) -> bool:
+    return any(word in source.base_name for word in words)
+
+
+def _lists_edges(source: Source, reading: Reading) -> bool:
+    if _says(source, _EDGE_WORDS) != _says(source, _NODE_WORDS):
+        return _says(source, _EDGE_WORDS)
+    headers = next(read_tables([source], _EDGES, Reading(reading.given))).headers
+    return all(role.candidates(headers, reading) for role in (ORIGIN, DESTINATION))
+
+
+def _companion(source: Source) -> Source:
+    """The file beside it whose name has `nodes` for `edges`, or the reverse."""
+    kinds = re.compile("|".join(_NODE_WORDS + _EDGE_WORDS))
+    if source.path is not None and kinds.search(source.base_name):
+        stem = kinds.sub("*", source.base_name).partition(".")[0]
+        others = [
+            other
+            for other in map(file_source, sorted(source.path.parent.iterdir()))
+            if kinds.sub("*", other.base_name).partition(".")[0] == stem
+            and kinds.findall(other.base_name) != kinds.findall(source.base_name)
+        ]
+        suffix = source.base_name.partition(".")[2]
+        if others:
+            return min(others, key=lambda other: other.base_name.partition(".")[2] != suffix)
+    raise InputError(
+        f"{source.name} is only half of a network; name the nodes and the edges alike, "
+        f"as in city_nodes.csv and "
+        "city_edges.csv, or give --roads twice"
+    )
+
+
+def _nodes(
+    table: Table, mentioned: pl.Series, geographic: bool, reading: Reading
+) -> tuple[pl.Series, Points]:
+    """The ids are those that the edges use, where nodes have several."""
+    mentioned = mentioned.drop_nulls().unique()
+    at = id_column(table, (NODE,), mentioned, reading)
+    if at is None:
+        raise InputError(
+            f"no column of {table.name} holds the nodes that the edges name, "
+            f"such as {quoted(mentioned.min())}; "
+            "check --node-column, --from-column and --to-column"
+        )
+    if geographic and _has_degrees_as_x_and_y(table, reading):
+        table = replace(table, headers=[{"x": "lon", "y": "lat"}.get(h.lower(), h) for h in table.headers])
+    ids, located = parse_labels(table.column(at)), read_coordinates(table, EVENT_AXES, geographic, reading)
+    usable = table.usable([Fault(ids.is_null().to_numpy(), "no id"), *located.faults], reading)
+    nodes = pl.DataFrame({"id": ids, "first": located.points[:, 0], "second": located.points[:, 1]})
+    nodes = nodes.filter(usable).unique(keep="first", maintain_order=True)
+    if len(clashes := nodes["id"].filter(nodes["id"].is_duplicated())):
+        raise InputError(f"{table.name} has the node {quoted(clashes[0])} at two locations; keep one")
+    return nodes["id"], nodes.drop("id").to_numpy(order="c")
+
+
+def _has_degrees_as_x_and_y(table: Table, reading: Reading) -> bool:
+    """As OSMnx writes them."""
+    x, y = (table.find(role, reading) for role in (X, Y))
+    if x is None or y is None or table.has(LAT, reading):
+        return False
+    return not any(
+        (np.abs(parse_numbers(table, cells, reading, below_thousand=True)) > 180).any() for cells in (x, y)
+    )
+
+
+def _directions(table: Table, reading: Reading) -> tuple[Mask, Mask, Fault]:
+    """Without a column that says otherwise, a row is one direction of a street."""
+    cells = table.find(ONE_WAY, reading)
+    words = pl.repeat("true", len(table), eager=True) if cells is None else parse_labels(cells)
+    words = words.fill_null("").str.to_lowercase()
+    forward, backward = (
+        words.is_in([word for word, ways in _DIRECTIONS.items() if ways[way]]).to_numpy() for way in (0, 1)
+    )
+    return (
+        forward,
+        backward,
+        Fault(~(forward | backward), "an unclear one-way mark", cells, "use yes, no or -1"),
+    )
+
+
+def _each_way(rows: NDArray[np.float64], forward: Mask, backward: Mask, n_nodes: int) -> NDArray[np.float64]:
+    """Where a two-way street has a row for each direction, each direction keeps its own cost."""
+    returns, two_way = rows[:, [1, 0, 2]], forward & backward
+    has_own_row = two_way & _is_listed(returns, rows[two_way], n_nodes)
+    return np.vstack([rows[forward], returns[backward & ~has_own_row]])
+
+
+def _is_listed(wanted: NDArray[np.float64], arcs: NDArray[np.float64], n_nodes: int) -> Mask:
+    keys = [ends[:, 0].astype(np.int64) * n_nodes + ends[:, 1].astype(np.int64) for ends in (wanted, arcs)]
+    return np.isin(keys[0], keys[1])

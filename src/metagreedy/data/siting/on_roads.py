@@ -1,0 +1,154 @@
+"""Events with coordinates, served along a road network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from metagreedy.data.dataset import Dataset
+from metagreedy.data.files.sources import Paths, find_sources
+from metagreedy.data.places.events import BY_FILE, Events, asked_grouping, events_by_file, join_events
+from metagreedy.data.places.sites import MAX_SITES, Sites, distinct_locations, read_sites
+from metagreedy.data.places.tasks import PlaceTasks, form_tasks
+from metagreedy.data.places.windows import Window
+from metagreedy.data.reading import Reading, check_count, counted
+from metagreedy.data.siting.network import read_network
+from metagreedy.data.siting.units import Amount, measure_of, symbol_of
+from metagreedy.data.siting.wording import amount, percent
+from metagreedy.errors import InputError
+from metagreedy.objectives.roads import Roads
+from metagreedy.protocol.travel.snapping import Snapped
+
+
+@dataclass(frozen=True)
+class RoadInputs:
+    """What makes the objective. Each has the name of its flag."""
+
+    roads: Paths
+    sites: Paths | None = None
+    max_sites: int = MAX_SITES
+    seed: int = 0
+    two_way: bool = False
+    unit: str | None = None
+    within: Amount | None = None
+
+
+@dataclass(frozen=True)
+class Shaping:
+    """How events become tasks."""
+
+    window: str | None = None
+    sample: int | None = None
+    seed: int = 0
+    one_task: bool = False
+    max_snap: Amount | None = None
+    """Events farther than this from every road are left out."""
+
+
+def read_places_on_roads(paths: Paths, inputs: RoadInputs, shaping: Shaping, reading: Reading) -> Dataset:
+    """Read events and a network, as a `Roads` objective and its tasks. Sites default to the nodes."""
+    events = _events(paths, None, shaping, reading)
+    roads = read_roads(inputs, events.geographic, reading)
+    return _dataset(roads, events, shaping, shaping.window, reading)
+
+
+def read_road_tasks(
+    paths: Paths, roads: Roads, trained: Mapping[str, Any], shaping: Shaping, reading: Reading
+) -> Dataset:
+    events = _events(paths, roads.geographic, shaping, reading)
+    window = shaping.window or trained.get("window")
+    if shaping.max_snap is None and isinstance(kept := trained.get("max_snap"), int | float):
+        shaping = replace(shaping, max_snap=Amount("--max-snap", kept, None))
+    return _dataset(roads, events, shaping, window, reading, short_is_one=shaping.window is None)
+
+
+def _events(paths: Paths, geographic: bool | None, shaping: Shaping, reading: Reading) -> Events:
+    by_time = shaping.window is not None or shaping.sample is not None
+    grouped_by = BY_FILE if shaping.one_task else asked_grouping(reading, needs_time=by_time)
+    return join_events(
+        events_by_file(find_sources(paths), reading, geographic=geographic, grouped_by=grouped_by)
+    )
+
+
+def read_roads(inputs: RoadInputs, geographic: bool, reading: Reading) -> Roads:
+    check_count("max_sites", inputs.max_sites)
+    measure = measure_of(inputs.within and inputs.within.unit)
+    network = read_network(inputs.roads, geographic, reading, measure=measure, two_way=inputs.two_way)
+    unit = network.unit if inputs.unit is None else symbol_of(inputs.unit)
+    sites = None if inputs.sites is None else read_sites(inputs.sites, geographic, reading)
+    if sites is None and len(network.nodes) > inputs.max_sites:
+        sites = Sites(distinct_locations(network.nodes, inputs.max_sites, inputs.seed)[0])
+        reading.note(
+            f"the sites are a sample of {inputs.max_sites:,} nodes; --max-sites and --sites change that"
+        )
+    roads = Roads(
+        network.nodes,
+        network.edges,
+        sites and sites.points,
+        within=inputs.within and inputs.within.to(unit),
+        ids=network.ids if sites is None else sites.ids,
+        titles=sites and sites.titles,
+        unit=unit,
+        geographic=geographic,
+    )
+    if inputs.sites is not None and sites is not None:
+        _warn_if_far(roads.snap(sites.points), "site", "add the roads that lead there", roads, reading)
+    return roads
+
+
+def _dataset(
+    roads: Roads,
+    events: Events,
+    shaping: Shaping,
+    window: str | None,
+    reading: Reading,
+    *,
+    short_is_one: bool = False,
+) -> Dataset:
+    events = near_roads(events, roads, shaping.max_snap, reading)
+    max_snap = shaping.max_snap and shaping.max_snap.to(_straight_unit(roads))
+    if shaping.one_task:
+        formed = PlaceTasks([events.points], ["all"], None, None)
+    else:
+        length = None if window is None else Window.parse(window)
+        formed = form_tasks(
+            events, reading, length, sample=shaping.sample, seed=shaping.seed, short_is_one=short_is_one
+        )
+    options = reading.to_remember(
+        "places", window=formed.window and formed.window.text, sample=shaping.sample, max_snap=max_snap
+    )
+    remarks = tuple(reading.notes), tuple(reading.warnings)
+    return Dataset(roads, formed.tasks, formed.names, formed.starts, *remarks, options, _lasts=formed.lasts)
+
+
+def near_roads(events: Events, roads: Roads, max_snap: Amount | None, reading: Reading) -> Events:
+    snapped = roads.snap(events.points[:, :2])
+    if max_snap is None:
+        remedy = "--max-snap 200m leaves such events out" if roads.geographic else "see --max-snap"
+        _warn_if_far(snapped, "event", remedy, roads, reading)
+        return events
+    unit = _straight_unit(roads)
+    near, limit = snapped.distance <= max_snap.to(unit), amount(max_snap.number, max_snap.unit or unit)
+    if not near.any():
+        raise InputError(
+            f"no event lies within {limit} of a road; check the coordinates, --roads and --max-snap"
+        )
+    if not near.all():
+        reading.note(
+            f"left out {counted(int((~near).sum()), 'event')} over {limit} from every node of the roads"
+        )
+    return events.filter(near)
+
+
+def _warn_if_far(snapped: Snapped, noun: str, remedy: str, roads: Roads, reading: Reading) -> None:
+    if snapped.far.any():
+        typical = amount(float(np.median(snapped.distance[snapped.far])), _straight_unit(roads))
+        reading.warn(
+            f"far from every road: {counted(int(snapped.far.sum()), noun)} ({percent(snapped.far.mean())}), "
+            f"typically by {typical}; each counts as if at its nearest node; {remedy}"
+        )
+
+
+def _straight_unit(roads: Roads) -> str | None:
+    return "km" if roads.geographic else None

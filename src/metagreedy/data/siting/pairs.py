@@ -1,0 +1,160 @@
+"""A long table of costs: one row for each pair of a site and a place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import polars as pl
+from scipy.sparse import csr_array
+
+from metagreedy.data.cells.labels import distinct_in_order, parse_ids, positions_in
+from metagreedy.data.files.table import Fault, Table
+from metagreedy.data.reading import Reading, counted, listed, quoted
+from metagreedy.data.roles import TASK, TIME, Layout
+from metagreedy.data.siting.cost_cells import cost_column, is_text, parse_costs
+from metagreedy.data.siting.demand import without_columns
+from metagreedy.data.siting.roles import COST, DEMAND, DESTINATION, ORIGIN, PLACE, SITE
+from metagreedy.data.siting.sides import Hints
+from metagreedy.data.siting.units import unit_in
+from metagreedy.errors import InputError
+
+COST_FILE = Layout((SITE, PLACE, ORIGIN, DESTINATION, COST, DEMAND, TASK))
+
+
+@dataclass(frozen=True)
+class CostFile:
+    """What files of costs hold, whichever shape they have."""
+
+    costs: Any
+    """(places, sites): an array that is infinite where there is no route, or a sparse one."""
+    places: pl.Series
+    sites: pl.Series
+    unit: str | None
+    rows: Sequence[tuple[Table, Any]]
+    """Each table without its costs, and the position of each row's place: what is left is demand."""
+
+
+class _Columns(NamedTuple):
+    site: int
+    place: int
+    cost: int
+
+
+def is_long(table: Table, reading: Reading) -> bool:
+    """A matrix names each place once, where a long table names its two ends or repeats them."""
+    if any(role.option in reading.given for role in (SITE, COST)):
+        return True
+    ends = {at for role in (SITE, PLACE, ORIGIN, DESTINATION) for at in table.candidates(role, reading)}
+    costs = set(table.candidates(COST, reading)) - ends
+    if len(table.headers) < 3 or (len(ends) > 1 and costs):
+        return len(table.headers) >= 3
+    repeats = [column.n_unique() < len(column) for column in table.cells[:, :2]]
+    if any(table.headers):
+        return bool(costs) and (repeats[0] or is_text(table.column(1)))
+    whole = not any(
+        column.cast(pl.String).str.contains(r"^\d*[.,]\d*[1-9]").any() for column in table.cells[:, :2]
+    )
+    return len(table.headers) == 3 and (is_text(table.column(1)) or (all(repeats) and whole))
+
+
+def read_pairs(tables: Sequence[Table], hints: Hints, reading: Reading) -> CostFile:
+    frames, rest, units = [], [], set()
+    for table in tables:
+        columns = _columns(table, hints, reading)
+        site, place, cells = map(table.column, columns)
+        frame = pl.DataFrame(
+            {
+                "site": parse_ids(table, site, reading),
+                "place": parse_ids(table, place, reading),
+                "cost": parse_costs(table, cells, reading),
+            }
+        )
+        faults = [
+            Fault(frame["site"].is_null().to_numpy(), "no site"),
+            Fault(frame["place"].is_null().to_numpy(), "no place"),
+            Fault(frame["cost"].is_nan().to_numpy(), "an unreadable or negative cost", cells),
+        ]
+        usable = table.usable(faults, reading)
+        frames.append(frame.filter(usable))
+        spent = [*columns, *COST.candidates(table.headers, Reading())]
+        kept = [
+            at
+            for role in (TIME, DEMAND)
+            if role.option in reading.given
+            for at in table.candidates(role, reading)
+        ]
+        rest.append(without_columns(table.filter(usable), [at for at in spent if at not in kept]))
+        units.add(unit_in(cells.name))
+    if len(units - {None}) > 1:
+        raise InputError(
+            f"the files give costs in {listed(sorted(filter(None, units)))}; use one unit in all"
+        )
+    pairs = pl.concat(frames)
+    places, sites = (distinct_in_order(pairs[end]) for end in ("place", "site"))
+    rows = [(table, positions_in(frame["place"], places)) for table, frame in zip(rest, frames, strict=True)]
+    pairs = _one_cost_each(pairs.filter(pl.col("cost").is_finite()), reading)
+    where = positions_in(pairs["place"], places), positions_in(pairs["site"], sites)
+    costs = csr_array((pairs["cost"].to_numpy(), where), shape=(len(places), len(sites)))
+    return CostFile(costs, places, sites, next(filter(None, units), None), rows)
+
+
+def _columns(table: Table, hints: Hints, reading: Reading) -> _Columns:
+    if not any(table.headers) and len(table.headers) == 3:
+        table = replace(table, assumed=(ORIGIN, DESTINATION, COST))
+    site, place, origin, destination = (
+        next(iter(table.candidates(role, reading)), None) for role in (SITE, PLACE, ORIGIN, DESTINATION)
+    )
+    if site == place:  # one of them was named by a flag, and the other only looks so
+        site, place = (site, None) if SITE.option in reading.given else (None, place)
+    ends = [at for at in dict.fromkeys((site, place, origin, destination)) if at is not None][:2]
+    cost = cost_column(table, reading, hints.measure, ends)
+    used = {cost, *ends, *(at for role in (COST, DEMAND, TASK) for at in table.candidates(role, reading))}
+    spare = [at for at in range(len(table.headers)) if at not in used]
+    if len(ends) + len(spare) > 2:
+        spare = [at for at in spare if is_text(table.column(at))]
+    if len(ends) < 2 and len(ends) + len(spare) != 2:
+        raise table.lacks(SITE, PLACE)
+    first, second = (ends + spare)[:2]
+    if site is not None or place is not None:
+        first, second = (first, second) if site is not None else (second, first)
+    else:
+        if first == destination:
+            first, second = second, first
+        if not _first_is_site(table, first, second, hints, reading):
+            first, second = second, first
+        names = [quoted(table.column(at).name) for at in (first, second)]
+        reading.note(
+            f"the sites are in {names[0]} and the places that they serve in {names[1]}; "
+            f"for the other way round, pass --site-column {names[1]}"
+        )
+    if table.headers[second]:
+        reading.learned[PLACE.option] = table.headers[second]
+    return _Columns(first, second, cost)
+
+
+def _first_is_site(table: Table, first: int, second: int, hints: Hints, reading: Reading) -> bool:
+    """Origin and destination leave open who serves. Places have the demand, and sites are fewer."""
+    ends = table.column(first), table.column(second)
+    if (demand := table.find(DEMAND, reading)) is not None:
+        tasks = table.find(TASK, reading)
+        keys = {} if tasks is None else {"task": tasks}
+        frames = [pl.DataFrame(keys | {"end": end, "demand": demand}) for end in ends]
+        varies = [frame.n_unique() > frame.drop("demand").n_unique() for frame in frames]
+        if varies[0] != varies[1]:
+            return varies[0]
+    told = hints.first_is_site(*(end.unique() for end in ends))
+    return ends[0].n_unique() <= ends[1].n_unique() if told is None else told
+
+
+def _one_cost_each(pairs: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    if pairs.select("place", "site").n_unique() == len(pairs):
+        return pairs
+    cost = pl.col("cost")
+    merged = pairs.group_by("place", "site", maintain_order=True).agg(cost.min(), most=cost.max())
+    if len(differing := merged.filter(cost != pl.col("most"))):
+        place, site, least, most = differing.row(0)
+        reading.warn(
+            f"more than one cost is given for {counted(len(differing), 'pair')} ({quoted(site)} to "
+            f"{quoted(place)} has {least:g} and {most:g}); the lowest counts, in every task"
+        )
+    return merged

@@ -1,0 +1,60 @@
+"""The report of one solved problem: an HTML file that loads nothing and runs nothing."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metagreedy import __version__
+from metagreedy.atomic import atomic_writer
+from metagreedy.data.siting import wording
+from metagreedy.data.siting.geography import geography_of
+from metagreedy.objectives.roads import Roads
+from metagreedy.protocol.assignment import Assignment
+from metagreedy.protocol.objective import Objective
+from metagreedy.report.plan_pictures import plan_map, reach_curve, site_colours
+from metagreedy.report.rendering import render
+
+_MOST_LISTED = 500
+
+
+class Plan(NamedTuple):
+    objective: Objective
+    task: Any
+    answer: dict[str, Any]
+    """As `select` writes it in JSON."""
+    served: Assignment | None
+    limit: float | None
+
+
+def write_plan(
+    path: str | os.PathLike[str], plan: Plan, *, title: str, findings: Sequence[str], notes: Sequence[str]
+) -> None:
+    served, items, geography = plan.served, plan.answer["items"], geography_of(plan.objective)
+    terms, figures = served and served.terms, plan.answer.get("served")
+    colours = site_colours(geography, np.arange(len(items)) if served is None else served.items)
+    unit = terms and terms.unit
+    page = render(
+        "plan.html",
+        {"amount": wording.amount, "percent": wording.percent},
+        title=title,
+        headline=served and wording.cost_line(served, plan.limit),
+        value=plan.answer["value"],
+        figures=figures,
+        has_costs=terms is not None,
+        unit=unit,
+        noun=wording.cost_noun(unit),
+        count=len(items),
+        n_items=plan.objective.n_items,
+        findings=findings,
+        map=served and geography and plan_map(geography, plan.task, served, colours),
+        geography=geography,
+        on_roads=geography is not None and isinstance(geography.source, Roads),
+        curve=served and figures and reach_curve(served, figures["within"]),
+        items=list(zip(items, colours, strict=True))[:_MOST_LISTED],
+        notes=notes,
+        version=__version__,
+    )
+    with atomic_writer(path) as file:
+        file.write(page.encode())
