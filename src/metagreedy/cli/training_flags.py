@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from metagreedy.cli.commands import flag
+from metagreedy.cli.constraint_flags import SpreadFlags
 
 _TRAINING = "Training"
 _METHODS = (
@@ -14,8 +15,8 @@ _METHODS = (
 )
 
 
-@dataclass(frozen=True)
-class TrainingFlags:
+@dataclass(frozen=True, kw_only=True)
+class TrainingFlags(SpreadFlags):
     k: Annotated[int, typer.Option("-k", "--k", metavar="N", min=0, help="Items in each selection.")]
     output: Annotated[str, typer.Option("-o", "--output", metavar="MODEL", help="Where to save the model.")]
     core: Annotated[
@@ -39,9 +40,10 @@ class TrainingFlags:
     certify: Annotated[
         bool, flag(_TRAINING, None, "Prove how close the core is to the best one.", "--certify")
     ] = False
-    optimizer: Annotated[str, flag(_TRAINING, "NAME", "Greedy's variant: lazy, plain or stochastic.")] = (
-        "lazy"
-    )
+    optimizer: Annotated[
+        str,
+        flag(_TRAINING, "NAME", "lazy, plain or stochastic greedy; or polish or swap, which improve on it."),
+    ] = "lazy"
     epsilon: Annotated[float, flag(_TRAINING, "SHARE", "What stochastic greedy may give up.")] = 0.05
     seed: Annotated[int, flag(_TRAINING, "N", "For everything that is drawn at random.")] = 0
     threads: Annotated[int | None, flag(_TRAINING, "N", "By default, one for each core.")] = None

@@ -1,24 +1,30 @@
 """What every kind of `train` does: read, fit, save and say so."""
 
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import metagreedy
 from metagreedy.cli.cluster import connect
 from metagreedy.cli.item_ids import check_disjoint, positions_of
-from metagreedy.cli.reading_flags import (
-    Spelling,
-    check_output,
-    load_model,
-)
+from metagreedy.cli.reading_flags import Spelling, check_output, load_model
 from metagreedy.cli.safe_text import printable
 from metagreedy.cli.terminal import explain_compilation, progress_bar, show_remarks
 from metagreedy.cli.training_flags import TrainingFlags
 from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
+    from metagreedy.data.dataset import Dataset
     from metagreedy.model.model import Model
+
+_PASSED_ON = (
+    *("k", "core", "method", "shortlist", "seed", "max_changes", "time_limit"),
+    *("certify", "optimizer", "epsilon", "threads"),
+)
+# Enough for a summary, and quick beside the training.
+_TASKS_SUMMARISED = 200
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
@@ -29,7 +35,7 @@ def begin(flags: TrainingFlags, inputs: list[str | None]) -> "Model | None":
     """Refuse what can be refused before any long work, and load the warm start."""
     if flags.core is not None and flags.core > flags.k:
         raise InputError(f"--core is {flags.core}, more than -k {flags.k}; the core is a part of the k items")
-    check_output(flags.output, [*inputs, flags.task_weights])
+    check_output(flags.output, [*inputs, flags.task_weights, flags.categories])
     explain_compilation()
     return None if flags.warm_start is None else load_model(flags.warm_start)
 
@@ -42,6 +48,20 @@ def train_and_save(
     earlier: "Model | None",
     **options: Any,
 ) -> None:
+    """Read files of one `kind`: here, or on the cluster's workers if they can."""
+    _train(partial(_read, kind, files, flags, asdict(spelling) | options), flags, spelling, earlier)
+
+
+def train_from(
+    read: Callable[[], "Dataset"], flags: TrainingFlags, spelling: Spelling, earlier: "Model | None"
+) -> None:
+    """Train on what `read` returns, which runs on this machine."""
+    _train(lambda client: read(), flags, spelling, earlier)
+
+
+def _train(
+    read: Callable[[Any], Any], flags: TrainingFlags, spelling: Spelling, earlier: "Model | None"
+) -> None:
     from metagreedy.data.new_tasks import METADATA_KEY
     from metagreedy.data.reading import counted
     from metagreedy.evaluation.footprint import FOOTPRINT_KEY, footprint
@@ -50,49 +70,56 @@ def train_and_save(
     began = time.perf_counter()
     with connect(flags.scheduler) as client:
         with progress_bar("Reading"):
-            data = _read(kind, files, flags, client, asdict(spelling) | options)
+            data = read(client)
         show_remarks(data)
-        objective = data.objective
-        pin, ban = positions_of(objective, "--pin", flags.pin), positions_of(objective, "--ban", flags.ban)
-        check_disjoint(objective, "--pin and --ban", pin, ban)
-        weights = _task_weights(flags, spelling, data)
+        settings = _settings(flags, spelling, data) | {"warm_start": earlier, "client": client}
         with progress_bar("Training") as progress:
-            model = fit(
-                objective,
-                data.tasks,
-                k=flags.k,
-                core=flags.core,
-                method=flags.method,
-                shortlist=flags.shortlist,
-                seed=flags.seed,
-                client=client,
-                weights=weights,
-                pin=pin,
-                ban=ban,
-                warm_start=earlier,
-                max_changes=flags.max_changes,
-                time_limit=flags.time_limit,
-                certify=flags.certify,
-                optimizer=flags.optimizer,
-                epsilon=flags.epsilon,
-                threads=flags.threads,
-                progress=progress,
-            )
-    model.metadata[METADATA_KEY] = data.options
-    if isinstance(data, metagreedy.Dataset):
-        model.metadata[FOOTPRINT_KEY] = footprint(data)
-    model.save(flags.output)
-    print(
-        f"Saved {printable(flags.output)}: {model.method}, k={model.k}, "
-        f"from {counted(len(data), 'task')} and "
-        f"{counted(objective.n_items, 'item')} in {time.perf_counter() - began:.1f} s."
-    )
-    print(f"Mean value on the training tasks: {model.training.value:.6g}")
+            model = fit(data.objective, data.tasks, progress=progress, **settings)
+        model.metadata[METADATA_KEY] = data.options
+        if isinstance(data, metagreedy.Dataset):
+            model.metadata[FOOTPRINT_KEY] = footprint(data)
+        model.save(flags.output)
+        print(
+            f"Saved {printable(flags.output)}: {model.method}, k={model.k}, "
+            f"from {counted(len(data), 'task')} and "
+            f"{counted(data.objective.n_items, 'item')} in {time.perf_counter() - began:.1f} s."
+        )
+        for line in _results(model, data, client):
+            print(printable(line))
     if flags.certify or flags.method == "exact":
         print(model.guarantees()[0])
 
 
-def _read(kind: str, files: list[str], flags: TrainingFlags, client: Any, options: dict[str, Any]) -> Any:
+def _settings(flags: TrainingFlags, spelling: Spelling, data: Any) -> dict[str, Any]:
+    """The arguments of `fit` that the flags give."""
+    objective = data.objective
+    pin, ban = positions_of(objective, "--pin", flags.pin), positions_of(objective, "--ban", flags.ban)
+    check_disjoint(objective, "--pin and --ban", pin, ban)
+    settings = {name: getattr(flags, name) for name in _PASSED_ON} | flags.keywords(objective, spelling)
+    return settings | {"pin": pin, "ban": ban, "weights": _task_weights(flags, spelling, data)}
+
+
+def _results(model: "Model", data: Any, client: Any) -> Iterator[str]:
+    """How the model does on its training tasks: in distances or costs first, where there are any."""
+    from metagreedy.data.siting.wording import cost_line
+    from metagreedy.protocol.serving import Assignment, serve, terms_of
+
+    terms = terms_of(model.objective)
+    if terms is not None:
+        if isinstance(data, metagreedy.Dataset):
+            tasks = data.tasks[:: -(-len(data) // _TASKS_SUMMARISED)]
+        else:
+            tasks = client.compute(data.tasks.take(_TASKS_SUMMARISED, compute=False, warn=False)).result()
+        pairs = zip(tasks, model.personalize_batch(tasks), strict=True)
+        served = [serve(model.objective, task, chosen.items) for task, chosen in pairs]
+        if served and (line := cost_line(Assignment.joined(served))):
+            which = "the" if len(tasks) == len(data) else f"{len(tasks)} of the"
+            yield f"On {which} training tasks: {line[0].lower()}{line[1:]}"
+    if terms is None or terms.goal != "cost":
+        yield f"Mean value on the training tasks: {model.training.value:.6g}"
+
+
+def _read(kind: str, files: list[str], flags: TrainingFlags, options: dict[str, Any], client: Any) -> Any:
     from metagreedy.data.partitions import is_partitioned
 
     # These flags need all rows, or all names, in one place.
