@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from metagreedy.model.model import Model as Model
     from metagreedy.model.selector import Selector as Selector
     from metagreedy.model.storage import load as load
+    from metagreedy.objectives.capacitated import Capacitated as Capacitated
+    from metagreedy.objectives.costs import Costs as Costs
     from metagreedy.objectives.coverage import Coverage as Coverage
     from metagreedy.objectives.custom import Custom as Custom
     from metagreedy.objectives.embedding import Embedding as Embedding
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     from metagreedy.objectives.mixture import Mixture as Mixture
     from metagreedy.objectives.modular import Modular as Modular
     from metagreedy.objectives.proximity import Proximity as Proximity
+    from metagreedy.objectives.roads import Roads as Roads
     from metagreedy.objectives.saturated_coverage import SaturatedCoverage as SaturatedCoverage
     from metagreedy.protocol.diagnosis import check_objective as check_objective
     from metagreedy.protocol.objective import Objective as Objective
@@ -45,6 +48,8 @@ if TYPE_CHECKING:
     from metagreedy.report.page import write_report as write_report
     from metagreedy.search.maximize import maximize as maximize
     from metagreedy.search.selection import Selection as Selection
+    from metagreedy.siting.assign import assign as assign
+    from metagreedy.siting.fewest import fewest as fewest
     from metagreedy.training.guarantees import core_first_guarantee as core_first_guarantee
     from metagreedy.training.guarantees import meta_greedy_guarantee as meta_greedy_guarantee
     from metagreedy.training.guarantees import personal_first_guarantee as personal_first_guarantee
@@ -53,6 +58,8 @@ if TYPE_CHECKING:
 
 # Public names load on first use, so that `import metagreedy` pays for neither Numba nor Polars.
 _HOMES = {
+    "assign": "siting.assign",
+    "fewest": "siting.fewest",
     "Dataset": "data.dataset",
     "read_partitioned": "data.partitions",
     "read_places": "data.places.read",

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linear_sum_assignment
 
 import metagreedy as mg
 from tests import plain
+from tests.siting.plain_siting import travel_costs
 
 # Not a multiple of any vector width, so that kernels meet a ragged end.
 COLUMNS = 21
@@ -159,6 +161,37 @@ def _modular(draw):
     return Case(mg.Modular, draw.n, draw.weights(draw.n), lambda task, items: task[items].sum())
 
 
+def _costs(draw):
+    costs = draw.table().T
+    return Case(
+        partial(mg.Costs, unserved=0.75),
+        costs,
+        draw.weights(COLUMNS),
+        lambda task, items: task @ (0.75 - costs[:, items].min(axis=1, initial=0.75)),
+    )
+
+
+def _roads(draw):
+    ring = np.arange(draw.n + 2)
+    nodes = np.column_stack([ring / 64, ring % 2 / 64])
+    edges = np.column_stack([ring, np.roll(ring, 1), draw.numbers(len(ring), density=1)])
+    reaches = travel_costs(len(ring), edges) <= 1.5
+
+    def formula(task, items):
+        return task[:, 2] @ reaches[np.round(64 * task[:, 0]).astype(int)][:, items].any(axis=1)
+
+    tasks = [np.column_stack([nodes, weights]) for weights in draw.weights(len(ring))]
+    return Case(partial(mg.Roads, edges=edges, sites=range(draw.n), within=1.5), nodes, tasks, formula)
+
+
+def _capacitated(draw):
+    def formula(task, items):
+        seats = np.repeat(task[:, items], 2, axis=1)
+        return seats[linear_sum_assignment(seats, maximize=True)].sum()
+
+    return Case(partial(mg.Capacitated, capacity=2), mg.FacilityLocation(draw.n), draw.rows(draw.n), formula)
+
+
 def _mixture(draw, *builders):
     parts = [builder(draw) for builder in builders]
     weights = np.linspace(0.25, 2, len(parts))
@@ -200,6 +233,9 @@ _BUILDERS = {
     "LogDet-rbf": partial(_log_det, similarity="rbf", gamma=0.2),
     "LogDet-precomputed": partial(_log_det, similarity="precomputed"),
     "Modular": _modular,
+    "Costs": _costs,
+    "Roads": _roads,
+    "Capacitated": _capacitated,
     "Mixture": lambda draw: _mixture(draw, _BUILDERS["Embedding-cosine"], _modular),
     "Mixture-nested": lambda draw: _mixture(
         draw,

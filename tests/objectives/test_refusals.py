@@ -110,7 +110,12 @@ def saved_and_altered(objective, path, alter):
 
 @pytest.mark.parametrize(
     ("kind", "name"),
-    [(mg.FeatureBased, "features"), (mg.Coverage, "covers"), (mg.SaturatedCoverage, "similarity")],
+    [
+        (mg.FeatureBased, "features"),
+        (mg.Coverage, "covers"),
+        (mg.SaturatedCoverage, "similarity"),
+        (mg.GenreRatings, "genres"),
+    ],
 )
 def test_loading_a_very_wide_sparse_table_allocates_nothing_by_the_column(kind, name, tmp_path):
     path = saved_and_altered(
@@ -121,9 +126,7 @@ def test_loading_a_very_wide_sparse_table_allocates_nothing_by_the_column(kind, 
     assert extra_memory(lambda: mg.load(path)) < 10**6
 
 
-@pytest.mark.parametrize(
-    ("kind", "name"), [("GenreRatings", "genres"), ("Proximity", "sites"), ("LogDet", "vectors")]
-)
+@pytest.mark.parametrize(("kind", "name"), [("Proximity", "sites"), ("LogDet", "vectors")])
 def test_a_file_cannot_have_a_sparse_matrix_expanded(kind, name, tmp_path):
     def alter(saved):
         saved.update(kind=kind, arguments={name: saved["arguments"]["covers"] | {"shape": [3, 10**7]}})

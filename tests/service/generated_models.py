@@ -67,6 +67,11 @@ def cases():
         for scores, values, points, quality in zip(*lists, strict=False)
     ]
     queries = [*_tables(random.normal(size=(7, 5)), vectors[3]), ([], [])]
+    # Streets so long that no point is far from them.
+    corners, ring = np.array([[40.5, -74.1], [40.9, -73.7]] * (N // 2)), np.arange(N)
+    streets = np.column_stack([ring, np.roll(ring, 1), ring + 1])
+    places = [f"place-{number}" for number in range(12)]
+    costs = mg.Costs(csr_array(table.T), ids=IDS, place_ids=places)
     return {
         "Proximity": Case(mg.Proximity(sites, ids=IDS), _points(random)),
         "FacilityLocation": Case(mg.FacilityLocation(N, ids=IDS, titles=IDS), _item_rows(random)),
@@ -79,6 +84,9 @@ def cases():
         "LogDet": Case(mg.LogDet(vectors, ids=IDS), _weights(random, IDS)),
         "Modular": Case(mg.Modular(N), _weights(random, range(N))),
         "Mixture": Case(mg.Mixture(parts, ids=IDS), mixed),
+        "Costs": Case(costs, _weights(random, places)),
+        "Roads": Case(mg.Roads(corners + (sites - sites[0]) / 10, streets, ids=IDS), _points(random)),
+        "Capacitated": Case(mg.Capacitated(costs, 0.5), _weights(random, places)),
     }
 
 

@@ -42,6 +42,7 @@ def _with_every_number(task, number):
     return [_with_every_number(part, number) for part in task] if isinstance(task, list) else number
 
 
+@pytest.mark.filterwarnings("ignore:.* far from any road")
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_extreme_numbers_get_a_finite_answer_or_a_refusal(name, client_of):
     client = client_of(fitted(name))

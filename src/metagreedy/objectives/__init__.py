@@ -8,6 +8,8 @@ if TYPE_CHECKING:
 
 # A line here exports an objective, and lets it be saved and served. The names are part of the model format.
 BUILT_IN = {
+    "Capacitated": "capacitated",
+    "Costs": "costs",
     "Coverage": "coverage",
     "Embedding": "embedding",
     "FacilityLocation": "facility_location",
@@ -18,6 +20,7 @@ BUILT_IN = {
     "Mixture": "mixture",
     "Modular": "modular",
     "Proximity": "proximity",
+    "Roads": "roads",
     "SaturatedCoverage": "saturated_coverage",
 }
 
