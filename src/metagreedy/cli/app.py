@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from metagreedy import __version__
-from metagreedy.cli import demo, evaluate, fetch, inspect, personalize, reproduce, serve, train, tune
+from metagreedy.cli import demo, evaluate, fetch, inspect, personalize, reproduce, select, serve, train, tune
 from metagreedy.cli.commands import add_command, new_group
 
 app = new_group(
@@ -14,9 +14,11 @@ app = new_group(
     Examples:
       metagreedy train places pickups.csv -k 20 --core 16 -o city.mg
       metagreedy personalize city.mg now.csv
+      metagreedy select places calls.csv -k 8 --report plan.html
     """
 )
 app.add_typer(train.group, name="train")
+app.add_typer(select.group, name="select")
 add_command(app, personalize.personalize)
 add_command(app, evaluate.evaluate)
 add_command(app, tune.tune)
