@@ -30,16 +30,17 @@ class Fewest(Selection):
         share: The share that these items reach.
     """
 
-    __slots__ = ("lower_bound", "share")
-
-    def __init__(self, objective: Objective, chosen: Selection, lower_bound: int, share: float) -> None:
-        is_shared = np.isin(chosen.items, chosen.shared)
-        super().__init__(objective, chosen.items, chosen.gains, chosen.value, is_shared, chosen.evaluations)
+    def __init__(self, chosen: Selection, lower_bound: int, share: float) -> None:
+        for name in Selection.__slots__:
+            setattr(self, name, getattr(chosen, name))
         self.lower_bound, self.share = lower_bound, share
 
     def to_dict(self) -> dict[str, Any]:
         """The selection in JSON, with `lower_bound` and `share`."""
         return super().to_dict() | {"lower_bound": self.lower_bound, "share": self.share}
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, super().__getstate__()[1] | vars(self)
 
 
 def fewest(
@@ -97,7 +98,7 @@ def fewest(
             break
         items = fewer
     in_order = maximize(objective, task, len(items), fixed, np.setdiff1d(np.arange(n), items))
-    return Fewest(objective, in_order, min(least, len(items)), search.share_of(items))
+    return Fewest(in_order, min(least, len(items)), search.share_of(items))
 
 
 class _Search:

@@ -1,4 +1,9 @@
-"""Dijkstra's search, whole or cut short where it can no longer matter."""
+"""Searches for the cheapest paths, whole or cut short where they can no longer matter.
+
+Dijkstra's search follows the edges of the one nearest node, and spends its time on a heap. This one follows
+those of all nodes in a narrow band of costs, and comes back to the few whose labels still fall. The result is
+the same, and the loops have almost no branches to mispredict.
+"""
 
 from typing import NamedTuple
 
@@ -7,6 +12,8 @@ import numpy as np
 from metagreedy.kernels.roads.scoring import Demand, score
 from metagreedy.kernels.shared.jit import Array, as_int, inlined, inner, kernel
 
+_WAITING, _REACHED = 1, 2
+
 
 class Graph(NamedTuple):
     """The edges that leave node v are starts[v]:starts[v + 1]."""
@@ -14,59 +21,50 @@ class Graph(NamedTuple):
     starts: Array
     heads: Array
     costs: Array
+    step: float  # the width of a band: about two edges, and above 0
 
 
 class Search(NamedTuple):
     labels: Array  # per node: the least cost so far. A path that is no cheaper stops there.
-    settled: Array  # the nodes reached, in order
-    keys: Array  # a binary heap, in which outdated entries stay until they surface
-    queued: Array
+    marks: Array  # per node: _WAITING and _REACHED; all clear between searches
+    reached: Array  # the nodes whose labels the search has set
+    waiting: Array  # those whose edges are yet to be followed at their present label
+    band: Array  # those whose turn it is
 
 
 @kernel
-def _new_search(graph: Graph, labels: Array) -> Search:
-    room = len(graph.heads) + len(labels) + 2
-    return Search(labels, np.empty(len(labels), np.int32), np.empty(room), np.empty(room, np.int32))
-
-
-@inlined
-def _push(search: Search, size: int, node: int, key: float) -> int:
-    at = np.uint64(size + 1)
-    while at > 1 and search.keys[at >> np.uint64(1)] > key:
-        parent = at >> np.uint64(1)
-        search.keys[at], search.queued[at], at = search.keys[parent], search.queued[parent], parent
-    search.keys[at], search.queued[at], search.labels[np.uint64(node)] = key, node, key
-    return size + 1
-
-
-@inlined
-def _drop_first(search: Search, size: int) -> int:
-    keys, queued, one = search.keys, search.queued, np.uint64(1)
-    key, node, at, child = keys[size], queued[size], one, np.uint64(2)
-    while child < np.uint64(size):
-        child += np.uint64(keys[child + one] < keys[child])
-        if keys[child] >= key:
-            break
-        keys[at], queued[at], at, child = keys[child], queued[child], child, child + child
-    keys[at], queued[at] = key, node
-    return size - 1
+def _new_search(labels: Array) -> Search:
+    lists = np.empty((3, len(labels) + 1), np.uint32)
+    return Search(labels, np.zeros(len(labels), np.uint8), lists[0], lists[1], lists[2])
 
 
 @inner
 def _settle(graph: Graph, search: Search, size: int, reach: float) -> int:
-    """Go on from the `size` queued nodes, to a cost of `reach`. Returns how many nodes were settled."""
-    count = 0
+    """Go on from the first `size` waiting nodes, to a cost of `reach`. Returns how many were reached."""
+    labels, marks, reached, waiting, band = search
+    count, width = 0, graph.step
     while size:
-        key, node = search.keys[1], np.uint32(search.queued[1])
-        size = _drop_first(search, size)
-        if key > search.labels[node]:
-            continue
-        search.settled[count] = node
-        count += 1
-        for edge in range(np.uint64(graph.starts[node]), np.uint64(graph.starts[node + 1])):
-            head, cost = np.uint32(graph.heads[edge]), key + graph.costs[edge]
-            if cost < search.labels[head] and cost <= reach:
-                size = _push(search, size, head, cost)
+        least, kept, taken = np.inf, 0, 0
+        for node in waiting[:size]:
+            least = min(least, labels[node])
+        for node in waiting[:size]:
+            band[np.uint64(taken)], waiting[np.uint64(kept)] = node, node
+            is_due = labels[node] <= least + width
+            taken, kept = taken + is_due, kept + (not is_due)
+        # Where costs are very uneven, a band of the usual width would hold next to nothing.
+        width, size = 2 * width if 16 * taken < size else max(width / 2, graph.step), kept
+        for node in band[:taken]:
+            reached[np.uint64(count)], label = node, labels[node]
+            count += marks[node] == _WAITING
+            marks[node] = _REACHED
+            for edge in range(np.uint64(graph.starts[node]), np.uint64(graph.starts[node + np.uint32(1)])):
+                head, cost = np.uint32(graph.heads[edge]), label + graph.costs[edge]
+                is_better = (cost < labels[head]) & (cost <= reach)
+                labels[head], waiting[np.uint64(size)] = cost if is_better else labels[head], head
+                size += is_better & ~marks[head] & _WAITING
+                marks[head] |= is_better
+    for node in reached[:count]:
+        marks[node] = 0
     return count
 
 
@@ -74,7 +72,8 @@ def _settle(graph: Graph, search: Search, size: int, reach: float) -> int:
 def _settle_from(graph: Graph, search: Search, source: int, reach: float) -> int:
     if search.labels[source] <= 0:
         return 0
-    return _settle(graph, search, _push(search, as_int(0), source, 0.0), reach)
+    search.labels[source], search.marks[source], search.waiting[0] = 0.0, _WAITING, source
+    return _settle(graph, search, as_int(1), reach)
 
 
 @inlined
@@ -88,7 +87,7 @@ def _radius(demand: Demand, levels: Array, row: int) -> float:
 def costs_between(graph: Graph, sources: Array, targets: Array) -> Array:
     """The (sources, targets) least costs."""
     costs = np.empty((len(sources), len(targets)))
-    search = _new_search(graph, np.empty(len(graph.starts) - 1))
+    search = _new_search(np.empty(len(graph.starts) - 1))
     for index in range(len(sources)):
         search.labels[:] = np.inf
         _settle_from(graph, search, sources[index], np.inf)
@@ -100,10 +99,11 @@ def costs_between(graph: Graph, sources: Array, targets: Array) -> Array:
 @kernel
 def spread(graph: Graph, labels: Array) -> Array:
     """Each node's least sum of another node's label and the cost from there. Changes `labels`."""
-    search, size = _new_search(graph, labels), as_int(0)
+    search, size = _new_search(labels), as_int(0)
     for node in range(len(labels)):
         if labels[node] < np.inf:
-            size = _push(search, size, node, labels[node])
+            search.marks[node], search.waiting[size] = _WAITING, node
+            size += 1
     _settle(graph, search, size, np.inf)
     return labels
 
@@ -112,10 +112,10 @@ def spread(graph: Graph, labels: Array) -> Array:
 def gains_of_nodes(backward: Graph, demand: Demand, weights: Array, levels: Array, rows: Array) -> Array:
     """What a site at each node would gain on these rows, by one search against the traffic per row."""
     gains = np.zeros(len(backward.starts) - 1)
-    search = _new_search(backward, np.full(len(gains), np.inf))
+    search = _new_search(np.full(len(gains), np.inf))
     for row in rows:
         count = _settle_from(backward, search, demand.places[row], _radius(demand, levels, row))
-        for node in search.settled[:count]:
+        for node in search.reached[:count]:
             gains[node] += weights[row] * max(score(demand, row, search.labels[node]) - levels[row], 0.0)
             search.labels[node] = np.inf
     return gains
@@ -148,9 +148,9 @@ def gains_of_sites(
     forward: Graph, demand: Demand, weights: Array, levels: Array, open_: Openings, sources: Array
 ) -> Array:
     """What a site at each of `sources` would gain, by one search with the traffic per site."""
-    gains, search = np.zeros(len(sources)), _new_search(forward, open_.budgets.copy())
+    gains, search = np.zeros(len(sources)), _new_search(open_.budgets.copy())
     for index in range(len(sources)):
-        for node in search.settled[: _settle_from(forward, search, sources[index], np.inf)]:
+        for node in search.reached[: _settle_from(forward, search, sources[index], np.inf)]:
             row = open_.firsts[node]
             while row >= 0:
                 gains[index] += weights[row] * max(score(demand, row, search.labels[node]) - levels[row], 0.0)

@@ -27,6 +27,7 @@ class Network:
         self.n_nodes, self.edges = n_nodes, _checked_edges(n_nodes, edges)
         self.tails, self.heads = self.edges[:, :2].T.astype(np.int64)
         self._costs = self.edges[:, 2]
+        self._step = 2 * float(np.median(self._costs[self._costs > 0])) if self._costs.any() else 1.0
         self.forward = self._graph(self.tails, self.heads)
         self.backward = self._graph(self.heads, self.tails)
 
@@ -81,7 +82,7 @@ class Network:
     def _graph(self, tails: Array, heads: Array, among: Array | slice = slice(None)) -> Graph:
         order = tails[among].argsort(kind="stable")
         starts = np.append(0, np.bincount(tails[among], minlength=self.n_nodes).cumsum())
-        return Graph(starts, heads[among][order].astype(np.int32), self._costs[among][order])
+        return Graph(starts, heads[among][order].astype(np.int32), self._costs[among][order], self._step)
 
 
 def checked_nodes(name: str, nodes: Array, n_nodes: int) -> Array:

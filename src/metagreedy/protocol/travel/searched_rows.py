@@ -20,7 +20,7 @@ from metagreedy.protocol.travel.rows import TravelRows, in_blocks
 
 # Up to so many rows, or sites, a search from each beats setting up landmarks.
 MOST_SEARCHED = 256
-_LANDMARKS_PER_SITE = 8
+_LANDMARKS_PER_SITE = 12
 _SITES_AT_ONCE = 16
 
 
@@ -101,7 +101,7 @@ class SearchedRows(TravelRows):
         sites = routes.site_nodes
         # More landmarks cost more full searches, and spare more of the short ones.
         count = min(
-            int(2 * math.sqrt(len(sites))), len(sites), MOST_TABLED // 2 // (len(sites) + len(nodes)) + 1
+            int(4 * math.sqrt(len(sites))), len(sites), MOST_TABLED // 2 // (len(sites) + len(nodes)) + 1
         )
         sources = sites[routes.order[(2 * np.arange(count) + 1) * len(sites) // (2 * count)]]
         targets = np.concatenate([sites, np.pad(nodes, (0, in_blocks(len(nodes)) - len(nodes)))])
