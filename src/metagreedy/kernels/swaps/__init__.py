@@ -1,0 +1,1 @@
+"""Local search that swaps one chosen item for another."""

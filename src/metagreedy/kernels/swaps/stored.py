@@ -1,0 +1,238 @@
+"""Swaps on a stored matrix of scores, dense or sparse, after Resende and Werneck.
+
+Putting an item in a place changes the value by
+
+    gains[item] + regains[place, item] - losses[place]
+
+which is what the item adds to the whole set, plus what it wins back of the rows that the place served, less
+what emptying the place costs. All three are sums over rows that depend on a row's two best scores alone, so
+a swap corrects them for the few rows where those change.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metagreedy.kernels.shared.jit import Array, as_int, inlined, inner, kernel
+from metagreedy.kernels.shared.lanes import WIDTH, filled, largest, load, lowest_bit, maximum
+from metagreedy.kernels.rows.score_rows import Matrix, by_storage, column, credit
+
+# The place of a score that comes from no movable item.
+_FLOOR = -1
+
+
+class Ledger(NamedTuple):
+    members: Array  # (places,) the item in each place, or -1
+    place_of: Array  # (items,) the reverse
+    weights: Array  # (rows,)
+    floor: Array  # (rows,) the levels that the fixed items give
+    rows: Array  # (rows,) their numbers in the matrix; none is empty
+    scores: Array  # (rows, 2) the best and second-best score
+    owners: Array  # (rows, 2) the places that give them
+    gains: Array  # (items,) in whole blocks of lanes; minus infinity excludes an item
+    regains: Array  # (places, items)
+    losses: Array  # (places,)
+    found: Array  # (rows,) scratch for one item's scores
+    cursors: Array  # (2, rows) scratch for looking them up
+
+
+class _Two(NamedTuple):
+    best: float
+    owner: int
+    second: float
+    runner_up: int
+
+
+@inlined
+def _with(two: _Two, score: float, place: int) -> _Two:
+    if score > two.best:
+        return _Two(score, place, two.best, two.owner)
+    return _Two(two.best, two.owner, score, place) if score > two.second else two
+
+
+def _dense_two(matrix: Any, row: int, members: Array, place_of: Array, two: _Two) -> _Two:
+    for place in range(len(members)):
+        if members[place] >= 0:
+            two = _with(two, np.float64(matrix[row, np.uint64(members[place])]), place)
+    return two
+
+
+def _sparse_two(matrix: Any, row: int, members: Array, place_of: Array, two: _Two) -> _Two:
+    starts, items, scores = matrix
+    for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+        place = place_of[np.uint32(items[at])]
+        if place >= 0:
+            two = _with(two, np.float64(scores[at]), place)
+    return two
+
+
+# A row's two best scores among the members and those given.
+_two_best = by_storage(_dense_two, _sparse_two)
+
+
+@inlined
+def _ranked(matrix: Matrix, ledger: Ledger, at: int) -> _Two:
+    floor = _Two(ledger.floor[at], as_int(_FLOOR), ledger.floor[at], as_int(_FLOOR))
+    two: _Two = _two_best(matrix, ledger.rows[at], ledger.members, ledger.place_of, floor)
+    return two
+
+
+@inlined
+def _recorded(ledger: Ledger, at: int) -> _Two:
+    return _Two(ledger.scores[at, 0], ledger.owners[at, 0], ledger.scores[at, 1], ledger.owners[at, 1])
+
+
+@inlined
+def _record(ledger: Ledger, at: int, two: _Two) -> None:
+    ledger.scores[at, 0], ledger.owners[at, 0], ledger.scores[at, 1], ledger.owners[at, 1] = two
+
+
+@inner
+def _credit_span(matrix: Matrix, row: int, weight: float, start: float, end: float, sums: Array) -> None:
+    """Credit the part of each score between two levels, or take it back if they are in falling order."""
+    if start != end:
+        credit(matrix, row, weight if start < end else -weight, min(start, end), max(start, end), sums)
+
+
+@inlined
+def _stake(matrix: Matrix, ledger: Ledger, at: int, place: int, start: float, end: float) -> None:
+    """Count a row's levels from `start` to `end` as owed to a place."""
+    if place != _FLOOR:
+        ledger.losses[place] += ledger.weights[at] * (end - start)
+        _credit_span(matrix, ledger.rows[at], ledger.weights[at], start, end, ledger.regains[place])
+
+
+@kernel
+def open_ledger(
+    matrix: Matrix, rows: Array, weights: Array, floor: Array, members: Array, exclusions: Array
+) -> Ledger:
+    """The ledger of `members`, which it goes on to change. `exclusions` is as in `best_items`."""
+    size, places = len(rows), len(members)
+    ledger = Ledger(
+        members,
+        np.full(len(exclusions), -1),
+        weights,
+        floor,
+        rows,
+        np.empty((size, 2)),
+        np.empty((size, 2), np.int64),
+        exclusions.copy(),
+        np.zeros((places, len(exclusions))),
+        np.zeros(places),
+        np.empty(size),
+        np.empty((2, size), np.int64),
+    )
+    for place in range(places):
+        if members[place] >= 0:
+            ledger.place_of[members[place]] = place
+    for at in range(len(ledger.rows)):
+        two = _ranked(matrix, ledger, at)
+        _record(ledger, at, two)
+        _credit_span(matrix, ledger.rows[at], ledger.weights[at], two.best, np.inf, ledger.gains)
+        _stake(matrix, ledger, at, two.owner, two.second, two.best)
+    return ledger
+
+
+@kernel
+def exact_gain(matrix: Matrix, ledger: Ledger, place: int, item: int) -> float:
+    """What a swap gains, free of the rounding that the sums collect. Leaves the item's scores in `found`."""
+    if item >= 0:
+        column(matrix, item, ledger.rows, ledger.cursors, ledger.found)
+    else:
+        for at in range(len(ledger.rows)):
+            ledger.found[at] = 0.0
+    change = 0.0
+    for at in range(len(ledger.rows)):
+        rest = ledger.scores[at, np.uint64(ledger.owners[at, 0] == place)]
+        change += ledger.weights[at] * (max(ledger.found[at], rest) - ledger.scores[at, 0])
+    return change
+
+
+@inner
+def _commit(matrix: Matrix, ledger: Ledger, place: int, item: int) -> None:
+    """Make the swap that `exact_gain` last looked at."""
+    if ledger.members[place] >= 0:
+        ledger.place_of[ledger.members[place]] = -1
+    ledger.members[place] = item
+    if item >= 0:
+        ledger.place_of[item] = place
+    for at in range(len(ledger.rows)):
+        old = _recorded(ledger, at)
+        if old.owner == place or old.runner_up == place:
+            new = _ranked(matrix, ledger, at)
+        elif ledger.found[at] > old.second:
+            new = _with(old, ledger.found[at], place)
+        else:
+            continue
+        _record(ledger, at, new)
+        _credit_span(matrix, ledger.rows[at], ledger.weights[at], new.best, old.best, ledger.gains)
+        if new.owner == old.owner and new.best == old.best:
+            _stake(matrix, ledger, at, new.owner, new.second, old.second)
+        else:
+            _stake(matrix, ledger, at, old.owner, old.best, old.second)
+            _stake(matrix, ledger, at, new.owner, new.second, new.best)
+
+
+@inlined
+def _most(ledger: Ledger, place: int) -> float:
+    """The largest change that any item makes in a place."""
+    lanes, regains = filled(-np.inf), ledger.regains[place]
+    for at in range(0, len(ledger.gains), WIDTH):
+        lanes = maximum(lanes, load(ledger.gains, at) + load(regains, at))
+    most: float = largest(lanes) - ledger.losses[place]
+    return most
+
+
+@inner
+def _first_reaching(ledger: Ledger, place: int, change: float) -> int:
+    regains = ledger.regains[place]
+    for at in range(0, len(ledger.gains), WIDTH):
+        reaching = load(ledger.gains, at) + load(regains, at) - ledger.losses[place] >= change
+        if reaching:
+            return at + as_int(lowest_bit(reaching))
+    return -1
+
+
+@inner
+def swap_best(matrix: Matrix, ledger: Ledger, first: int, stop: int, least: float, tie: float) -> float:
+    """Make the best swap in the places first:stop, if one gains more than `least`, and return its gain."""
+    while True:
+        place, most = -1, least
+        for other in range(first, stop):
+            change = _most(ledger, other)
+            if change > most + (tie if place >= 0 else 0.0):
+                place, most = other, change
+        if place < 0:
+            return 0.0
+        item = _first_reaching(ledger, place, max(most - tie, (most + least) / 2))
+        change = exact_gain(matrix, ledger, place, item)
+        if change > least:
+            _commit(matrix, ledger, place, item)
+            return change
+        # Rounding made it look good. Setting its entry right keeps it from coming up again.
+        ledger.regains[place, item] = ledger.losses[place] - ledger.gains[item] + min(change, 0.0) - tie
+
+
+@kernel
+def descend(matrix: Matrix, ledger: Ledger, least: float, tie: float, once: bool) -> int:
+    """Make the best swap until none gains more than `least`, or `once` per place. Returns the places tried.
+
+    Gains within `tie` of each other are equal, and then the first place and the lowest item win.
+    """
+    places = len(ledger.members)
+    if once:
+        for place in range(places):
+            swap_best(matrix, ledger, place, place + 1, least, tie)
+        return places
+    tried = places
+    while swap_best(matrix, ledger, as_int(0), places, least, tie) > 0:
+        tried += places
+    return tried
+
+
+@kernel
+def put(matrix: Matrix, ledger: Ledger, place: int, item: int) -> float:
+    """Fill a place with an item that is not a member, or with -1, and return the gain."""
+    gain = exact_gain(matrix, ledger, place, item)
+    _commit(matrix, ledger, place, item)
+    return gain

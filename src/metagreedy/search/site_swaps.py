@@ -1,0 +1,34 @@
+"""Swaps among sites, which a tree finds without scoring them all."""
+
+import numpy as np
+
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.shared.lanes import WIDTH
+from metagreedy.kernels.sites.tree import Layout
+from metagreedy.kernels.swaps.sites import Field, improve_sites
+from metagreedy.protocol.best_score import Levels
+from metagreedy.search.neighbourhood import NewState
+from metagreedy.search.plain_swaps import PlainSwaps
+from metagreedy.search.swap_rules import EMPTY, SwapRules
+
+
+class SiteSwaps(PlainSwaps):
+    def __init__(
+        self, new_state: NewState, items: Array, rules: SwapRules, floor: Levels, layout: Layout
+    ) -> None:
+        super().__init__(new_state, items, rules)
+        rule, tree, sites, points = layout
+        points = points[floor.span[0] // WIDTH : floor.span[1] // WIDTH]
+        self._field = Field(rule, tree, sites, rules.allowed.excluded, points, floor.weights, floor.levels)
+
+    def descend(self, *, once: bool = False, deadline: float = np.inf) -> None:
+        if self.rules.depend_on_the_set or EMPTY in self.items.tolist():
+            super().descend(once=once, deadline=deadline)
+        else:
+            self.evaluations += improve_sites(self._field, self.items, float(self.rules.least_gain), once)
+            self._value = None
+
+    def _draw(self, random: np.random.Generator, candidates: Array) -> int:
+        """The best of a few sites, since most of a large set lie far from any demand."""
+        some = candidates[random.integers(len(candidates), size=64)]
+        return int(some[np.argmax(self._state_of(self.items).gains(some))])
