@@ -8,21 +8,40 @@ states are sets met along a greedy run.
 
 import time
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.best_score import Levels
 from metagreedy.protocol.picks import Allowed
 from metagreedy.protocol.state import State
 from metagreedy.search.optimizers import LAZY
+from metagreedy.search.recipe import Recipe
+from metagreedy.search.selection import Selection
 from metagreedy.search.swap_rules import ROUNDING, SwapRules
 
 _MOST_STEPS = 1500
 # The step shrinks after so many steps without progress, and the descent ends when it is this small.
 _PATIENCE, _SMALLEST_STEP = 25, 0.004
 _MOMENTUM = 0.9
+
+# For a state: items, the share of each that is counted, and a sum of gains that no allowed set exceeds.
+_BestGains = Callable[[State], tuple[Array, Array, float]]
+
+
+def upper_bound(recipe: Recipe, batch: Batch, chosen: Selection, deadline: float) -> float:
+    """For an empty batch of one task, which this changes. The better `chosen` is, the tighter the bound."""
+    if not recipe.stages:
+        return chosen.value
+    batch.add(recipe.fixed)
+    count, picks = sum(stage.size for stage in recipe.stages), chosen.items[len(recipe.fixed) :]
+    best_gains = _relaxed(recipe.swap_rules, count)
+    if states := batch.level_states():
+        bound = _over_levels(states[0], best_gains, picks, chosen.value, deadline)
+    else:
+        bound = _over_sets(batch.states()[0], best_gains, count, recipe.swap_rules.allowed, deadline)
+    return max(bound + 10 * ROUNDING * abs(bound), chosen.value)
 
 
 def largest_gains(state: State, count: int, allowed: Allowed) -> tuple[Array, float]:
@@ -74,3 +93,72 @@ def lowest_ceiling(
             break
         levels = np.maximum(levels + step * (1 - _MOMENTUM) * (best - reached) / norm * direction, floor)
     return float(best)
+
+
+def _over_levels(state: Levels, best_gains: _BestGains, picks: Array, reached: float, deadline: float) -> float:
+    def ceiling(levels: Array) -> tuple[float, Array]:
+        state.levels[:] = levels
+        items, shares, gain = best_gains(state)
+        return state.value + gain, ((state.scores(items) > levels) * shares[:, None]).sum(axis=0)
+
+    floor = state.levels.copy()
+    for item in picks.tolist():
+        state.add(item)
+    return lowest_ceiling(
+        ceiling, state.levels.copy(), floor, state.weights, reached, lambda *_: time.perf_counter() < deadline
+    )
+
+
+def _over_sets(state: State, best_gains: _BestGains, count: int, allowed: Allowed, deadline: float) -> float:
+    """Gains fall as greedy goes on, so the best set to start from is often larger than the selection."""
+    step, bound = max(1, count // 8), state.value + best_gains(state)[2]
+    for _ in range(0, 3 * count, step):
+        if state.value >= bound or time.perf_counter() > deadline:
+            break
+        LAZY.extend(state, step, allowed)
+        bound = min(bound, state.value + best_gains(state)[2])
+    return bound
+
+
+def _relaxed(rules: SwapRules, count: int) -> _BestGains:
+    """Each of the count, the caps and the budget gives a bound, and the least holds. Spacing gives none."""
+    constraints = rules.constraints
+
+    def by_count(state: State) -> tuple[Array, Array, float]:
+        items, gain = largest_gains(state, count, rules.allowed)
+        return items, np.ones(len(items)), gain
+
+    if constraints is None or (not constraints.caps and constraints.costs is None):
+        return by_count
+    candidates = np.flatnonzero(rules.allowed.mask() & constraints.open_items(rules.fixed))
+
+    def by_each(state: State) -> tuple[Array, Array, float]:
+        gains = state.gains(candidates)
+        order = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]
+        items, gains = candidates[order], gains[order]
+        ways = [np.arange(len(items)) < count]
+        for caps in constraints.caps:
+            fits = _rank_in_group(caps.codes[items]) < caps.left(rules.fixed)[caps.codes[items]]
+            ways.append(fits & (fits.cumsum() <= count))
+        if constraints.costs is not None:
+            ways.append(_knapsack(gains, constraints.costs[items], constraints.money_left(rules.fixed)))
+        shares = min(ways, key=lambda shares: float((shares * gains).sum()))
+        return items[shares > 0], shares[shares > 0], float((shares * gains).sum())
+
+    return by_each
+
+
+def _rank_in_group(codes: Array) -> Array:
+    """How many earlier entries have the same code."""
+    order, ranks = np.argsort(codes, kind="stable"), np.empty(len(codes), np.int64)
+    ranks[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return ranks
+
+
+def _knapsack(gains: Array, costs: Array, money: float) -> Array:
+    """The share of each item that the money buys, most gain per cost first."""
+    shares, paid = np.ones(len(gains)), np.flatnonzero(costs > 0)
+    paid = paid[np.argsort(np.log(costs[paid]) - np.log(gains[paid]), kind="stable")]
+    spent_before = np.append(0.0, costs[paid].cumsum()[:-1])
+    shares[paid] = np.clip(money - spent_before, 0.0, costs[paid]) / costs[paid]
+    return shares

@@ -1,5 +1,6 @@
-"""Greedy for one task, with no training."""
+"""The search for one task, with no training."""
 
+import time
 from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from typing import Any
@@ -12,8 +13,9 @@ from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective, checked_objective
 from metagreedy.protocol.picks import Allowed
 from metagreedy.search.categories import PerCategory
+from metagreedy.search.certificate import upper_bound
 from metagreedy.search.constraints import Constraints
-from metagreedy.search.optimizers import LAZY, Optimizer
+from metagreedy.search.optimizers import LAZY, OPTIMIZERS, Optimizer
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
 
@@ -37,19 +39,46 @@ def maximize(
     optimizer: str = LAZY.name,
     epsilon: float = LAZY.epsilon,
     seed: int = LAZY.seed,
+    time_limit: float | None = None,
+    certify: bool = False,
 ) -> Selection:
-    """Choose k items for one task, greedily.
+    """Choose k items for one task.
 
     Args:
+        objective: The items and the rule that scores them.
+        task: The data of this one instance, in the objective's form.
+        k: How many items to choose.
         initial: Positions that must be in. They come first and count towards k.
         exclude: Positions that must stay out.
-        categories, per_category: A label per item, and the most items per label: one number, or a mapping.
-        costs, budget: A cost per item, and the most that they may add up to. Then k is only a ceiling.
+        categories: A label per item.
+        per_category: The most items per label: one number, or a mapping.
+        costs: A cost per item.
+        budget: The most that the costs may add up to. Then k is only a ceiling.
         min_gain: Stop before a pick that gains less. Then k is only a ceiling.
         spacing: The least distance between chosen sites, in km on the globe. Then k is only a ceiling.
-        optimizer: "lazy" and "plain" make the same exact picks. "stochastic" looks at a sample per pick,
-            drawn with `seed`, and gives up `epsilon` of the guarantee.
+        optimizer: "lazy" and "plain" make the same exact greedy picks. "stochastic" looks at a sample per
+            pick. "swap" follows greedy with swaps until none helps, and "polish" with one quick pass of them.
+        epsilon: How much of greedy's guarantee "stochastic" gives up.
+        seed: For the samples of "stochastic", and the random moves of "swap" with a time limit.
+        time_limit: Seconds for which "swap" goes on looking for a better set.
+        certify: Also find `upper_bound`, a value that no selection exceeds. With a time limit, that takes at
+            most as long again.
+
+    Returns:
+        The selection.
+
+    Raises:
+        InputError: If the task or an argument is unusable, or no selection can honour the constraints.
+
+    Example:
+        >>> scores = [[5, 3, 0], [0, 3, 5]]
+        >>> mg.maximize(mg.FacilityLocation(3), scores, 2).value
+        8.0
+        >>> best = mg.maximize(mg.FacilityLocation(3), scores, 2, optimizer="swap", certify=True)
+        >>> best.items.tolist(), best.value, round(best.upper_bound, 6)
+        ([2, 0], 10.0, 10.0)
     """
+    deadline = None if time_limit is None else _deadline(time_limit, optimizer)
     n = checked_objective(objective).n_items
     k = checks.whole_number("k", k, 0, n, "the number of items")
     fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
@@ -71,7 +100,23 @@ def maximize(
     )
     usual = search is LAZY and constraints is None and n <= _MOST_CACHED and not len(fixed) + len(excluded)
     recipe = _usual_recipe(n, k) if usual else _recipe(n, k, fixed, excluded, search, constraints)
-    return recipe.select(objective, objective.start_batch((task,)))[0]
+    batch = objective.start_batch((task,))
+    if certify is False or not checks.flag("certify", certify):
+        return recipe.select(objective, batch, deadline)[0]
+    chosen = recipe.select(objective, batch.copy(), deadline)[0]
+    deadline = np.inf if time_limit is None else _deadline(time_limit, optimizer)
+    chosen.upper_bound = upper_bound(recipe, batch, chosen, deadline)
+    return chosen
+
+
+def _deadline(time_limit: float, optimizer: str) -> float:
+    seconds = checks.real_number("time_limit", time_limit)
+    if checks.one_of("optimizer", optimizer, OPTIMIZERS) != "swap":
+        raise InputError(
+            f'time_limit is for optimizer="swap", which can use the time; {optimizer!r} ends by itself. '
+            'Pass optimizer="swap", or leave time_limit out'
+        )
+    return time.perf_counter() + seconds
 
 
 def _recipe(

@@ -1,7 +1,9 @@
-"""The ways to make greedy picks: exact lazy, plain, and stochastic."""
+"""The optimisers, and their greedy picks: exact lazy, plain, or stochastic."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,9 +16,13 @@ from metagreedy.protocol.state import State
 from metagreedy.search.constraints import Room
 from metagreedy.search.lazy import LazyQueue, first_best
 
-OPTIMIZERS = ("lazy", "plain", "stochastic")
+OPTIMIZERS = ("lazy", "plain", "stochastic", "swap", "polish")
+# The last two start from lazy greedy, and a `Recipe` then improves its picks.
+_LAZY = ("lazy", "swap", "polish")
 # Handing work to a thread costs about as much as one small task.
 _FEWEST_PER_THREAD = 4
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,14 @@ class Optimizer:
         object.__setattr__(self, "epsilon", checks.real_number("epsilon", self.epsilon, high=1.0, above=True))
         object.__setattr__(self, "seed", checks.whole_number("seed", self.seed, 0))
 
+    @property
+    def improves(self) -> bool:
+        """Whether local search follows the greedy picks."""
+        return self.name in ("swap", "polish")
+
     def extend(self, state: State, count: int, allowed: Allowed, room: Room | None = None) -> Picks:
         """Make and add up to `count` picks, stopping when nothing gains. `room` narrows with each."""
-        if room is None and self.name == "lazy" and (fast := state.greedy_picks(count, allowed)) is not None:
+        if room is None and self.name in _LAZY and (fast := state.greedy_picks(count, allowed)) is not None:
             return fast
         if room is None:
             queue, is_open = self.queue(state, allowed, count), None
@@ -63,19 +74,15 @@ class Optimizer:
         """`extend` for every task, across threads."""
 
         def extend_some(tasks: slice) -> Picks:
-            if self.name == "lazy" and (fast := batch.best(count, allowed, tasks)) is not None:
+            if self.name in _LAZY and (fast := batch.best(count, allowed, tasks)) is not None:
                 return fast
             return Picks.stack([self.extend(state, count, allowed) for state in batch.states()[tasks]])
 
-        size = len(batch)
-        if size < 2 * _FEWEST_PER_THREAD or not batch.thread_safe or threads.count() == 1:
-            return extend_some(slice(0, size))
-        parts = threads.slices(size, min(2 * threads.count(), size // _FEWEST_PER_THREAD))
-        return Picks.stack(threads.spread(extend_some, parts))
+        return Picks.stack(in_parts(batch, extend_some))
 
     def queue(self, state: State, allowed: Allowed, count: int, worth: Array | None = None) -> Queue:
         """The source of `count` picks."""
-        if self.name == "lazy":
+        if self.name in _LAZY:
             return state.greedy_queue(allowed, worth) or LazyQueue(state, allowed.items(), worth)
         items = allowed.items()
         # Mirzasoleiman et al.: samples of this size reach 1 - 1/e - epsilon in expectation.
@@ -85,6 +92,14 @@ class Optimizer:
 
 
 LAZY = Optimizer()
+
+
+def in_parts(batch: Batch, work: Callable[[slice], Result]) -> list[Result]:
+    """`work` on consecutive ranges of a batch's tasks, across threads where that pays."""
+    size = len(batch)
+    if size < 2 * _FEWEST_PER_THREAD or not batch.thread_safe or threads.count() == 1:
+        return [work(slice(0, size))]
+    return threads.spread(work, threads.slices(size, min(2 * threads.count(), size // _FEWEST_PER_THREAD)))
 
 
 class _SampledQueue(LazyQueue):

@@ -1,7 +1,8 @@
-"""How a selection is put together: fixed items, then stages of greedy picks, under any constraints."""
+"""How a selection is put together: fixed items, then stages of greedy picks, and perhaps swaps."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,9 +13,11 @@ from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.picks import Allowed, Picks
 from metagreedy.protocol.state import State
 from metagreedy.search.constraints import Constraints, Room
-from metagreedy.search.optimizers import Optimizer
+from metagreedy.search.optimizers import Optimizer, in_parts
 from metagreedy.search.rounding import warn_if_rounding_decided
 from metagreedy.search.selection import Selection
+from metagreedy.search.swap_rules import EMPTY, SwapRules
+from metagreedy.search.swaps import Improved, improve, polish
 
 
 class Stage(NamedTuple):
@@ -48,13 +51,50 @@ class Recipe:
             self.constraints.check_feasible(self.fixed, free, sum(stage.size for stage in self.stages))
         return self
 
-    def select(self, objective: Objective, batch: Batch) -> list[Selection]:
-        """Each task's selection. The batch ends up holding it."""
-        found = (
-            self._together(objective, batch) if self.constraints is None else self._apart(objective, batch)
-        )
+    @cached_property
+    def swap_rules(self) -> SwapRules:
+        """A pick may give way to any item that is not excluded, whichever stage made it."""
+        return SwapRules(replace(self.stages[-1].allowed, among=None), self.fixed, self.constraints)
+
+    def select(self, objective: Objective, batch: Batch, deadline: float | None = None) -> list[Selection]:
+        """Each task's selection, which the batch ends up holding. "swap" searches until any `deadline`."""
+        greedy = self._together if self.constraints is None else self._apart
+        if self.optimizer.improves and self.stages:
+            return self._improved(objective, batch, greedy(objective, batch.copy()), deadline)
+        found = greedy(objective, batch)
         if self.stages and (ceilings := batch.ceilings()) is not None:
             warn_if_rounding_decided(batch, ceilings, found, len(self.fixed), self.stages[-1].allowed)
+        return found
+
+    def _improved(
+        self, objective: Objective, batch: Batch, greedy: list[Selection], deadline: float | None
+    ) -> list[Selection]:
+        """Local search from the greedy selections. Places that constraints left open may get filled."""
+        n_fixed, rules = len(self.fixed), self.swap_rules
+        if n_fixed:
+            batch.add(self.fixed)
+
+        def search(task: int) -> Improved:
+            items, new_state = np.full(len(self.is_shared) - n_fixed, EMPTY), partial(batch.branch, task)
+            items[: len(greedy[task]) - n_fixed] = greedy[task].items[n_fixed:]
+            if self.optimizer.name == "polish":
+                return polish(new_state, items, rules)
+            return improve(new_state, items, rules, deadline=deadline, seed=self.optimizer.seed)
+
+        parts = in_parts(batch, lambda tasks: [search(task) for task in range(len(batch))[tasks]])
+        improved = list(chain.from_iterable(parts))
+        picks = [items[items != EMPTY] for items, _ in improved]
+        gains = [batch.add(items, slice(task, task + 1))[0] for task, items in enumerate(picks)]
+        found = []
+        for task, (chosen, value) in enumerate(zip(greedy, batch.values().tolist(), strict=True)):
+            chosen.evaluations += improved[task].evaluations
+            if value <= chosen.value:  # An equal set might fall short by rounding.
+                found.append(chosen)
+                continue
+            items, shared = np.concatenate([self.fixed, picks[task]]), set(chosen.shared.tolist())
+            roles = np.array([item in shared for item in items.tolist()])
+            all_gains = np.concatenate([chosen.gains[:n_fixed], gains[task]])
+            found.append(Selection(objective, items, all_gains, value, roles, chosen.evaluations, n_fixed))
         return found
 
     def _together(self, objective: Objective, batch: Batch) -> list[Selection]:

@@ -9,13 +9,15 @@ from metagreedy.protocol.objective import Objective
 
 
 class Selection:
-    """Chosen items, in pick order.
+    """Chosen items, in pick order. An item that was swapped in stands where the one that left stood.
 
     Attributes:
         items: Their positions.
         gains: What each added to those before it.
         value: The score of them all.
         evaluations: How many gains and bounds the search computed.
+        upper_bound: With `certify=True`, a value that no selection for this request exceeds; else None.
+        cost_bound: The same as a mean cost that no selection goes below, if the objective minimises cost.
 
     Example:
         >>> chosen = mg.maximize(mg.Modular(3, ids=["tea", "milk", "jam"]), [2, 5, 0], 3)
@@ -23,7 +25,7 @@ class Selection:
         (['milk', 'tea', 'jam'], 7.0, array([2]))
     """
 
-    __slots__ = ("_is_shared", "_n_fixed", "_names", "evaluations", "gains", "items", "value")
+    __slots__ = ("_is_shared", "_n_fixed", "_names", "cost_bound", "evaluations", "gains", "items", "upper_bound", "value")
 
     def __init__(
         self,
@@ -38,6 +40,8 @@ class Selection:
         self.items, self.gains, self.value, self.evaluations = items, gains, value, evaluations
         self._is_shared, self._n_fixed = is_shared, n_fixed
         self._names: Objective | Sequence[dict[str, Any]] = objective
+        self.upper_bound: float | None = None
+        self.cost_bound: float | None = None
 
     @property
     def shared(self) -> Array:
@@ -67,7 +71,7 @@ class Selection:
 
         Returns:
             The `value`, and `items` with each one's id, role and gain. If any picks gained nothing, `idle`
-            lists their ids.
+            lists their ids. A certified selection also has its `upper_bound`, and any `cost_bound`.
         """
         columns = self._entries(), self.gains.tolist(), self._is_shared.tolist()
         items = [
@@ -76,7 +80,12 @@ class Selection:
         ]
         negligible = TIE * abs(self.value)
         idle = [item["id"] for item in items[self._n_fixed :] if item["gain"] <= negligible]
-        return {"value": self.value, "items": items} | ({"idle": idle} if idle else {})
+        shown = {"value": self.value, "items": items} | ({"idle": idle} if idle else {})
+        if self.upper_bound is not None:
+            shown["upper_bound"] = self.upper_bound
+        if self.cost_bound is not None:
+            shown["cost_bound"] = self.cost_bound
+        return shown
 
     def _entries(self) -> Sequence[dict[str, Any]]:
         names = self._names

@@ -48,7 +48,7 @@ class SwapRules:
         """A mask of the items that may replace the one in this place."""
         others = np.delete(items, place)
         others = others[others != EMPTY]
-        open_: Array = self.allowed.exclusions[: self.allowed.n_items] == 0
+        open_ = self.allowed.mask()
         if self.constraints is not None:
             open_ &= self.constraints.open_items(np.concatenate([self.fixed, others]))
         if not self.has_moves_left(others):
