@@ -95,7 +95,9 @@ def lowest_ceiling(
     return float(best)
 
 
-def _over_levels(state: Levels, best_gains: _BestGains, picks: Array, reached: float, deadline: float) -> float:
+def _over_levels(
+    state: Levels, best_gains: _BestGains, picks: Array, reached: float, deadline: float
+) -> float:
     def ceiling(levels: Array) -> tuple[float, Array]:
         state.levels[:] = levels
         items, shares, gain = best_gains(state)

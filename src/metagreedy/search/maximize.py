@@ -12,6 +12,7 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective, checked_objective
 from metagreedy.protocol.picks import Allowed
+from metagreedy.protocol.serving import serve, terms_of
 from metagreedy.search.categories import PerCategory
 from metagreedy.search.certificate import upper_bound
 from metagreedy.search.constraints import Constraints
@@ -106,6 +107,9 @@ def maximize(
     chosen = recipe.select(objective, batch.copy(), deadline)[0]
     deadline = np.inf if time_limit is None else _deadline(time_limit, optimizer)
     chosen.upper_bound = upper_bound(recipe, batch, chosen, deadline)
+    if (terms := terms_of(objective)) is not None and terms.goal == "cost":
+        served = serve(objective, task, chosen.items)
+        chosen.cost_bound = served.least_mean_cost(chosen.upper_bound - chosen.value)
     return chosen
 
 

@@ -25,7 +25,17 @@ class Selection:
         (['milk', 'tea', 'jam'], 7.0, array([2]))
     """
 
-    __slots__ = ("_is_shared", "_n_fixed", "_names", "cost_bound", "evaluations", "gains", "items", "upper_bound", "value")
+    __slots__ = (
+        "_is_shared",
+        "_n_fixed",
+        "_names",
+        "cost_bound",
+        "evaluations",
+        "gains",
+        "items",
+        "upper_bound",
+        "value",
+    )
 
     def __init__(
         self,

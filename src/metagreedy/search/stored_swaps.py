@@ -5,66 +5,79 @@ from functools import cached_property
 
 import numpy as np
 
-from metagreedy.kernels.rows.score_rows import Matrix
+from metagreedy.kernels.roads.table import StoredCosts
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.kernels.swaps import stored
+from metagreedy.kernels.swaps import ledger
 from metagreedy.kernels.swaps.iterated import run_rounds
+from metagreedy.kernels.swaps.storage import Storage
 from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import Levels
 from metagreedy.search.neighbourhood import SHAKES, Neighbourhood, NewState, Swap
 from metagreedy.search.swap_rules import EMPTY, ROUNDING, SwapRules
 
-# Numbers in a table of scores that is made for the search, and in the table of places by items.
-_MOST_SCORES, _MOST_REGAINS = 2**25, 2**26
-_ITEMS_AT_A_TIME = 256
+# Numbers in a table of scores that is made for the search, and in the ledger's table of places by items.
+_MOST_SCORES, _MOST_REGAINS = 2**24, 2**26
 _LONGEST_CALL = 0.1
 
 
-def score_table(floor: Levels, places: int, n_items: int) -> tuple[Matrix, Array] | None:
-    """A matrix of the state's scores and the number of each row in it; None if memory forbids."""
+def storage_of(floor: Levels, places: int, n_items: int) -> tuple[Storage, Array] | None:
+    """The state's scores and the number of each of its rows in them; None if memory forbids."""
     if places * n_items > _MOST_REGAINS:
         return None
-    if (matrix := floor.rows.stored_scores()) is not None:
-        return matrix, np.arange(*floor.span)
+    for storage in (floor.rows.stored_scores(), floor.rows.stored_costs()):
+        if storage is not None:
+            return storage, np.arange(*floor.span)
     if len(floor.weights) * n_items > _MOST_SCORES:
         return None
-    table = np.empty((len(floor.weights), n_items))
-    for start in range(0, n_items, _ITEMS_AT_A_TIME):
-        stop = min(start + _ITEMS_AT_A_TIME, n_items)
-        table[:, start:stop] = floor.scores(np.arange(start, stop)).T
+    table = np.ascontiguousarray(floor.scores(np.arange(n_items)).T)
     return checks.read_only(table), np.arange(len(table))
 
 
 class StoredSwaps(Neighbourhood):
     def __init__(
-        self, new_state: NewState, items: Array, rules: SwapRules, floor: Levels, matrix: Matrix, rows: Array
+        self,
+        new_state: NewState,
+        items: Array,
+        rules: SwapRules,
+        floor: Levels,
+        storage: Storage,
+        rows: Array,
     ) -> None:
         super().__init__(new_state, items, rules)
-        matter = floor.weights > 0
-        if isinstance(matrix, tuple):
-            matter &= matrix[0][rows + 1] > matrix[0][rows]
-        self._matrix, self._idle_value = matrix, float((floor.weights * floor.levels)[~matter].sum())
-        self._ledger = stored.open_ledger(
-            matrix, rows[matter], floor.weights[matter], floor.levels[matter], self.items, rules.allowed.exclusions
+        n_items, exclusions, matter = rules.allowed.n_items, rules.allowed.exclusions, floor.weights > 0
+        order = columns = np.arange(n_items)
+        if isinstance(storage, StoredCosts):
+            if len(storage.table.items):
+                order, columns = storage.table.items, storage.table.slots
+                exclusions = np.concatenate([exclusions[order], exclusions[n_items:]])
+        elif isinstance(storage, tuple):
+            matter &= storage[0][rows + 1] > storage[0][rows]
+        # The ledger counts in the storage's columns. The last entries make EMPTY stand for itself.
+        self._item_in, self._column_of = np.append(order, EMPTY), np.append(columns, EMPTY)
+        weights, levels = floor.weights, floor.levels
+        self._storage, self._idle_value = storage, float((weights * levels)[~matter].sum())
+        self._ledger = ledger.open_ledger(
+            storage, rows[matter], weights[matter], levels[matter], self._column_of[self.items], exclusions
         )
-        self.evaluations = rules.allowed.n_items
+        self.evaluations = n_items
 
     @property
     def value(self) -> float:
         return self._idle_value + float((self._ledger.weights * self._ledger.scores[:, 0]).sum())
 
     def put(self, place: int, item: int) -> None:
-        stored.put(self._matrix, self._ledger, place, item)
+        ledger.put(self._storage, self._ledger, place, self._column_of[item])
+        self.items[place] = item
 
     def best_swap(self, place: int, open_: Array) -> Swap | None:
-        ledger = self._ledger
-        gains = (ledger.gains + ledger.regains[place])[: len(open_)] - ledger.losses[place]
+        sums = self._ledger
+        gains = (sums.gains + sums.regains[place])[self._column_of[:-1]] - sums.losses[place]
         gains[~open_] = -np.inf
         self.evaluations += len(gains)
         least = self.least_gain(max(gains.max(), 0.0))
         while (most := gains.max()) > least:
             item = int(np.argmax((gains >= most - ROUNDING * self.value) & (gains > least)))
-            if (gain := stored.exact_gain(self._matrix, ledger, place, item)) > least:
+            if (gain := ledger.exact_gain(self._storage, sums, place, self._column_of[item])) > least:
                 return Swap(place, item, gain)
             gains[item] = -np.inf
         return None
@@ -73,7 +86,8 @@ class StoredSwaps(Neighbourhood):
         if self.rules.depend_on_the_set:
             super().descend(once=once, deadline=deadline)
         else:
-            tried = stored.descend(self._matrix, self._ledger, *self._margins, once)
+            tried = ledger.descend(self._storage, self._ledger, *self._margins, once)
+            self.items = self._item_in[self._ledger.members]
             self.evaluations += tried * self.rules.allowed.n_items
 
     def iterate(self, random: np.random.Generator, deadline: float) -> Array:
@@ -85,12 +99,13 @@ class StoredSwaps(Neighbourhood):
         while (began := time.perf_counter()) < deadline:
             shakes = random.integers(n_items, size=(rounds, sizes.max()))
             shakes[np.arange(sizes.max()) >= sizes[(done + np.arange(rounds)) % len(sizes), None]] = -1
-            run_rounds(self._matrix, self._ledger, shakes, *self._margins)
+            run_rounds(self._storage, self._ledger, shakes, *self._margins)
             now, done = time.perf_counter(), done + rounds
             self.evaluations += rounds * places * n_items
             # Few calls, yet none so long that it overruns the deadline or keeps Ctrl-C waiting.
             seconds = min((deadline - now) / 2, _LONGEST_CALL)
             rounds = max(1, min(4 * rounds, int(rounds * seconds / max(now - began, 1e-6))))
+        self.items = self._item_in[self._ledger.members]
         return self.items
 
     @cached_property

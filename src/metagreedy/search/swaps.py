@@ -9,9 +9,8 @@ from metagreedy.protocol.best_score import Levels
 from metagreedy.search.neighbourhood import Neighbourhood, NewState
 from metagreedy.search.plain_swaps import PlainSwaps
 from metagreedy.search.site_swaps import SiteSwaps
-from metagreedy.search.stored_swaps import StoredSwaps, score_table
+from metagreedy.search.stored_swaps import StoredSwaps, storage_of
 from metagreedy.search.swap_rules import EMPTY, SwapRules
-
 
 
 class Improved(NamedTuple):
@@ -22,18 +21,25 @@ class Improved(NamedTuple):
 
 
 def improve(
-    new_state: NewState, items: Array, rules: SwapRules, *, deadline: float | None = None, seed: int = 0
+    new_state: NewState,
+    items: Array,
+    rules: SwapRules,
+    *,
+    deadline: float | None = None,
+    seed: int = 0,
+    shake: bool = True,
 ) -> Improved:
     """Swap the movable `items` until no swap helps; an EMPTY place may be filled.
 
     With a `deadline` on the clock of `time.perf_counter`, go on until then: shake the best set, descend
-    again, and keep the result unless it is worse.
+    again, and keep the result unless it is worse. Without `shake`, a deadline only cuts the descent short.
+    A compiled descent always runs to its end.
     """
     if not len(items):
         return Improved(items, 0)
     search = _neighbourhood(new_state, items, rules)
     search.descend(deadline=np.inf if deadline is None else deadline)
-    if deadline is None:
+    if deadline is None or not shake:
         return Improved(search.items, search.evaluations)
     found = search.iterate(np.random.default_rng(seed), deadline)
     return Improved(_in_old_places(found, items, rules), search.evaluations)
@@ -53,8 +59,8 @@ def _neighbourhood(new_state: NewState, items: Array, rules: SwapRules) -> Neigh
     if isinstance(floor, Levels):
         if (layout := floor.rows.site_layout(rules.allowed.among)) is not None:
             return SiteSwaps(new_state, items, rules, floor, layout)
-        if (table := score_table(floor, len(items), rules.allowed.n_items)) is not None:
-            return StoredSwaps(new_state, items, rules, floor, *table)
+        if (stored := storage_of(floor, len(items), rules.allowed.n_items)) is not None:
+            return StoredSwaps(new_state, items, rules, floor, *stored)
     return PlainSwaps(new_state, items, rules)
 
 

@@ -9,9 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metagreedy.kernels.sites.geometry import Rule, distance, score
 from metagreedy.kernels.shared.jit import TIE, Array, as_bool, as_int, inlined, inner, kernel
-from metagreedy.kernels.shared.lanes import WIDTH, Lanes, filled, load, lowest_bit, maximum, minimum, store, total, where
+from metagreedy.kernels.shared.lanes import (
+    WIDTH,
+    Lanes,
+    filled,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    store,
+    total,
+    where,
+)
+from metagreedy.kernels.sites.geometry import Rule, distance, score
 from metagreedy.kernels.sites.search import best_sites
 from metagreedy.kernels.sites.tree import Tree
 
@@ -93,7 +104,9 @@ def _vacate(field: Field, cells: _Cells, place: int, only_cell: bool, part: _Par
         owned = cells.owners[point] == place
         if owned or not only_cell:
             for axis in range(3):
-                part.points[count // WIDTH, axis, count % WIDTH] = field.points[point // WIDTH, axis, point % WIDTH]
+                part.points[count // WIDTH, axis, count % WIDTH] = field.points[
+                    point // WIDTH, axis, point % WIDTH
+                ]
             part.weights[count] = field.weights[point]
             part.levels[count] = cells.seconds[point] if owned else cells.levels[point]
             loss += field.weights[point] * (cells.levels[point] - part.levels[count])
@@ -129,7 +142,16 @@ def improve_sites(field: Field, members: Array, least: float, once: bool) -> int
             place, turn, proven = turn, (turn + 1) % places, proven + 1
         loss = _vacate(field, cells, place, only_cell, part)
         found, gains, counts = best_sites(
-            field.rule, field.tree, field.sites, field.excluded, part.points, part.weights, part.levels, part.span, as_int(1), as_bool(False)
+            field.rule,
+            field.tree,
+            field.sites,
+            field.excluded,
+            part.points,
+            part.weights,
+            part.levels,
+            part.span,
+            as_int(1),
+            as_bool(False),
         )
         evaluations += counts[0]
         if gains[0, 0] - loss > max(least, TIE * (total(values) + gains[0, 0])):

@@ -1,4 +1,4 @@
-"""Swaps on a stored matrix of scores, dense or sparse, after Resende and Werneck.
+"""Swaps on stored scores, after Resende and Werneck.
 
 Putting an item in a place changes the value by
 
@@ -9,13 +9,13 @@ what emptying the place costs. All three are sums over rows that depend on a row
 a swap corrects them for the few rows where those change.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from metagreedy.kernels.shared.jit import Array, as_int, inlined, inner, kernel
 from metagreedy.kernels.shared.lanes import WIDTH, filled, largest, load, lowest_bit, maximum
-from metagreedy.kernels.rows.score_rows import Matrix, by_storage, column, credit
+from metagreedy.kernels.swaps.storage import Storage, TopTwo, column, credit, top_two, with_score
 
 # The place of a score that comes from no movable item.
 _FLOOR = -1
@@ -26,7 +26,7 @@ class Ledger(NamedTuple):
     place_of: Array  # (items,) the reverse
     weights: Array  # (rows,)
     floor: Array  # (rows,) the levels that the fixed items give
-    rows: Array  # (rows,) their numbers in the matrix; none is empty
+    rows: Array  # (rows,) their numbers in the storage; none is empty
     scores: Array  # (rows, 2) the best and second-best score
     owners: Array  # (rows, 2) the places that give them
     gains: Array  # (items,) in whole blocks of lanes; minus infinity excludes an item
@@ -36,75 +36,41 @@ class Ledger(NamedTuple):
     cursors: Array  # (2, rows) scratch for looking them up
 
 
-class _Two(NamedTuple):
-    best: float
-    owner: int
-    second: float
-    runner_up: int
-
-
 @inlined
-def _with(two: _Two, score: float, place: int) -> _Two:
-    if score > two.best:
-        return _Two(score, place, two.best, two.owner)
-    return _Two(two.best, two.owner, score, place) if score > two.second else two
-
-
-def _dense_two(matrix: Any, row: int, members: Array, place_of: Array, two: _Two) -> _Two:
-    for place in range(len(members)):
-        if members[place] >= 0:
-            two = _with(two, np.float64(matrix[row, np.uint64(members[place])]), place)
-    return two
-
-
-def _sparse_two(matrix: Any, row: int, members: Array, place_of: Array, two: _Two) -> _Two:
-    starts, items, scores = matrix
-    for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-        place = place_of[np.uint32(items[at])]
-        if place >= 0:
-            two = _with(two, np.float64(scores[at]), place)
-    return two
-
-
-# A row's two best scores among the members and those given.
-_two_best = by_storage(_dense_two, _sparse_two)
-
-
-@inlined
-def _ranked(matrix: Matrix, ledger: Ledger, at: int) -> _Two:
-    floor = _Two(ledger.floor[at], as_int(_FLOOR), ledger.floor[at], as_int(_FLOOR))
-    two: _Two = _two_best(matrix, ledger.rows[at], ledger.members, ledger.place_of, floor)
+def _ranked(storage: Storage, ledger: Ledger, at: int) -> TopTwo:
+    floor = TopTwo(ledger.floor[at], as_int(_FLOOR), ledger.floor[at], as_int(_FLOOR))
+    two: TopTwo = top_two(storage, ledger.rows[at], ledger.members, ledger.place_of, floor)
     return two
 
 
 @inlined
-def _recorded(ledger: Ledger, at: int) -> _Two:
-    return _Two(ledger.scores[at, 0], ledger.owners[at, 0], ledger.scores[at, 1], ledger.owners[at, 1])
+def _recorded(ledger: Ledger, at: int) -> TopTwo:
+    return TopTwo(ledger.scores[at, 0], ledger.owners[at, 0], ledger.scores[at, 1], ledger.owners[at, 1])
 
 
 @inlined
-def _record(ledger: Ledger, at: int, two: _Two) -> None:
+def _record(ledger: Ledger, at: int, two: TopTwo) -> None:
     ledger.scores[at, 0], ledger.owners[at, 0], ledger.scores[at, 1], ledger.owners[at, 1] = two
 
 
 @inner
-def _credit_span(matrix: Matrix, row: int, weight: float, start: float, end: float, sums: Array) -> None:
+def _credit_span(storage: Storage, row: int, weight: float, start: float, end: float, sums: Array) -> None:
     """Credit the part of each score between two levels, or take it back if they are in falling order."""
     if start != end:
-        credit(matrix, row, weight if start < end else -weight, min(start, end), max(start, end), sums)
+        credit(storage, row, weight if start < end else -weight, min(start, end), max(start, end), sums)
 
 
 @inlined
-def _stake(matrix: Matrix, ledger: Ledger, at: int, place: int, start: float, end: float) -> None:
+def _stake(storage: Storage, ledger: Ledger, at: int, place: int, start: float, end: float) -> None:
     """Count a row's levels from `start` to `end` as owed to a place."""
     if place != _FLOOR:
         ledger.losses[place] += ledger.weights[at] * (end - start)
-        _credit_span(matrix, ledger.rows[at], ledger.weights[at], start, end, ledger.regains[place])
+        _credit_span(storage, ledger.rows[at], ledger.weights[at], start, end, ledger.regains[place])
 
 
 @kernel
 def open_ledger(
-    matrix: Matrix, rows: Array, weights: Array, floor: Array, members: Array, exclusions: Array
+    storage: Storage, rows: Array, weights: Array, floor: Array, members: Array, exclusions: Array
 ) -> Ledger:
     """The ledger of `members`, which it goes on to change. `exclusions` is as in `best_items`."""
     size, places = len(rows), len(members)
@@ -126,18 +92,18 @@ def open_ledger(
         if members[place] >= 0:
             ledger.place_of[members[place]] = place
     for at in range(len(ledger.rows)):
-        two = _ranked(matrix, ledger, at)
+        two = _ranked(storage, ledger, at)
         _record(ledger, at, two)
-        _credit_span(matrix, ledger.rows[at], ledger.weights[at], two.best, np.inf, ledger.gains)
-        _stake(matrix, ledger, at, two.owner, two.second, two.best)
+        _credit_span(storage, ledger.rows[at], ledger.weights[at], two.best, np.inf, ledger.gains)
+        _stake(storage, ledger, at, two.owner, two.second, two.best)
     return ledger
 
 
 @kernel
-def exact_gain(matrix: Matrix, ledger: Ledger, place: int, item: int) -> float:
+def exact_gain(storage: Storage, ledger: Ledger, place: int, item: int) -> float:
     """What a swap gains, free of the rounding that the sums collect. Leaves the item's scores in `found`."""
     if item >= 0:
-        column(matrix, item, ledger.rows, ledger.cursors, ledger.found)
+        column(storage, item, ledger.rows, ledger.cursors, ledger.found)
     else:
         for at in range(len(ledger.rows)):
             ledger.found[at] = 0.0
@@ -149,7 +115,7 @@ def exact_gain(matrix: Matrix, ledger: Ledger, place: int, item: int) -> float:
 
 
 @inner
-def _commit(matrix: Matrix, ledger: Ledger, place: int, item: int) -> None:
+def _commit(storage: Storage, ledger: Ledger, place: int, item: int) -> None:
     """Make the swap that `exact_gain` last looked at."""
     if ledger.members[place] >= 0:
         ledger.place_of[ledger.members[place]] = -1
@@ -159,18 +125,18 @@ def _commit(matrix: Matrix, ledger: Ledger, place: int, item: int) -> None:
     for at in range(len(ledger.rows)):
         old = _recorded(ledger, at)
         if old.owner == place or old.runner_up == place:
-            new = _ranked(matrix, ledger, at)
+            new = _ranked(storage, ledger, at)
         elif ledger.found[at] > old.second:
-            new = _with(old, ledger.found[at], place)
+            new = with_score(old, ledger.found[at], place)
         else:
             continue
         _record(ledger, at, new)
-        _credit_span(matrix, ledger.rows[at], ledger.weights[at], new.best, old.best, ledger.gains)
+        _credit_span(storage, ledger.rows[at], ledger.weights[at], new.best, old.best, ledger.gains)
         if new.owner == old.owner and new.best == old.best:
-            _stake(matrix, ledger, at, new.owner, new.second, old.second)
+            _stake(storage, ledger, at, new.owner, new.second, old.second)
         else:
-            _stake(matrix, ledger, at, old.owner, old.best, old.second)
-            _stake(matrix, ledger, at, new.owner, new.second, new.best)
+            _stake(storage, ledger, at, old.owner, old.best, old.second)
+            _stake(storage, ledger, at, new.owner, new.second, new.best)
 
 
 @inlined
@@ -194,7 +160,7 @@ def _first_reaching(ledger: Ledger, place: int, change: float) -> int:
 
 
 @inner
-def swap_best(matrix: Matrix, ledger: Ledger, first: int, stop: int, least: float, tie: float) -> float:
+def swap_best(storage: Storage, ledger: Ledger, first: int, stop: int, least: float, tie: float) -> float:
     """Make the best swap in the places first:stop, if one gains more than `least`, and return its gain."""
     while True:
         place, most = -1, least
@@ -205,16 +171,16 @@ def swap_best(matrix: Matrix, ledger: Ledger, first: int, stop: int, least: floa
         if place < 0:
             return 0.0
         item = _first_reaching(ledger, place, max(most - tie, (most + least) / 2))
-        change = exact_gain(matrix, ledger, place, item)
+        change = exact_gain(storage, ledger, place, item)
         if change > least:
-            _commit(matrix, ledger, place, item)
+            _commit(storage, ledger, place, item)
             return change
         # Rounding made it look good. Setting its entry right keeps it from coming up again.
         ledger.regains[place, item] = ledger.losses[place] - ledger.gains[item] + min(change, 0.0) - tie
 
 
 @kernel
-def descend(matrix: Matrix, ledger: Ledger, least: float, tie: float, once: bool) -> int:
+def descend(storage: Storage, ledger: Ledger, least: float, tie: float, once: bool) -> int:
     """Make the best swap until none gains more than `least`, or `once` per place. Returns the places tried.
 
     Gains within `tie` of each other are equal, and then the first place and the lowest item win.
@@ -222,17 +188,17 @@ def descend(matrix: Matrix, ledger: Ledger, least: float, tie: float, once: bool
     places = len(ledger.members)
     if once:
         for place in range(places):
-            swap_best(matrix, ledger, place, place + 1, least, tie)
+            swap_best(storage, ledger, place, place + 1, least, tie)
         return places
     tried = places
-    while swap_best(matrix, ledger, as_int(0), places, least, tie) > 0:
+    while swap_best(storage, ledger, as_int(0), places, least, tie) > 0:
         tried += places
     return tried
 
 
 @kernel
-def put(matrix: Matrix, ledger: Ledger, place: int, item: int) -> float:
+def put(storage: Storage, ledger: Ledger, place: int, item: int) -> float:
     """Fill a place with an item that is not a member, or with -1, and return the gain."""
-    gain = exact_gain(matrix, ledger, place, item)
-    _commit(matrix, ledger, place, item)
+    gain = exact_gain(storage, ledger, place, item)
+    _commit(storage, ledger, place, item)
     return gain
