@@ -29,7 +29,7 @@ def _force_in(storage: Storage, ledger: Ledger, first: int) -> float:
 
 @inner
 def _settle(storage: Storage, ledger: Ledger, least: float, tie: float) -> float:
-    """Descend place by place. That is quicker than the best swap each time, and seldom just undoes a shake."""
+    """Descend place by place. That is quicker than the best swap each time, and seldom undoes a shake."""
     total, place, quiet = 0.0, as_int(0), 0
     while quiet < len(ledger.members):
         gain = swap_best(storage, ledger, place, place + 1, least, tie)
