@@ -24,7 +24,7 @@ def storage_of(floor: Levels, places: int, n_items: int) -> tuple[Storage, Array
     """The state's scores and the number of each of its rows in them; None if memory forbids."""
     if places * n_items > _MOST_REGAINS:
         return None
-    for storage in (floor.rows.stored_scores(), floor.rows.stored_costs()):
+    for storage in (floor.rows.stored_scores(), getattr(floor.rows, "stored_costs", lambda: None)()):
         if storage is not None:
             return storage, np.arange(*floor.span)
     if len(floor.weights) * n_items > _MOST_SCORES:
