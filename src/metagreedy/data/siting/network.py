@@ -35,6 +35,7 @@ _SHARED_OPTIONS = (
     "node_column",
     "cost_column",
 )
+_NEARLY_ALL = 0.99
 _OSMNX_UNITS = {"length": "m", "travel_time": "s"}
 # Whether one may drive from the first node to the second, and back.
 _DIRECTIONS = {
@@ -73,7 +74,10 @@ def read_network(
         unclear,
     ]
     usable = edges.usable(faults, own)
-    arcs = _each_way(arcs[usable], forward[usable] | two_way, backward[usable] | two_way, len(ids))
+    arcs = _each_way(arcs[usable], forward[usable], backward[usable], len(ids))
+    if two_way:
+        returns = arcs[:, [1, 0, 2]]
+        arcs = np.vstack([arcs, returns[~_is_listed(returns, arcs, len(ids))]])
     if (
         not two_way
         and not edges.candidates(ONE_WAY, own)
@@ -196,6 +200,8 @@ def _each_way(rows: NDArray[np.float64], forward: Mask, backward: Mask, n_nodes:
     """Where a two-way street has a row for each direction, each direction keeps its own cost."""
     returns, two_way = rows[:, [1, 0, 2]], forward & backward
     has_own_row = two_way & _is_listed(returns, rows[two_way], n_nodes)
+    if has_own_row.sum() > _NEARLY_ALL * two_way.sum():  # a table of directions, as OSMnx writes it
+        has_own_row = two_way
     return np.vstack([rows[forward], returns[backward & ~has_own_row]])
 
 
