@@ -2,12 +2,15 @@
 
 import json
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from metagreedy.cli.reading_flags import ModelPath, load_model
 from metagreedy.cli.safe_text import printable
+
+if TYPE_CHECKING:
+    from metagreedy.model.model import Model
 
 _SHOWN_OF_SHORTLIST = 20
 
@@ -29,26 +32,34 @@ def inspect(
     """
     from metagreedy.model.facts import model_facts
 
-    facts = model_facts(load_model(model_path))
-    print(json.dumps(facts) if form is Format.JSON else _as_text(facts))
+    model = load_model(model_path)
+    facts = model_facts(model)
+    print(json.dumps(facts) if form is Format.JSON else _as_text(model, facts))
 
 
-def _as_text(facts: dict[str, Any]) -> str:
+def _as_text(model: "Model", facts: dict[str, Any]) -> str:
+    from metagreedy.cli import model_words
     from metagreedy.cli.formats import item_table
 
-    settings, training = dict(facts["objective"]), dict(facts["training"])
-    training.pop("certified_share", None)  # the guarantees give it, rounded the safe way
     k, shared = facts["k"], facts["n_shared"]
     summary = {
-        "Objective": f"{settings.pop('name')}, {settings.pop('n_items'):,} items",
-        "Scoring": _pairs(settings),
-        "Method": facts["method"],
+        "Goal": model_words.goal(model.objective),
         "Selection": f"{k} items: {shared} shared, {k - shared} personal",
-        "Training": f"{training.pop('n_tasks'):,} tasks, mean value {training.pop('value'):.6g}",
-        "Details": _pairs(training),
+        "Result": model_words.result(model),
+        "Items": model_words.items(model.objective),
+        "Limits": model_words.limits(model),
+        "Method": model_words.method(model),
+        "Forecast": model_words.forecast(facts.get("forecast")),
+        "Training": model_words.training(model),
         **{name.capitalize(): _pairs(value) for name, value in facts["metadata"].items()},
     }
-    parts = ["\n".join(printable(f"{name:<10} {text}") for name, text in summary.items() if text)]
+    lines = [
+        printable(f"{'' if at else name:<10} {line}")
+        for name, text in summary.items()
+        for at, line in enumerate([text] if isinstance(text, str) else text)
+        if line
+    ]
+    parts = ["\n".join(lines)]
     parts.append("Guarantees\n" + "\n".join(f"  {printable(line)}" for line in facts["guarantees"]))
     if facts["core"]:
         parts.append(f"Core\n{item_table(facts['core'])}")

@@ -1,0 +1,133 @@
+"""What a model holds, in plain words. The library's and the paper's names follow in brackets."""
+
+from datetime import timedelta
+from typing import Any
+
+from metagreedy.data.reading import counted, listed
+from metagreedy.data.siting.geography import geography_of, without_capacity
+from metagreedy.data.siting.wording import amount, cost_noun, percent
+from metagreedy.model.model import Model
+from metagreedy.objectives.capacitated import Capacitated
+from metagreedy.objectives.costs import Costs
+from metagreedy.objectives.proximity import Proximity
+from metagreedy.objectives.roads import Roads
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.serving import terms_of
+
+COSTS_KEY = "_costs"
+_GOALS = {
+    "Proximity": "sites near the demand",
+    "FacilityLocation": "a good item for every client",
+    "GenreRatings": "a well-rated item in each genre that a user likes",
+    "Embedding": "an item like every vector of a task",
+    "Coverage": "cover as much as possible",
+}
+_METHODS = {
+    "refined": "a fixed core, improved by swaps (refined, from the paper's Algorithm 3)",
+    "shortlist": "shared picks from a learned list (shortlist)",
+    "meta-greedy": "the better of core first and personal picks first (meta-greedy, the paper's Algorithm 3)",
+    "core-first": "the core is chosen before any personal pick (core-first, the paper's Algorithm 1)",
+    "personal-first": "the core is chosen after the personal picks (personal-first, the paper's Algorithm 2)",
+    "randomized": "core and personal picks take turns at random (randomized, the paper's Algorithm 4)",
+    "two-stage": "all picks come from a learned list (two-stage, by Replacement-Greedy)",
+    "exact": "the best core for the training tasks (exact)",
+    "greedy-train": "one fixed selection for all tasks (greedy-train)",
+    "random": "one fixed selection, drawn at random (random)",
+}
+_VALUES = {
+    "value": "mean value {}",
+    "planned_value": "{} with the personal picks made while training (planned value)",
+    "beta": "{} from the first core alone (the paper's beta)",
+    "gamma": "{} from the first personal picks alone (the paper's gamma)",
+    "upper_bound": "at most {} is possible (upper bound)",
+}
+
+
+def goal(objective: Objective) -> str:
+    source, terms = without_capacity(objective), terms_of(objective)
+    name = type(source).__name__
+    text = _GOALS.get(name, "the highest value")
+    if terms is not None and terms.goal == "cost":
+        text = f"the least mean {cost_noun(terms.unit)}"
+    elif terms is not None and terms.goal == "reach":
+        text = f"the most demand within {amount(terms.within, terms.unit)}"
+    elif isinstance(source, Proximity):
+        text += f", by a score that fades over {amount(source.scale, terms and terms.unit)}"
+    if isinstance(source, Proximity):
+        text += ", in straight lines" if source.metric == "euclidean" else ", along a grid"
+        name += f", metric: {source.metric}, decay: {source.decay}"
+    elif isinstance(source, Roads):
+        text += ", along roads"
+    return f"{text} ({name})"
+
+
+def result(model: Model) -> str:
+    line = model.metadata.get(COSTS_KEY)
+    return f"in training, {line[0].lower()}{line[1:]}" if isinstance(line, str) and line else ""
+
+
+def items(objective: Objective) -> str:
+    source = without_capacity(objective)
+    text = f"{objective.n_items:,} to choose from"
+    if isinstance(source, Roads):
+        return f"{text}, on {counted(len(source.nodes), 'node')} and {counted(len(source.edges), 'one-way edge')}"
+    return f"{text}, for {counted(source.n_places, 'place')}" if isinstance(source, Costs) else text
+
+
+def limits(model: Model) -> list[str]:
+    """What every selection of this model keeps to."""
+    objective, settings, found = model.objective, model.settings, []
+    source, geography, terms = without_capacity(objective), geography_of(objective), terms_of(objective)
+    if isinstance(objective, Capacitated):
+        sizes = dict.fromkeys(map(amount, (objective.capacity.min(), objective.capacity.max())))
+        found.append(f"a site serves at most {' to '.join(sizes).replace('-', 'any amount')} (Capacitated)")
+    if isinstance(source, Costs) and source.unserved is not None:
+        found.append("demand may go unserved, at a price")
+    if "spacing" in settings:
+        unit = ("km" if geography.geographic else None) if geography else terms and terms.unit
+        found.append(f"sites are at least {amount(settings['spacing'], unit)} apart")
+    if caps := settings.get("per_category"):
+        most = set(caps.values())
+        each = (
+            f"{most.pop()} from each category"
+            if len(most) == 1
+            else listed(f"{n} of {c}" for c, n in caps.items())
+        )
+        found.append(f"at most {each}")
+    for words, positions in (("always in", model.pinned), ("never in", model.banned)):
+        if len(positions):
+            found.append(f"{words}: {listed((objective.ids[at] for at in positions.tolist()), 10)}")
+    return found
+
+
+def method(model: Model) -> str:
+    return _METHODS.get(model.method, model.method)
+
+
+def forecast(facts: dict[str, Any] | None) -> list[str]:
+    if facts is None:
+        return []
+    if facts["kind"] == "ratings":
+        return [f"chooses unrated items ahead, from the tastes of {counted(facts['users'], 'user')}"]
+    if "window_seconds" not in facts:
+        return ["chooses ahead, for the usual demand"]
+    shares = sorted(facts["shares"].items(), key=lambda pair: -pair[1])
+    return [
+        f"chooses ahead for windows of {timedelta(seconds=facts['window_seconds'])}, from up to "
+        f"{facts['memory']} recent ones and a history that ends at {facts.get('last_start')}",
+        "it mixes "
+        + ", ".join(f"{percent(share)} {view.replace('_', ' ')}" for view, share in shares if share),
+    ]
+
+
+def training(model: Model) -> list[str]:
+    record, terms = model.training, terms_of(model.objective)
+    story = [counted(record.n_tasks, "task")]
+    if record.order is not None:
+        story.append(f"the best start was {record.order}")
+    if record.swaps is not None:
+        story.append(f"{counted(record.swaps, 'swap')} kept")
+    if terms is not None and terms.goal == "cost":  # its values hold an arbitrary constant
+        return [", ".join(story)]
+    values = [(text, getattr(record, name)) for name, text in _VALUES.items()]
+    return [", ".join(story), *(text.format(f"{value:.6g}") for text, value in values if value is not None)]

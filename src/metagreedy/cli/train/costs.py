@@ -1,0 +1,32 @@
+"""`metagreedy train costs`."""
+
+from typing import Annotated
+
+from metagreedy.cli.commands import flag
+from metagreedy.cli.reading_flags import TASKS, Files
+from metagreedy.cli.siting_flags import CostFileFlags, CostSiting
+from metagreedy.cli.train.run import begin, train_from
+from metagreedy.cli.training_flags import TrainingFlags
+
+
+def costs(
+    files: Files,
+    training: TrainingFlags,
+    siting: CostSiting,
+    reading: CostFileFlags,
+    window: Annotated[
+        str | None, flag(TASKS, "LENGTH", "The time that one task covers, such as 30min, 2h, 1d, 1w or 1mo.")
+    ] = None,
+) -> None:
+    """Choose sites by a table of costs, for demand that changes.
+
+    The file is a long table of origin, destination and cost, or a matrix. A task is the demand at each
+    place. It comes from --demand, whose rows name a place and a time or a task, or from a task column in
+    the table itself.
+
+    Examples:
+      metagreedy train costs minutes.csv --demand calls.csv --window 1d -k 8 --core 6 -o units.mg
+      metagreedy train costs od.csv --demand orders.csv --task-column week --within 5km -k 8 -o depots.mg
+    """
+    earlier = begin(training, [*files, *siting.files])
+    train_from(lambda: siting.read(files, reading, window=window), training, reading, earlier)
