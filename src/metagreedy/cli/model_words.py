@@ -70,7 +70,7 @@ def items(objective: Objective) -> str:
     source = without_capacity(objective)
     text = f"{objective.n_items:,} to choose from"
     if isinstance(source, Roads):
-        return f"{text}, on {counted(len(source.nodes), 'node')} and {counted(len(source.edges), 'one-way edge')}"
+        return f"{text}, on {len(source.nodes):,} nodes and {len(source.edges):,} one-way edges"
     return f"{text}, for {counted(source.n_places, 'place')}" if isinstance(source, Costs) else text
 
 
