@@ -1,4 +1,6 @@
 import hashlib
+import socket
+import ssl
 import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -83,3 +85,36 @@ def test_offline_it_says_which_file_to_put_where(run, server, save):
 def test_an_unknown_name_stops_before_any_download(run, server):
     assert "choose from movielens-1m" in run("fetch uber-aug14 netflix").err
     assert server.requests == 0
+
+
+def expired_certificate():
+    error = ssl.SSLCertVerificationError(1, "certificate verify failed")
+    error.verify_message = "certificate has expired"
+    return error
+
+
+@pytest.mark.parametrize(
+    ("failure", "cause"),
+    [
+        (expired_certificate(), "certificate of the server cannot be trusted: certificate has expired"),
+        (ssl.SSLError(1, "wrong version number"), "no secure connection"),
+        (socket.gaierror(-2, "Name or service not known"), "name of the server was not found"),
+        (TimeoutError(), "did not answer within 30 seconds"),
+        (ConnectionRefusedError(111, "Connection refused"), "refused the connection"),
+        (OSError(101, "Network is unreachable"), "Network is unreachable"),
+    ],
+)
+def test_each_way_to_fail_to_connect_is_named(run, server, monkeypatch, failure, cause):
+    def connect(*_, **__):
+        raise failure
+
+    # Below Requests and urllib3, so that they wrap the failure as they would a real one.
+    download = downloads.DOWNLOADS["uber-aug14"]
+    monkeypatch.setitem(
+        downloads.DOWNLOADS, "uber-aug14", replace(download, url=download.url.replace("http", "https"))
+    )
+    is_tls = isinstance(failure, ssl.SSLError)
+    monkeypatch.setattr(*((ssl.SSLContext, "wrap_socket") if is_tls else (socket, "getaddrinfo")), connect)
+    status, _, err = run("fetch uber-aug14")
+    assert (status, server.requests) == (1, 0)
+    assert cause in err

@@ -1,7 +1,9 @@
 """Files that cannot be read, and files past the limits."""
 
+import bz2
 import gzip
 import io
+import lzma
 import random
 
 import pyarrow.parquet as pq
@@ -63,10 +65,36 @@ def test_bad_arguments_are_refused_by_name(save, arguments, message):
         mg.read_places(**{"paths": save(delimited())} | arguments)
 
 
+@pytest.mark.parametrize(
+    ("read", "options", "flags"),
+    [
+        (mg.read_places, {"window": "1h"}, "lat lon time"),
+        (
+            mg.read_places,
+            {"lat_column": "n", "time_column": "t", "weight_column": "w"},
+            "lat lon time weight",
+        ),
+        (mg.read_places, {"sites": "other.csv"}, "lat lon site-lat site-lon"),
+        (mg.read_ratings, {}, "user item rating"),
+        (mg.read_ratings, {"items": "other.csv"}, "id user item rating"),
+        (mg.read_table, {}, "task item score"),
+        (mg.read_table, {"client_column": "who", "score_column": "much"}, "task client item score"),
+    ],
+)
+def test_one_error_names_every_missing_column(save, read, options, flags):
+    save("d,e\np,q\n", "other.csv")
+    with pytest.raises(mg.InputError) as refusal:
+        read(save("a,b,c\np,q,1\np,r,2\n"), **options)
+    assert [flag for flag in flags.split() if f"--{flag}-column" not in str(refusal.value)] == []
+
+
 ZEROS = b"time,lat,lon\n" + b"0,0,0\n" * 400_000
 BOMBS = {
     "gzip": gzip.compress(ZEROS),
+    "bzip2 streams": bz2.compress(ZEROS[:60_000]) * 40,
+    "xz streams": lzma.compress(ZEROS[:60_000]) * 40,
     "zip": zipped({"a.csv": ZEROS}),
+    "a shapefile's part": zipped({"a.shp": b"", "a.dbf": ZEROS}),
     "gzip in zip": zipped({f"{i}.csv.gz": gzip.compress(ZEROS[:500_000]) for i in range(5)}),
     "xlsx": zipped({"xl/workbook.xml": ZEROS}),
     "parquet": parquet([("0" * 2_000_000, 1, 1)]),
@@ -140,8 +168,9 @@ def test_parquet_is_refused_by_the_rows_that_it_declares(save, monkeypatch):
         as_json(records()).encode(),
         gzip.compress(delimited().encode(), mtime=0),
         workbook(A=[HEADER, *EVENTS]),
+        parquet(),
     ],
-    ids=["csv", "json", "gzip", "xlsx"],
+    ids=["csv", "json", "gzip", "xlsx", "parquet"],
 )
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(save, content):
     rng, refusals = random.Random(0), 0

@@ -84,9 +84,35 @@ def test_genres_may_stand_beside_the_ratings(save):
     assert (data.objective.genres.tolist(), by_name(data), data.objective.titles[2]) == (GENRES, TASKS, "Up")
 
 
-def test_ratings_with_no_genres_anywhere_say_what_to_do(save):
-    with pytest.raises(mg.InputError, match="gives no genres; name a file of items with --items"):
-        mg.read_ratings(save(RATINGS_CSV))
+def test_without_genres_every_selected_rating_counts(save):
+    data = mg.read_ratings(save(RATINGS_CSV))
+    assert by_name(data) == TASKS
+    assert [data.objective.value(data.tasks[0], items) for items in ([0], [1, 2], [0, 2])] == [2, 2.5, 4.5]
+    assert "gives no genres, so each item is its own" in data.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "genres", "remark"),
+    [
+        (["Action Comedy", "Action", "Comedy"], ["Action", "Comedy"], "spaces were taken"),
+        (
+            ["Action Science Fiction War", "Action", "War"],
+            ["Action", "Science Fiction", "War"],
+            "spaces were",
+        ),
+        (
+            ["Science Fiction", "Fiction", "Poetry"],
+            ["Fiction", "Poetry", "Science Fiction"],
+            "one genre each",
+        ),
+        (["Action Comedy|War", "Action", "Comedy"], ["Action", "Action Comedy", "Comedy", "War"], ""),
+    ],
+)
+def test_spaces_part_genres_only_where_the_parts_are_genres(save, cells, genres, remark):
+    rows = [("u", item, 3, cell) for item, cell in enumerate(cells)]
+    matrix = read_rating_matrix(save(delimited(rows, ["user", "item", "rating", "genres"])))
+    assert matrix.genre_names == genres
+    assert [remark in note for note in matrix.notes] == [True] * bool(remark)
 
 
 def test_the_rules_for_odd_rows(save):

@@ -3,6 +3,8 @@
 import hashlib
 import os
 import secrets
+import socket
+import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -109,10 +111,37 @@ def fetch(
             target
         )
     except OSError as error:  # which includes every error of Requests
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        cause = f"the server answered {status}" if status else error.strerror or "no connection"
-        raise InputError(f"cannot fetch {name} ({cause}); {by_hand}") from error
+        raise InputError(f"cannot fetch {name} ({_cause(error)}); {by_hand}") from error
     return target
+
+
+def _cause(error: OSError) -> str:
+    """What went wrong, which Requests wraps in several layers of "connection error"."""
+    from requests import exceptions
+
+    if status := getattr(getattr(error, "response", None), "status_code", None):
+        return f"the server answered {status}" if status >= 400 else "the server redirects without end"
+    layers: list[BaseException] = [error]
+    while (inner := layers[-1].__cause__ or layers[-1].__context__) and inner not in layers:
+        layers.append(inner)
+    host = "the proxy" if isinstance(error, exceptions.ProxyError) else "the server"
+    for layer in layers:
+        if isinstance(layer, ssl.SSLCertVerificationError):
+            return f"the certificate of {host} cannot be trusted: {getattr(layer, 'verify_message', layer)}"
+        if isinstance(layer, ssl.SSLError):
+            return f"no secure connection could be made to {host}"
+        if isinstance(layer, socket.gaierror):
+            return f"the name of {host} was not found; check the network"
+        if isinstance(layer, TimeoutError | exceptions.Timeout):
+            return f"{host} did not answer within {_TIMEOUT_SECONDS:g} seconds"
+        if isinstance(layer, ConnectionRefusedError):
+            return f"{host} refused the connection"
+        if isinstance(layer, ConnectionResetError | exceptions.ChunkedEncodingError):
+            return "the connection broke off; try again"
+    return next(
+        (str(e.strerror) for e in layers if getattr(e, "errno", None) and isinstance(e, OSError)),
+        "no connection",
+    )
 
 
 class _Meter:

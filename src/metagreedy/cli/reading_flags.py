@@ -101,6 +101,14 @@ class PlaceColumns:
 @dataclass(frozen=True)
 class ItemColumn:
     item_column: Annotated[str | None, _column("The item's id.")] = None
+    layout: Annotated[
+        str | None,
+        flag(_SPELLING, "long|wide|baskets", "An item on each row, in each column, or a list on each line."),
+    ] = None
+    repeats: Annotated[
+        str | None,
+        flag(TASKS, "RULE", "For rows that repeat an item: sum, latest, max, mean, or once (for reach)."),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -113,7 +121,12 @@ class RatingColumns:
 @dataclass(frozen=True)
 class ScoreColumns:
     client_column: Annotated[str | None, _column("The client, who counts their best selected item.")] = None
-    score_column: Annotated[str | None, _column("The score.")] = None
+    score_column: Annotated[str | None, _column("The score; A*B multiplies, and none scores each row 1.")] = (
+        None
+    )
+    guests: Annotated[
+        str | None, flag(TASKS, "count|skip", "Rows without a client count, unless they are skipped.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +10,28 @@ from numpy.typing import NDArray
 from metagreedy.data.cells.times import Times
 from metagreedy.data.reading import check_choice, counted
 from metagreedy.errors import InputError
-
-if TYPE_CHECKING:
-    from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.objective import Objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """An objective and its tasks, read from files."""
+    """An objective and its tasks, read from files.
 
-    objective: "Objective"
+    Args:
+        objective: The items and their scoring rule.
+        tasks: What `fit` takes with that objective.
+        names: A name for each task.
+        starts: When each task begins, if that is known.
+        notes: The choices that the reader made.
+        warnings: Rows that were skipped, and data that looks wrong.
+        options: How the files were read.
+
+    Example:
+        >>> mg.Dataset(mg.Modular(2), [[1, 0], [0, 1]], ["a", "b"])
+        Dataset(Modular, 2 tasks, 2 items)
+    """
+
+    objective: Objective
     tasks: list[Any]
     names: list[str]
     """One for each task: its window's start, its user, or its value in the task column."""
@@ -35,7 +47,7 @@ class Dataset:
     # What `split` needs to keep the held-out part out of the training part.
     _lasts: Times | None = None
     _families: NDArray[np.intp] | None = None
-    _objective_from: "Callable[[Sequence[Any], np.datetime64 | None], Objective] | None" = None
+    _objective_from: Callable[[Sequence[Any], np.datetime64 | None], Objective] | None = None
 
     def __len__(self) -> int:
         return len(self.tasks)
@@ -46,7 +58,21 @@ class Dataset:
         return "\n  ".join([f"Dataset({type(self.objective).__name__}, {size})", *remarks])
 
     def take(self, positions: Sequence[int] | NDArray[np.intp]) -> Self:
-        """The same objective, with only the tasks at `positions`."""
+        """The same objective, with only the tasks at `positions`.
+
+        Args:
+            positions: Of the tasks to keep, counted from 0, in the order wanted.
+
+        Returns:
+            A new `Dataset`.
+
+        Raises:
+            IndexError: If a position is past the last task.
+
+        Example:
+            >>> mg.Dataset(mg.Modular(2), [[1, 0], [0, 1]], ["a", "b"]).take([1]).names
+            ['b']
+        """
         chosen = np.asarray(positions, dtype=np.intp)
         return replace(
             self,
@@ -64,6 +90,22 @@ class Dataset:
         `by="user"` holds out whole tasks at random, keeping together those that share a user.
         The default is by time where the tasks follow one another. Sites that were taken from the
         events are taken again, from the training part alone.
+
+        Args:
+            held_out: The share of the tasks to hold out, between 0 and 1.
+            by: "time", "user", or None to choose.
+            seed: For a split by user.
+
+        Returns:
+            The training part and the held-out part.
+
+        Raises:
+            InputError: If there is only one task, or no task would be left for training.
+
+        Example:
+            >>> data = mg.Dataset(mg.Modular(2), [[1, 0]] * 5, list("abcde"))
+            >>> [len(part) for part in data.split(0.2)]
+            [4, 1]
         """
         if not 0 < held_out < 1:
             raise InputError(f"held_out is {held_out!r}; give a share between 0 and 1, such as 0.2")

@@ -1,6 +1,6 @@
 """Reading new tasks for a model that exists."""
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Protocol, Unpack
 
 import polars as pl
 
@@ -15,22 +15,32 @@ from metagreedy.errors import InputError
 from metagreedy.objectives.facility_location import FacilityLocation
 from metagreedy.objectives.genre_ratings import GenreRatings
 from metagreedy.objectives.proximity import Proximity
-
-if TYPE_CHECKING:
-    from metagreedy.model.model import Model
+from metagreedy.protocol.objective import Objective
 
 METADATA_KEY = "reading"
+# A table model that records no rule for repeats was trained under these rules, and keeps them.
+_FIRST_RULES = {"repeats": "latest", "guests": "skip"}
+
+
+class Trained(Protocol):
+    """What the reader needs of a model."""
+
+    @property
+    def objective(self) -> Objective: ...
+    @property
+    def metadata(self) -> dict[str, Any]: ...
 
 
 def read_tasks(
     paths: Paths,
-    model: "Model",
+    model: Trained,
     *,
     window: str | None = None,
     sample: int | None = None,
     group_size: int | None = None,
     one_task: bool = False,
     seed: int = 0,
+    whole_windows: bool = False,
     **options: Unpack[FileOptions],
 ) -> Dataset:
     """Read tasks for `model.objective`, in the way that `model.metadata["reading"]` records.
@@ -41,13 +51,35 @@ def read_tasks(
     Args:
         paths: A file, folder or zip, a list of them, or "-" for standard input.
         model: A model of places, ratings or plain scores.
-        window, sample, group_size, seed: As for training. The window defaults to the model's, and
-            tasks are neither sampled nor grouped at random unless asked for here.
+        window: The time that one task of places covers. By default, the model's.
+        sample: Draw this many tasks of places with the paper's sampler, whether or not training did.
+        group_size: Make each task a random group of this many users, whether or not training did.
         one_task: Take all rows as a single task.
+        seed: For the sampler and the groups.
+        whole_windows: Cut at the windows' edges even if all events span less than one window.
         options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
+
+    Returns:
+        A `Dataset` with the model's objective and the new tasks.
+
+    Raises:
+        InputError: If a file cannot be read, lacks a column, or has no usable row, or if the model's
+            objective has no form as a table.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> file = pathlib.Path(folder.name, "now.csv")
+        >>> _ = file.write_text("lat,lon\\n52.51,13.41\\n52.53,13.43\\n")
+        >>> model = mg.fit(mg.Proximity([[52.5, 13.4], [52.6, 13.5]]), [np.array([[52.5, 13.4]])], k=1)
+        >>> mg.read_tasks(file, model).tasks[0].tolist()
+        [[52.51, 13.41], [52.53, 13.43]]
+        >>> folder.cleanup()
     """
     stored = model.metadata.get(METADATA_KEY)
     trained: dict[str, Any] = stored if isinstance(stored, dict) else {}
+    if trained.get("kind") == "table" and "repeats" not in trained:
+        trained = trained | _FIRST_RULES
     reading = Reading(options, {name: trained[name] for name in trained.keys() & FileOptions.__annotations__})
     objective = model.objective
     shaping = {"window": window, "sample": sample, "group_size": group_size}
@@ -56,7 +88,15 @@ def read_tasks(
     if isinstance(objective, Proximity):
         _refuse({"group_size": group_size}, "is for ratings, and this is a model of places")
         return read_place_tasks(
-            paths, objective, trained, reading, window=window, sample=sample, seed=seed, one_task=one_task
+            paths,
+            objective,
+            trained,
+            reading,
+            window=window,
+            sample=sample,
+            seed=seed,
+            one_task=one_task,
+            whole_windows=whole_windows,
         )
     _refuse({"window": window, "sample": sample}, "is for places, and this model has none")
     known = KnownItems(pl.Series([str(item) for item in objective.ids], dtype=pl.String), "the model")

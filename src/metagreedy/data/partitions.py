@@ -16,9 +16,9 @@ import polars as pl
 from metagreedy.data.cells.labels import distinct_in_order, positions_in
 from metagreedy.data.files.sources import Paths, Source, file_source, find_sources
 from metagreedy.data.files.table import NoRowsError
-from metagreedy.data.places.shards import PlaceShards
+from metagreedy.data.places.parts import PlaceParts
 from metagreedy.data.reading import Reading, check_choice, flag
-from metagreedy.data.scores.shards import ScoreShards
+from metagreedy.data.scores.parts import ScoreParts
 from metagreedy.errors import InputError, require_extra
 from metagreedy.protocol.objective import Objective
 
@@ -38,7 +38,7 @@ class PartitionedDataset:
         return self.n_tasks
 
 
-class Shards(Protocol):
+class PartReader(Protocol):
     """What one kind of data must do to be read in parts."""
 
     reading: Reading
@@ -63,6 +63,22 @@ def read_partitioned(kind: str, paths: Paths, *, client: Any = None, **options: 
         client: A `distributed.Client`; by default, Dask's current scheduler.
         options: Those of `read_places`, `read_ratings` or `read_table`, but for `sample` and
             `group_size`, which need all rows in one place.
+
+    Returns:
+        The objective, the tasks as a Dask bag, and the reader's notes, warnings and options.
+
+    Raises:
+        InputError: If a file cannot be read or the workers cannot reach it, or the files differ in kind.
+        MissingExtraError: Without the `cluster` extra.
+
+    Example:
+        >>> import tempfile, polars as pl
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     for shop in "AB":
+        ...         rows = pl.DataFrame({"shop": [shop], "item": ["tea"], "score": [1.0]})
+        ...         rows.write_parquet(f"{folder}/{shop}.parquet")
+        ...     len(mg.read_partitioned("table", folder))
+        2
     """
     require_extra("cluster", "dask")
     import dask
@@ -75,20 +91,20 @@ def read_partitioned(kind: str, paths: Paths, *, client: Any = None, **options: 
     if kind != "places":
         options.pop("seed", None)  # it only serves random groups
     files = _files(paths)
-    shards: Shards = PlaceShards(**options) if kind == "places" else ScoreShards(kind, files[0], **options)
-    reading = shards.reading
+    parts: PartReader = PlaceParts(**options) if kind == "places" else ScoreParts(kind, files[0], **options)
+    reading = parts.reading
     delayed: Callable[..., Any] = dask.delayed
 
-    shipped = delayed(shards, traverse=False)
+    shipped = delayed(parts, traverse=False)
     reports = dask.compute(*(delayed(_survey)(shipped, file) for file in files), scheduler=client)
     for _, worker_reading in reports:
         reading.absorb(worker_reading)
     files = [file for file, (survey, _) in zip(files, reports, strict=True) if survey is not None]
     if not files:
         raise InputError("none of the files has any rows; export them again with their data")
-    objective, keys, remembered = shards.plan([survey for survey, _ in reports if survey is not None])
+    objective, keys, remembered = parts.plan([survey for survey, _ in reports if survey is not None])
 
-    shipped = delayed(shards, traverse=False)
+    shipped = delayed(parts, traverse=False)
     runs = list(_runs(keys))
     loads = [delayed(_load)(shipped, [files[i] for i in touching], run) for run, touching in runs]
     n_tasks = sum(len(run) for run, _ in runs)
@@ -112,16 +128,16 @@ def _files(paths: Paths) -> list[Path]:
     return [source.path.absolute() for source in sources if source.path]
 
 
-def _survey(shards: Shards, file: Path) -> tuple[Any, Reading]:
-    reading = Reading(shards.reading.given)
+def _survey(parts: PartReader, file: Path) -> tuple[Any, Reading]:
+    reading = Reading(parts.reading.given)
     try:
-        return shards.survey(file_source(file), reading), reading
+        return parts.survey(file_source(file), reading), reading
     except NoRowsError:  # Spark and Dask write empty parts as a matter of course.
         return None, reading
 
 
-def _load(shards: Shards, files: list[Path], keys: pl.Series) -> list[Any]:
-    return shards.load([file_source(file) for file in files], keys, Reading(shards.reading.given))
+def _load(parts: PartReader, files: list[Path], keys: pl.Series) -> list[Any]:
+    return parts.load([file_source(file) for file in files], keys, Reading(parts.reading.given))
 
 
 def _runs(keys_by_file: list[pl.Series]) -> Iterator[tuple[pl.Series, list[int]]]:

@@ -73,7 +73,7 @@ _CHOICES = {
     "time_unit": ("s", "ms", "us", "ns", "spreadsheet"),
     "axis_order": ("latlon", "lonlat"),
     "layout": ("long", "wide", "baskets"),
-    "repeats": ("sum", "latest", "max", "mean"),
+    "repeats": ("sum", "latest", "max", "mean", "once"),
     "guests": ("count", "skip"),
 }
 _OTHER_SPELLINGS = {

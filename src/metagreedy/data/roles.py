@@ -38,7 +38,7 @@ class Role:
         marked = [
             i for i, words in enumerate(split) if len(words) < 7 and i not in whole and marks & set(words)
         ]
-        return whole + sorted(marked, key=lambda i: stage(split[i]))
+        return list(dict.fromkeys(whole)) + sorted(marked, key=lambda i: stage(split[i]))
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,10 @@ class Layout:
     """File names for which that order is documented, and so no guess."""
     sheet_option: str = "sheet"
     """Empty for a side file, whose sheet has no flag."""
-    lists_items: bool = False
-    """Whether the items may run along a row: as the headers of a wide table, or as a basket."""
+    wide: bool = False
+    """Whether the headers may be items."""
+    baskets: bool = False
+    """Whether each line may be a list of items, under no header."""
     number_lists: bool = False
     """Whether a Parquet column of lists of numbers stays as it is, rather than become text."""
 
@@ -106,21 +108,24 @@ TIME = Role(
     "datetime timestamp time date at starttime",
 )
 TASK = Role("task", "task", "task taskid taskname")
-WEIGHT = Role("weight", "weight", "weight weights")
+WEIGHT = Role("weight", "weight", "weight weights demand population")
 USER = Role(
     "user",
     "user",
     "userid user uid username customerid customer reviewerid reviewer memberid member viewerid viewer",
 )
 _ITEM_IDS = "itemid movieid filmid productid bookid sku isbn asin item movie film product book article"
-ITEM = Role("item", "item", _ITEM_IDS + " siteid site title")
+_GOODS = "stockcode productcode itemcode productno itemno itemnbr articleid upc ean gtin barcode"
+ITEM = Role(
+    "item", "item", f"{_ITEM_IDS} siteid site title {_GOODS} productname itemname itemdescription description"
+)
 RATING = Role("rating", "rating", "rating ratings stars score rate overall value", "rating")
 TABLE_TASK = replace(
     TASK, names=TASK.names + " shopid shop storeid store branch queryid query scenario instance"
 )
 CLIENT = Role("client", "client", "client clientid " + USER.names + " segment basket basketid")
 SCORE = Role("score", "score", "score scores value utility relevance similarity rating weight sales", "score")
-ITEM_ID = Role("id", "id", _ITEM_IDS + " id code key", borrows="item")
+ITEM_ID = Role("id", "id", f"{_ITEM_IDS} id code key {_GOODS}", borrows="item")
 SITE_ID = Role("id", "id", "id siteid stationid depotid storeid stopid locationid code site station depot")
 TITLE = Role("title", "title", "title name label movietitle movie film item product", "title name")
 GENRES = Role("genres", "genres", "genres genre categories category tags", "genres genre")

@@ -1,17 +1,11 @@
 """`metagreedy train ratings`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from metagreedy.cli.commands import flag
-from metagreedy.cli.reading_flags import (
-    Files,
-    RatingFlags,
-)
+from metagreedy.cli.reading_flags import Files, RatingFlags
 from metagreedy.cli.train.run import begin, train_and_save
 from metagreedy.cli.training_flags import TrainingFlags
-
-if TYPE_CHECKING:
-    pass
 
 
 def ratings(
@@ -23,10 +17,11 @@ def ratings(
         flag("Options", "FILE", "Ids, titles and genres. By default, movies.csv or the like, if near."),
     ] = None,
 ) -> None:
-    """Choose films, or other items with genres, for users.
+    """Choose films, or other items, for users who rate them.
 
-    Each row needs a user, an item and a rating. Every MovieLens layout is read as it comes: as files, as a
-    folder, or as the zip.
+    Each row needs a user, an item and a rating, or is a user with a column for each item. With genres, a
+    user counts their best item of each genre; without, every item. Every MovieLens layout is read as it
+    comes: as files, as a folder, or as the zip.
 
     Examples:
       metagreedy train ratings ratings.csv --items movies.csv -k 20 --core 16 -o films.mg

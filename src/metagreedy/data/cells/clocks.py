@@ -104,7 +104,7 @@ def part_numbers(part: str, cells: pl.Series) -> pl.Series:
     texts = parse_labels(cells)
     numbers = texts.cast(pl.Float64, strict=False).cast(pl.Int64, strict=False)
     if part == "month":
-        names = texts.str.to_lowercase().str.head(3)
+        names = texts.str.to_lowercase().str.extract(r"^([a-z]{3})[a-z]*\.?$")
         numbers = numbers.fill_null(names.replace_strict(_MONTHS, range(1, 13), default=None))
     return numbers.set(~numbers.is_between(*_RANGES[part]).fill_null(False), None)
 

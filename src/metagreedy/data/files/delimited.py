@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from metagreedy.data.files import limits
+from metagreedy.data.files.baskets import NUMBERED_ITEM, basket_table, look_like_baskets
 from metagreedy.data.files.header import SEARCHED_ROWS, Header, find_header
 from metagreedy.data.files.table import Fault, Table, text_frame
 from metagreedy.data.reading import Reading
@@ -30,6 +31,9 @@ def read_delimited(name: str, content: bytes, layout: Layout, reading: Reading) 
     separator, sample, header = _dialect(name, head, layout, reading)
     if separator == _DOUBLE_COLON:
         content = content.replace(b"::", separator.encode())
+    if layout.baskets and _holds_baskets(sample, header, reading):
+        reading.note(f"each line of {name} was read as a basket of items; --layout long changes that")
+        return basket_table(name, _records(content, separator))
     body = [cells for _, cells in sample[header.row + any(header.names) :] if any(cells)]
     names = [""] * _has_row_numbers(header, body) + header.names
     first_line = sample[header.row][0]
@@ -45,6 +49,14 @@ def read_delimited(name: str, content: bytes, layout: Layout, reading: Reading) 
     if len(body) > 1 and all(len(cells) >= len(names) for cells in body[:-1]):
         table = _without_cut_row(table, content, separator, n_lines, reading)
     return table
+
+
+def _holds_baskets(sample: list[Record], header: Header, reading: Reading) -> bool:
+    asked = reading.given.get("layout")
+    if header.matches or asked not in (None, "baskets") or "item_column" in reading.given:
+        return False
+    rows = [cells for _, cells in sample]
+    return not any(map(NUMBERED_ITEM.fullmatch, header.names)) and (bool(asked) or look_like_baskets(rows))
 
 
 def _head(name: str, content: bytes) -> bytes:
@@ -68,6 +80,8 @@ def _dialect(name: str, head: bytes, layout: Layout, reading: Reading) -> tuple[
     forced = given if given and given.encode() in head else declared and declared[1].decode()
     known = dict.fromkeys([*_SEPARATORS, reading.remembered.get("separator", ",")])
     present = [separator for separator in known if separator.encode() in head]
+    if layout.baskets and not present and re.fullmatch(rb"[\d \n]+", head):
+        present = [" "]  # baskets of numbered items
     trials = []
     for separator in [forced] if forced else present or [","]:
         text = head.replace(b"::", _DOUBLE_COLON.encode()) if separator == "::" else head

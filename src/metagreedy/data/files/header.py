@@ -68,7 +68,7 @@ def below_header(grid: Table, layout: Layout, reading: Reading) -> Table:
 
 def _heads_items(row: Sequence[str], layout: Layout, reading: Reading) -> bool:
     """A wide table may have items' numbers for headers, as in `user,1,2,3`."""
-    if not layout.lists_items or len(set(row)) < max(3, len(row)):
+    if not layout.wide or len(set(row)) < max(3, len(row)):
         return False
     is_corner = not row[0].strip() or layout.matches(row[:1], reading) > 0
     return is_corner or (reading.given.get("layout") == "wide" and not _VALUE.fullmatch(row[0]))

@@ -87,7 +87,10 @@ def _flagged_kinds(axes: Axes, reading: Reading) -> list[bool]:
 
 
 def _has_pair(table: Table, roles: tuple[Role, Role], reading: Reading) -> bool:
-    return all(table.has(role, reading) for role in roles)
+    """One column cannot be both, as `lat_lon` would be."""
+    if not all(table.has(role, reading) for role in roles):
+        return False
+    return len({position for role in roles for position in table.candidates(role, reading)}) > 1
 
 
 def _choose_pair(table: Table, axes: Axes, geographic: bool, reading: Reading) -> tuple[int, int]:

@@ -61,7 +61,7 @@ def in_common_system(
         return xy[:, ::-1].copy(), True
     if geographic:
         raise _unknown_system(table, axes)
-    reading.note(f"{table.name} has plain coordinates, and --scale is in their unit; {_NAME_THE_PLANE}")
+    reading.note(f"{table.name} has plain coordinates, and distances are in their unit; {_NAME_THE_PLANE}")
     return xy, False
 
 
@@ -92,7 +92,7 @@ def _from_columns(table: Table, axes: Axes, geographic: bool | None, reading: Re
         hint = "" if axes.x.option in reading.given else f"; {hint or _NAME_THE_PLANE}"
         reading.note(
             f"{quoted(names[0])} and {quoted(names[1])} were read as plain coordinates, and "
-            f"--scale is in their unit{hint}"
+            f"distances are in their unit{hint}"
         )
     return _checked(points, False, points, faults)
 

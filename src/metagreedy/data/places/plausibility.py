@@ -49,6 +49,8 @@ def warn_if_far(
 
 def warn_if_out_of_scale(objective: Proximity, points: Points, reading: Reading) -> None:
     """The default scale suits kilometres, and a file in metres is the usual reason for a misfit."""
+    if objective.decay == "distance":
+        return
     sample = points[:: len(points) // 10_000 + 1, :2]
     spread = float(np.ptp(np.quantile(sample, [0.05, 0.95], axis=0), axis=0).max())
     spread *= KM_PER_DEGREE if objective.geographic else 1

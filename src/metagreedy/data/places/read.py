@@ -53,8 +53,27 @@ def read_places(
         sample: Draw this many tasks with the paper's sampler, instead of taking every window.
         max_sites: With more distinct locations than this, a seeded sample of them become the sites.
         seed: For the sampler and the sample of sites.
-        metric, decay, scale: Passed to `Proximity`.
+        metric: How `Proximity` measures distance: "manhattan" or "euclidean".
+        decay: How a score falls with distance: "logistic", "exponential", "linear" or "radius".
+        scale: The distance over which it falls, in km, or in the unit of plain coordinates.
         options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
+
+    Returns:
+        A `Dataset` whose tasks are arrays of points, in time order.
+
+    Raises:
+        InputError: If a file cannot be read, lacks a column, or has no usable row.
+        MissingExtraError: If a GIS format or a coordinate system needs the `geo` extra.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> file = pathlib.Path(folder.name, "data.csv")
+        >>> _ = file.write_text("date,lat,lon\\n2024-03-01,52.5,13.4\\n2024-03-02,52.6,13.5\\n")
+        >>> data = mg.read_places(file, window="1d")
+        >>> data.names, data.tasks[0].tolist()
+        (['2024-03-01', '2024-03-02'], [[52.5, 13.4]])
+        >>> folder.cleanup()
     """
     reading = Reading(options)
     scoring = Scoring(metric, decay, scale, max_sites, seed)
@@ -93,6 +112,7 @@ def read_place_tasks(
     sample: int | None,
     seed: int,
     one_task: bool,
+    whole_windows: bool = False,
 ) -> Dataset:
     usual = window or trained.get("window")
     length = None if usual is None else Window.parse(usual)
@@ -107,7 +127,14 @@ def read_place_tasks(
     if one_task:
         formed = PlaceTasks([events.points], ["all"], None, None)
     else:
-        formed = form_tasks(events, reading, length, sample=sample, seed=seed, short_is_one=window is None)
+        formed = form_tasks(
+            events,
+            reading,
+            length,
+            sample=sample,
+            seed=seed,
+            short_is_one=window is None and not whole_windows,
+        )
     warn_if_far(objective, formed.tasks, formed.names, reading)
     return _dataset(objective, formed, sample, reading)
 

@@ -1,24 +1,20 @@
 """The items: their ids, titles and genres."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from metagreedy.data.cells.labels import distinct_in_order, parse_ids, parse_labels, positions_in
-from metagreedy.data.files import limits
-from metagreedy.data.files.formats import read_tables
+from metagreedy.data.files.formats import read_each
+from metagreedy.data.files.missing import MissingColumnsError
 from metagreedy.data.files.sources import Source
 from metagreedy.data.files.table import Fault, Table
-from metagreedy.data.reading import Reading, counted, listed, quoted
+from metagreedy.data.reading import Reading, counted
 from metagreedy.data.roles import GENRES, ITEM_ID, TITLE, Layout, header_words
 from metagreedy.data.scores.entries import Entries, KnownItems
 from metagreedy.data.scores.movielens import GENRE_FLAGS_100K
-from metagreedy.errors import InputError
 
-_NO_GENRE = ["", "(no genres listed)", "unknown", "none", "n/a", "na", "null", "nan", "\\n", "-"]
 _FLAG_WORDS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 _U_ITEM = (ITEM_ID, TITLE, *[None] * (3 + len(GENRE_FLAGS_100K)))
 _LAYOUT = Layout(
@@ -28,7 +24,7 @@ _LAYOUT = Layout(
     "item_sheet",
 )
 # Beside the ratings themselves, a bare `name` is as likely the user's.
-_ROW_TITLE = replace(TITLE, names="title movietitle itemtitle itemname productname", words="")
+_ROW_TITLE = replace(TITLE, names="title movietitle itemtitle itemname productname description", words="")
 
 
 @dataclass(frozen=True)
@@ -50,50 +46,19 @@ class Catalogue:
         titles = self.items["title"]
         return None if titles.is_null().all() else titles.fill_null("").to_list()
 
-    def genre_matrix(self, reading: Reading) -> tuple[NDArray[np.bool_], list[str]]:
-        """(items, genres), and the genres' names. Case does not tell genres apart."""
-        genres = self.items["genres"].str.replace_all(r"^\[|\]$", "")
-        if not genres.str.contains("|", literal=True).any():
-            genres = genres.str.replace_all("[,;]", "|")
-        pairs = (
-            pl.DataFrame({"name": genres.fill_null("").str.split("|")})
-            .with_row_index("item")
-            .explode("name")
-            .with_columns(pl.col("name").str.strip_chars(" '\""))
-            .with_columns(key=pl.col("name").str.to_lowercase())
-            .filter(~pl.col("key").is_in(_NO_GENRE))
-        )
-        names = pairs.group_by("key").agg(pl.col("name").min()).sort("key")
-        if names.is_empty():
-            raise InputError(
-                f"{self.home} gives no genres; name a file of items with --items or their column with "
-                "--genres-column, or use `train table` for scores without genres"
-            )
-        if len(names) > limits.MAX_COLUMNS or len(names) * len(genres) > limits.MAX_GENRE_CELLS:
-            raise InputError(
-                f"{self.home} has {len(names):,} genres for {len(genres):,} items, which is past the limit; "
-                "check --genres-column"
-            )
-        matrix = np.zeros((len(genres), len(names)), dtype=bool)
-        matrix[pairs["item"].to_numpy(), positions_in(pairs["key"], names["key"])] = True
-        without = self.items["id"].gather(np.flatnonzero(~matrix.any(axis=1)))
-        if len(without):
-            reading.note(
-                f"no genre for {counted(len(without), 'item')} ({listed(map(quoted, without), 3)}); "
-                "such items stay in the catalogue and add no value"
-            )
-        return matrix, names["name"].to_list()
-
 
 def read_catalogue(sources: Sequence[Source], reading: Reading) -> Catalogue:
     """Items in the file's order. An id on several rows gets its first title and all of its genres."""
-    frames = []
-    for table in read_tables(sources, _LAYOUT, reading):
+
+    def usable_items(table: Table) -> pl.DataFrame:
+        flagged = [role for role in (TITLE, GENRES) if role.option in reading.given]
+        table.expect([ITEM_ID, *flagged], reading)
         ids = parse_ids(table, table.require(ITEM_ID, reading), reading)
         genres = table.find(GENRES, reading)
         frame = _items(ids, table.find(TITLE, reading), _flagged_genres(table) if genres is None else genres)
-        frames.append(frame.filter(table.usable([Fault(ids.is_null().to_numpy(), "no id")], reading)))
-    rows = pl.concat(frames)
+        return frame.filter(table.usable([Fault(ids.is_null().to_numpy(), "no id")], reading))
+
+    rows = pl.concat(read_each(sources, _LAYOUT, reading, usable_items))
     items = _merged(rows)
     if len(items) < len(rows):
         reading.note(
@@ -103,10 +68,28 @@ def read_catalogue(sources: Sequence[Source], reading: Reading) -> Catalogue:
     return Catalogue(items, sources[0].name)
 
 
+def catalogue_before(
+    sources: Sequence[Source], reading: Reading, read_rows: Callable[[], object]
+) -> Catalogue:
+    """As `read_catalogue`. If a column is missing, those that `read_rows` would miss are named with it."""
+    try:
+        return read_catalogue(sources, reading)
+    except MissingColumnsError as error:
+        raise error.and_those_of(read_rows) from None
+
+
 def items_mentioned(file: Entries, reading: Reading) -> pl.DataFrame:
     """What the rows themselves say about their items, for when no file lists them."""
     titles, genres = (file.table.find(role, reading) for role in (_ROW_TITLE, GENRES))
-    return _items(file.frame["item"], titles, genres).unique()
+    rows = _items(file.frame["item"], titles, genres)
+    if titles is None:
+        return rows.unique()
+    # Tills also use the title for remarks such as "damaged", so the commonest one is taken.
+    mentions = rows.group_by(pl.all()).len()
+    commonest = (
+        pl.col("title").sort_by(pl.col("title").is_null(), -pl.col("len").cast(pl.Int64), "title").first()
+    )
+    return mentions.with_columns(commonest.over("id")).drop("len")
 
 
 def catalogue_of(mentions: Iterable[pl.DataFrame], home: str) -> Catalogue:

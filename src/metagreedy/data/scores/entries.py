@@ -10,12 +10,24 @@ from numpy.typing import NDArray
 from metagreedy.data.cells.labels import parse_ids, positions_in
 from metagreedy.data.cells.numbers import parse_numbers
 from metagreedy.data.cells.time_column import optional_times
-from metagreedy.data.cells.times import Readings, Times, join_readings, settle
-from metagreedy.data.files.formats import read_tables
+from metagreedy.data.cells.times import Readings, join_readings
+from metagreedy.data.files.formats import read_each
 from metagreedy.data.files.sources import Source
 from metagreedy.data.files.table import Fault, Mask, Table
-from metagreedy.data.reading import Reading, counted
-from metagreedy.data.roles import CLIENT, ITEM, RATING, SCORE, TABLE_TASK, TASK, TIME, USER, Layout
+from metagreedy.data.reading import Reading, quoted
+from metagreedy.data.roles import CLIENT, ITEM, RATING, SCORE, TABLE_TASK, TASK, USER, Role
+from metagreedy.data.scores.clients import client_column, with_guests
+from metagreedy.data.scores.long_form import in_long_form
+from metagreedy.data.scores.roles import BUYER, MARKET, RATINGS, SCORES
+from metagreedy.data.scores.values import NO_SCORE, Factors, find_factors, row_values, spare_columns
+
+NO_CLIENTS = (
+    "with no client column, a task is worth its one best item; "
+    "name one with --client-column, or let the scores add up with --additive"
+)
+_WIDE_HINT = "if each item has a column, pass --layout wide"
+_TABLE_HINT = f"{_WIDE_HINT}, and if each line lists a basket, --layout baskets"
+_PURCHASE_HINT = f"purchases without a score take --score-column {NO_SCORE}"
 
 
 @dataclass(frozen=True)
@@ -36,22 +48,16 @@ class KnownItems:
     """Where they are listed, for messages."""
 
 
-RATINGS = Layout(
-    (USER, ITEM, RATING, TIME),
-    {3: (USER, ITEM, RATING), 4: (USER, ITEM, RATING, TIME)},
-    ("u.data", "ratings.dat"),
-)
-SCORES = Layout(
-    (TABLE_TASK, CLIENT, ITEM, SCORE), {3: (TABLE_TASK, ITEM, SCORE), 4: (TABLE_TASK, CLIENT, ITEM, SCORE)}
-)
-
-
 def rating_entries(
     sources: Iterable[Source], known: KnownItems | None, reading: Reading, *, training: bool
 ) -> Iterator[Entries]:
     """A user is a task, unless a flag names a column of groups. New ratings may leave the user out."""
-    for table in read_tables(sources, RATINGS, reading):
-        users = table.require(USER, reading) if training else table.find(USER, reading)
+
+    def entries(table: Table) -> Entries:
+        table = in_long_form(table, USER, RATING, known and known.ids, reading)
+        needed = _flagged(reading, USER, TASK) + [USER] * training + [ITEM, RATING]
+        table.expect(needed, reading, _WIDE_HINT * (not table.has(ITEM, reading)))
+        users = table.find(USER, reading)
         groups = table.find(TASK, reading) if reading.preferred(TASK.option) else None
         if users is None:
             reading.note(f"{table.name} has no user column, so it is one user; see --user-column")
@@ -64,77 +70,102 @@ def rating_entries(
             Fault(values <= 0, "a rating of 0 or less, which counts as unrated", cells),
             Fault(clients.is_null().to_numpy(), "no user"),
         ]
-        yield _entries(table, tasks, clients, values, faults, known, reading)
+        return _entries(table, tasks, clients, values, faults, known, reading)
+
+    return read_each(sources, RATINGS, reading, entries)
 
 
 def score_entries(
     sources: Iterable[Source], known: KnownItems | None, reading: Reading, *, training: bool, additive: bool
 ) -> Iterator[Entries]:
     """Without a client column a task is one client or, if `additive`, one client for each item."""
-    for table in read_tables(sources, SCORES, reading):
-        groups = table.require(TABLE_TASK, reading) if training else table.find(TABLE_TASK, reading)
-        if groups is None:
-            reading.note(f"{table.name} has no task column, so it is one task; see --task-column")
-        who = table.find(CLIENT, reading)
-        if who is not None and groups is not None and who.name == groups.name:
-            who = None
-        if who is None and not additive:
-            reading.note(
-                "with no client column, a task is worth its one best item; "
-                "name one with --client-column, or let the scores add up with --additive"
-            )
-        clients = _labels(table, who, "", reading)
-        cells = table.require(SCORE, reading)
-        values = parse_numbers(table, cells, reading)
-        faults = [
-            Fault(np.isnan(values), "no score", cells),
-            Fault(values < 0, "a negative score", cells),
-            Fault(clients.is_null().to_numpy(), "no client"),
-        ]
-        entries = _entries(
-            table, _labels(table, groups, table.name, reading), clients, values, faults, known, reading
+    # Training, or else the first file, settles whether rows have scores, so that none lacks them unseen.
+    may_guess = "repeats" not in reading.remembered
+
+    def entries(table: Table) -> Entries:
+        nonlocal may_guess
+        long = in_long_form(table, BUYER, SCORE, known and known.ids, reading)
+        factors = find_factors(long, reading, additive=additive, may_guess=may_guess)
+        is_plain = long is table and not (factors and factors.is_sale)
+        task, client = MARKET if training else TABLE_TASK, CLIENT if is_plain else BUYER
+        needs_task = training and is_plain and bool(spare_columns(table, reading))
+        needed = _flagged(reading, task, client) + [task] * needs_task + [ITEM] + [SCORE] * (factors is None)
+        hint = _PURCHASE_HINT * (factors is None) if long.has(ITEM, reading) else _TABLE_HINT
+        long.expect(needed, reading, hint)
+        if factors is None:
+            raise long.lacks(SCORE)
+        if factors.is_sale:
+            reading.learned[SCORE.option] = factors.spelled
+        may_guess = factors.is_sale
+        reading.learned.setdefault(
+            "repeats", reading.preferred("repeats") or _usual_repeats(factors, additive)
         )
-        if additive:
-            own_client = pl.concat_str("client", "item", separator="\0")
-            entries = Entries(entries.table, entries.frame.with_columns(client=own_client))
-        yield entries
+        return _score_entries(
+            long, factors, (task, client), known, reading, training=training, additive=additive
+        )
+
+    return read_each(sources, SCORES, reading, entries)
+
+
+def repeat_rule(reading: Reading) -> str:
+    return reading.preferred("repeats") or str(reading.learned.get("repeats", "latest"))
+
+
+def _usual_repeats(factors: Factors, additive: bool) -> str:
+    return "sum" if additive else "latest" if factors.columns else "once"
+
+
+def _flagged(reading: Reading, *roles: Role) -> list[Role]:
+    return [role for role in roles if role.option in reading.given]
+
+
+def _score_entries(
+    table: Table,
+    factors: Factors,
+    roles: tuple[Role, Role],
+    known: KnownItems | None,
+    reading: Reading,
+    *,
+    training: bool,
+    additive: bool,
+) -> Entries:
+    rule = repeat_rule(reading)
+    groups = _task_column(table, roles[0], reading, training)
+    # Where everything adds up it does not matter who bought, and a return subtracts whoever brought it.
+    is_pooled = additive and rule == "sum" and reading.preferred("guests") != "skip"
+    who = None if is_pooled else client_column(table, roles[1], groups, reading)
+    if who is None and not additive and training:
+        reading.note(NO_CLIENTS)
+    clients = _labels(table, who, "", reading)
+    if who is not None and reading.preferred("guests") != "skip":
+        clients = with_guests(table, clients, reading)
+    values = row_values(table, factors, reading, nets=rule == "once")
+    cells = next(iter(factors.columns), None)
+    faults = [Fault(np.isnan(values), "no score", cells), Fault(clients.is_null().to_numpy(), "no client")]
+    if rule not in ("sum", "once"):
+        faults.insert(1, Fault(values < 0, "a negative score", cells, "--repeats sum subtracts them"))
+    tasks = _labels(table, groups, table.name, reading)
+    entries = _entries(table, tasks, clients, values, faults, known, reading)
+    if not additive:
+        return entries
+    own_client = pl.col("item") if rule == "sum" else pl.concat_str("client", "item", separator="\0")
+    return Entries(entries.table, entries.frame.with_columns(client=own_client))
+
+
+def _task_column(table: Table, role: Role, reading: Reading, training: bool) -> pl.Series | None:
+    groups = table.find(role, reading)
+    if groups is None:
+        remark = reading.warn if training else reading.note
+        remark(f"{table.name} has no task column, so it is one task; see --task-column")
+    elif not table.has(TABLE_TASK, reading):
+        reading.note(f"each {quoted(groups.name)} is a task; --task-column changes that")
+        reading.learned[role.option] = groups.name
+    return groups
 
 
 def times_of(files: Sequence[Entries], reading: Reading) -> Readings | None:
     found = [times for file in files if (times := optional_times(file.table, reading)) is not None]
     return join_readings(found) if len(found) == len(files) else None
-
-
-def latest_rows(files: Sequence[Entries], frame: pl.DataFrame, noun: str, reading: Reading) -> Mask:
-    """Of rows that repeat a task, client and item, the latest counts; without times, the last."""
-    key = pl.struct("task", "client", "item")
-    keep = np.ones(len(frame), dtype=bool)
-    # Hashes rule out repeats quickly. Only the suspects are compared in full.
-    hashes = frame.select(key.hash()).to_series()
-    if hashes.n_unique() == len(frame):
-        return keep
-    suspects = frame.with_row_index("row").filter(hashes.is_duplicated())
-
-    def outdated(times: Times | None) -> NDArray[np.integer]:
-        rows = suspects
-        if times is not None:
-            rows = rows.with_columns(time=pl.Series(times[rows["row"].to_numpy()])).sort("time", "row")
-        return rows.filter(~key.is_last_distinct())["row"].sort().to_numpy()
-
-    readings = times_of(files, reading)
-    dropped = outdated(None) if readings is None else settle(readings, outdated, np.array_equal, reading)
-    keep[dropped] = False
-    if len(dropped):
-        row = int(dropped[0])
-        for file in files:
-            if row < len(file.frame):
-                break
-            row -= len(file.frame)
-        reading.warn(
-            f"{counted(len(dropped), 'row')} gave way to a repeated {noun} of the same item "
-            f"(first at {file.table.where(row)}); the {'last' if readings is None else 'latest'} one counts"
-        )
-    return keep
 
 
 def _labels(table: Table, cells: pl.Series | None, default: str, reading: Reading) -> pl.Series:

@@ -2,11 +2,14 @@
 
 from typing import Unpack
 
+import polars as pl
+
+from metagreedy.data.cells.labels import distinct_in_order
 from metagreedy.data.dataset import Dataset
 from metagreedy.data.files.sources import Paths, find_sources
 from metagreedy.data.reading import FileOptions, Reading
-from metagreedy.data.scores.catalogue import Catalogue, catalogue_of, items_mentioned, read_catalogue
-from metagreedy.data.scores.entries import Entries, KnownItems, score_entries
+from metagreedy.data.scores.catalogue import Catalogue, catalogue_before, catalogue_of, items_mentioned
+from metagreedy.data.scores.entries import NO_CLIENTS, Entries, KnownItems, score_entries
 from metagreedy.data.scores.matrices import as_one_task, stack
 from metagreedy.objectives.facility_location import FacilityLocation
 
@@ -17,20 +20,51 @@ def read_table(
     """Read rows of task, client, item and score, as a `FacilityLocation` objective and sparse tasks.
 
     Each client counts its best selected item. Without a client column, a task is a single client.
+    Sales, purchases without a score, baskets and wide tables are read too.
 
     Args:
         paths: A file, folder or zip, a list of them, or "-" for standard input.
         items: A file of ids and titles. By default the items are those that the rows mention.
-        additive: Count every selected item's score, and not only each client's best.
+        additive: Count every selected item's score, and not only each client's best. Repeated rows
+            then add up and negative ones subtract, unless `repeats` names another rule.
         options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
+
+    Returns:
+        A `Dataset` whose tasks are sparse matrices of clients by items.
+
+    Raises:
+        InputError: If a file cannot be read, lacks a column, or has no usable row.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> file = pathlib.Path(folder.name, "data.csv")
+        >>> _ = file.write_text("shop,item,sales\\nA,milk,10\\nA,milk,10\\nA,tea,15\\n")
+        >>> data = mg.read_table(file, additive=True)
+        >>> mg.maximize(data.objective, data.tasks[0], 1).value
+        20.0
+        >>> folder.cleanup()
     """
     reading = Reading(options)
-    sources = find_sources(paths)
-    catalogue = None if items is None else read_catalogue(find_sources(items), reading)
-    known = catalogue.known if catalogue else None
-    files = list(score_entries(sources, known, reading, training=True, additive=additive))
-    catalogue = catalogue or catalogue_of((items_mentioned(file, reading) for file in files), sources[0].name)
+    files, catalogue = _load(paths, items, reading, training=True, additive=additive)
     return _dataset(score_objective(catalogue), files, catalogue.known, reading, additive)
+
+
+def read_one_table(
+    paths: Paths, *, items: Paths | None = None, additive: bool = False, **options: Unpack[FileOptions]
+) -> tuple[Dataset, list[str]]:
+    """As `read_table`, with all rows in one task; and a name for the client in each row of that task."""
+    reading = Reading(options)
+    files, catalogue = _load(paths, items, reading, training=False, additive=additive)
+    pairs = pl.concat([file.frame.select("task", "client") for file in files])
+    if not additive and (pairs["client"] == "").all():
+        reading.note(NO_CLIENTS)
+    files = as_one_task(files)
+    data = _dataset(score_objective(catalogue), files, catalogue.known, reading, additive)
+    clients = distinct_in_order(pl.concat([file.frame["client"] for file in files]))
+    if pairs["task"].n_unique() == 1:
+        clients = clients.str.replace(r"^[^\x00]*\x00", "")
+    return data, clients.str.replace_all(r"\x00+", ": ").str.strip_chars(": ").to_list()
 
 
 def read_table_tasks(
@@ -48,6 +82,21 @@ def read_table_tasks(
 
 def score_objective(catalogue: Catalogue) -> FacilityLocation:
     return FacilityLocation(len(catalogue.items), ids=catalogue.ids, titles=catalogue.titles)
+
+
+def _load(
+    paths: Paths, items: Paths | None, reading: Reading, *, training: bool, additive: bool
+) -> tuple[list[Entries], Catalogue]:
+    sources = find_sources(paths)
+
+    def read_rows(known: KnownItems | None = None) -> list[Entries]:
+        return list(score_entries(sources, known, reading, training=training, additive=additive))
+
+    if items is not None:
+        catalogue = catalogue_before(find_sources(items), reading, read_rows)
+        return read_rows(catalogue.known), catalogue
+    files = read_rows()
+    return files, catalogue_of((items_mentioned(file, reading) for file in files), sources[0].name)
 
 
 def _dataset(

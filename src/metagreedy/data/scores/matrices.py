@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from metagreedy.data.cells.labels import distinct_in_order, positions_in
 from metagreedy.data.grouping import Grouping, group_by_label
 from metagreedy.data.reading import Reading
-from metagreedy.data.scores.entries import Entries, latest_rows, times_of
+from metagreedy.data.scores.entries import Entries, repeat_rule, times_of
+from metagreedy.data.scores.repeats import latest_rows, merged_values
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,21 @@ def stack(
 ) -> Stacked:
     """`noun` names the values in messages. `timed` puts the tasks in time order where they have times."""
     frame = pl.concat([file.frame for file in files])
-    keep = latest_rows(files, frame, noun, reading)
+    rule = repeat_rule(reading)
+    keep = latest_rows(files, frame, noun, reading) if rule == "latest" else slice(None)
     groups = group_by_label(frame["task"], times_of(files, reading) if timed else None, reading)
     clients = distinct_in_order(frame["client"])
     pairs = groups.task_of_row * len(clients) + positions_in(frame["client"], clients)
     distinct, rows = np.unique(pairs[keep], return_inverse=True)
     columns = positions_in(frame["item"], ids)[keep]
-    matrix = csr_array((frame["value"].to_numpy()[keep], (rows, columns)), shape=(len(distinct), len(ids)))
+    values = frame["value"].to_numpy()[keep]
+    if rule != "latest":
+        cells, cell_of_row = np.unique(rows * len(ids) + columns, return_inverse=True)
+        values, (rows, columns) = (
+            merged_values(cell_of_row, values, rule, reading),
+            np.divmod(cells, len(ids)),
+        )
+    matrix = csr_array((values, (rows, columns)), shape=(len(distinct), len(ids)))
     matrix.eliminate_zeros()
     return Stacked(matrix, distinct // len(clients), distinct % len(clients), groups)
 

@@ -5,13 +5,14 @@ from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from metagreedy.data.dataset import Dataset
 from metagreedy.data.files.sources import Paths
 from metagreedy.data.reading import FileOptions, Reading, check_count
-from metagreedy.data.scores.catalogue import Catalogue, catalogue_of, items_mentioned, read_catalogue
+from metagreedy.data.scores.catalogue import Catalogue, catalogue_before, catalogue_of, items_mentioned
 from metagreedy.data.scores.entries import Entries, KnownItems, rating_entries
+from metagreedy.data.scores.genres import genre_matrix
 from metagreedy.data.scores.matrices import as_one_task, in_groups, stack
 from metagreedy.data.scores.movielens import items_sources, ratings_sources
 from metagreedy.errors import InputError
@@ -46,10 +47,27 @@ def read_ratings(
         paths: A file, folder or zip, a list of them, or "-" for standard input.
         items: A file of ids, titles and genres. By default, one that comes with the ratings or lies
             beside them under a name such as movies.csv, or else the ratings' own genres column.
+            Without any genres, each item is its own.
         group_size: Make each task a random group of this many users. Give `task_column` instead
             if a column names the groups.
         seed: For the groups.
         options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
+
+    Returns:
+        A `Dataset` whose tasks are sparse matrices of users by items.
+
+    Raises:
+        InputError: If a file cannot be read, lacks a column, or has no usable row.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> file = pathlib.Path(folder.name, "data.csv")
+        >>> _ = file.write_text("user,Alien,Heat,Up\\nann,5,,3\\nbob,,4,\\n")
+        >>> data = mg.read_ratings(file)
+        >>> data.names, data.tasks[0].toarray().tolist()
+        (['ann', 'bob'], [[5.0, 0.0, 3.0]])
+        >>> folder.cleanup()
     """
     reading = Reading(options)
     files, catalogue = _load(paths, items, reading)
@@ -63,7 +81,9 @@ def read_rating_matrix(
     """The same data as `read_ratings`, as one matrix of users by items."""
     reading = Reading(options | {"task_column": None})
     files, catalogue = _load(paths, items, reading)
-    genres, genre_names = catalogue.genre_matrix(reading)
+    genres, genre_names = genre_matrix(catalogue, reading)
+    if not genre_names:
+        raise InputError(f"{catalogue.home} gives no genres; give a set that has them, such as MovieLens")
     stacked = stack(files, catalogue.known.ids, reading, noun="rating")
     remarks = reading.notes + reading.warnings
     return RatingMatrix(
@@ -86,13 +106,23 @@ def read_rating_tasks(
 
 
 def genre_objective(catalogue: Catalogue, reading: Reading) -> GenreRatings:
-    return GenreRatings(catalogue.genre_matrix(reading)[0], ids=catalogue.ids, titles=catalogue.titles)
+    genres, names = genre_matrix(catalogue, reading)
+    if not names:
+        # With one genre for all, only a user's single best item would count.
+        reading.note(
+            f"{catalogue.home} gives no genres, so each item is its own, and every selected item's rating "
+            "counts; for variety, give genres with --items or --genres-column"
+        )
+    flags = genres if names else eye_array(len(genres), dtype=bool, format="csr")
+    return GenreRatings(flags, ids=catalogue.ids, titles=catalogue.titles)
 
 
 def _load(paths: Paths, items: Paths | None, reading: Reading) -> tuple[list[Entries], Catalogue]:
     sources, found = ratings_sources(paths)
     if listing := items_sources(items, sources, found, reading):
-        catalogue = read_catalogue(listing, reading)
+        catalogue = catalogue_before(
+            listing, reading, lambda: list(rating_entries(sources, None, reading, training=True))
+        )
         return list(rating_entries(sources, catalogue.known, reading, training=True)), catalogue
     files = list(rating_entries(sources, None, reading, training=True))
     return files, catalogue_of((items_mentioned(file, reading) for file in files), sources[0].name)

@@ -32,7 +32,7 @@ class _Survey:
     grouped_by: str
 
 
-class PlaceShards:
+class PlaceParts:
     def __init__(
         self,
         *,

@@ -9,18 +9,19 @@ import polars as pl
 from metagreedy.data.files.sources import Paths, Source, file_source, find_sources
 from metagreedy.data.reading import FileOptions, Reading
 from metagreedy.data.scores.catalogue import catalogue_of, items_mentioned, read_catalogue
-from metagreedy.data.scores.entries import Entries, latest_rows, rating_entries, score_entries
+from metagreedy.data.scores.entries import Entries, rating_entries, repeat_rule, score_entries
 from metagreedy.data.scores.long_table import score_objective
 from metagreedy.data.scores.matrices import stack
 from metagreedy.data.scores.movielens import items_sources
 from metagreedy.data.scores.ratings import genre_objective
+from metagreedy.data.scores.repeats import latest_rows
 from metagreedy.protocol.objective import Objective
 
 _Survey = tuple[pl.Series, pl.DataFrame | None]
 """A file's tasks and, unless another file lists them, its items."""
 
 
-class ScoreShards:
+class ScoreParts:
     def __init__(
         self,
         kind: str,
@@ -41,7 +42,8 @@ class ScoreShards:
 
     def survey(self, source: Source, reading: Reading) -> _Survey:
         file = self._entries(source, reading)
-        latest_rows([file], file.frame, self._noun, reading)  # for its report of repeats
+        if repeat_rule(reading) == "latest":
+            latest_rows([file], file.frame, self._noun, reading)  # for its report of repeats
         return file.frame["task"].unique(), None if self._catalogue else items_mentioned(file, reading)
 
     def plan(self, surveys: list[_Survey]) -> tuple[Objective, list[pl.Series], dict[str, Any]]:
