@@ -1,5 +1,6 @@
 """Reading new tasks for a model that exists."""
 
+from dataclasses import replace
 from typing import Any, Protocol, Unpack
 
 import polars as pl
@@ -11,10 +12,15 @@ from metagreedy.data.reading import FileOptions, Reading, flag
 from metagreedy.data.scores.entries import KnownItems
 from metagreedy.data.scores.long_table import read_table_tasks
 from metagreedy.data.scores.ratings import read_rating_tasks
+from metagreedy.data.siting.costs import read_cost_tasks
+from metagreedy.data.siting.geography import without_capacity
+from metagreedy.data.siting.on_roads import Shaping, read_road_tasks
 from metagreedy.errors import InputError
+from metagreedy.objectives.costs import Costs
 from metagreedy.objectives.facility_location import FacilityLocation
 from metagreedy.objectives.genre_ratings import GenreRatings
 from metagreedy.objectives.proximity import Proximity
+from metagreedy.objectives.roads import Roads
 from metagreedy.protocol.objective import Objective
 
 METADATA_KEY = "reading"
@@ -50,7 +56,7 @@ def read_tasks(
 
     Args:
         paths: A file, folder or zip, a list of them, or "-" for standard input.
-        model: A model of places, ratings or plain scores.
+        model: A model of places, roads, costs, ratings or plain scores.
         window: The time that one task of places covers. By default, the model's.
         sample: Draw this many tasks of places with the paper's sampler, whether or not training did.
         group_size: Make each task a random group of this many users, whether or not training did.
@@ -81,33 +87,72 @@ def read_tasks(
     if trained.get("kind") == "table" and "repeats" not in trained:
         trained = trained | _FIRST_RULES
     reading = Reading(options, {name: trained[name] for name in trained.keys() & FileOptions.__annotations__})
-    objective = model.objective
-    shaping = {"window": window, "sample": sample, "group_size": group_size}
+    shaping = Shaping(window, sample, seed, one_task)
     if one_task:
-        _refuse(shaping, "cannot go with --one-task")
-    if isinstance(objective, Proximity):
+        _refuse({"window": window, "sample": sample, "group_size": group_size}, "cannot go with --one-task")
+    objective = without_capacity(model.objective)
+    if isinstance(objective, Proximity | Roads | Costs):
         _refuse({"group_size": group_size}, "is for ratings, and this is a model of places")
-        return read_place_tasks(
-            paths,
-            objective,
-            trained,
-            reading,
-            window=window,
-            sample=sample,
-            seed=seed,
-            one_task=one_task,
-            whole_windows=whole_windows,
+        data = _read_demand(paths, objective, trained, reading, shaping, whole_windows)
+    else:
+        _refuse({"window": window, "sample": sample}, "is for places, and this model has none")
+        data = _read_scores(paths, objective, trained, reading, shaping, group_size)
+    return replace(data, objective=model.objective)
+
+
+def _read_demand(
+    paths: Paths,
+    objective: Proximity | Roads | Costs,
+    trained: dict[str, Any],
+    reading: Reading,
+    shaping: Shaping,
+    whole_windows: bool,
+) -> Dataset:
+    if isinstance(objective, Roads):
+        return read_road_tasks(paths, objective, trained, shaping, reading)
+    if isinstance(objective, Costs):
+        _refuse({"sample": shaping.sample}, "is not for a model of costs")
+        return read_cost_tasks(
+            paths, objective, trained, reading, window=shaping.window, one_task=shaping.one_task
         )
-    _refuse({"window": window, "sample": sample}, "is for places, and this model has none")
+    return read_place_tasks(
+        paths,
+        objective,
+        trained,
+        reading,
+        window=shaping.window,
+        sample=shaping.sample,
+        seed=shaping.seed,
+        one_task=shaping.one_task,
+        whole_windows=whole_windows,
+    )
+
+
+def _read_scores(
+    paths: Paths,
+    objective: Objective,
+    trained: dict[str, Any],
+    reading: Reading,
+    shaping: Shaping,
+    group_size: int | None,
+) -> Dataset:
     known = KnownItems(pl.Series([str(item) for item in objective.ids], dtype=pl.String), "the model")
     if isinstance(objective, GenreRatings):
         return read_rating_tasks(
-            paths, objective, known, reading, group_size=group_size, seed=seed, one_task=one_task
+            paths,
+            objective,
+            known,
+            reading,
+            group_size=group_size,
+            seed=shaping.seed,
+            one_task=shaping.one_task,
         )
     if isinstance(objective, FacilityLocation):
-        _refuse(shaping, "is for ratings, and this is a model of plain scores")
+        _refuse({"group_size": group_size}, "is for ratings, and this is a model of plain scores")
         additive = bool(trained.get("additive"))
-        return read_table_tasks(paths, objective, known, reading, additive=additive, one_task=one_task)
+        return read_table_tasks(
+            paths, objective, known, reading, additive=additive, one_task=shaping.one_task
+        )
     raise InputError(
         f"tasks for {type(objective).__name__} have no form as a table; "
         "pass them to model.personalize in Python, or to `metagreedy serve`"

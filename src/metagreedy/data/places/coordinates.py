@@ -110,6 +110,8 @@ def _from_shapes(
         )
     if reading.preferred("axis_order") == "latlon" and not is_declared:
         xy = xy[:, ::-1]
+    elif not is_declared and not _could_be_degrees(xy) and _could_be_degrees(xy[:, ::-1]):
+        reading.warn(f"{quoted(cells.name)} may have latitude first; if so, pass --axis-order latlon")
     points, declared = np.empty_like(xy), table.crs if is_declared else None
     srids[srids <= 0] = srids.max()  # cells may each declare a system, and a blank one declares none
     for srid in np.unique(srids):
