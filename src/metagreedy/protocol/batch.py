@@ -9,7 +9,7 @@ import numpy as np
 
 from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.protocol.picks import Allowed, Picks, Queue
+from metagreedy.protocol.picks import Allowed, Picks, Queue, Rank
 from metagreedy.protocol.state import State, WeightedSum
 
 ALL = slice(0, 2**62)
@@ -150,5 +150,5 @@ class _Guarded(State):
             self.added += picks.items[picks.items >= 0].tolist()
         return picks
 
-    def greedy_queue(self, allowed: Allowed, worth: Array | None) -> Queue | None:
-        return self._state.greedy_queue(allowed.without(np.array(self.added, np.int64)), worth)
+    def greedy_queue(self, allowed: Allowed, rank: Rank) -> Queue | None:
+        return self._state.greedy_queue(allowed.without(np.array(self.added, np.int64)), rank)

@@ -11,13 +11,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from metagreedy.kernels.roads.table import StoredCosts
 from metagreedy.kernels.rows.levels import span_sums
 from metagreedy.kernels.rows.score_rows import Matrix
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.sites.tree import Layout
 from metagreedy.protocol.batch import ALL, Batch
 from metagreedy.protocol.objective import Objective
-from metagreedy.protocol.picks import Allowed, Picks, Subset
+from metagreedy.protocol.picks import Allowed, Picks, Queue, Rank, Subset
 from metagreedy.protocol.state import State, WeightedSum
 
 
@@ -57,8 +58,16 @@ class Rows(ABC):
         """As `State.greedy_picks`. Without `commit` nothing is added: that gives the largest gains."""
         return None
 
+    def queue(self, allowed: Allowed, rank: Rank, weights: Array, levels: Array, span: Array) -> Queue | None:
+        """As `State.greedy_queue`."""
+        return None
+
     def stored_scores(self) -> Matrix | None:
         """All scores, if they are stored row by row."""
+        return None
+
+    def stored_costs(self) -> StoredCosts | None:
+        """The table of costs that the scores follow from, if there is one."""
         return None
 
     def site_layout(self, among: Subset | None) -> Layout | None:
@@ -117,6 +126,9 @@ class Levels(State):
 
     def greedy_picks(self, count: int, allowed: Allowed) -> Picks | None:
         return self.rows.best(count, allowed, self.all_weights, self.all_levels, self.span, True)
+
+    def greedy_queue(self, allowed: Allowed, rank: Rank) -> Queue | None:
+        return self.rows.queue(allowed, rank, self.all_weights, self.all_levels, self.span)
 
     def gain_bounds(self, nodes: Array) -> Array:
         return self.rows.bounds(nodes, self.all_weights, self.all_levels, self.span)

@@ -74,5 +74,5 @@ class Totals(State):
         picks = compiled_picks(
             column_totals.best_items, count, allowed, self._table, self._columns, self._value
         )
-        self._value += float(picks.gains.sum())
+        self._value = picks.added_to(self._value)
         return picks

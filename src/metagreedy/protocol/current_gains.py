@@ -26,7 +26,10 @@ class CurrentGains(State):
     def add(self, item: int) -> None:
         self._value += current_gains.add(self._graph, self._cut, item)
 
+    def fixed_gains(self) -> Array | None:
+        return None if self._cut.penalty else self._cut.gains
+
     def greedy_picks(self, count: int, allowed: Allowed) -> Picks:
         picks = compiled_picks(current_gains.best_items, count, allowed, self._graph, self._cut, self._value)
-        self._value += float(picks.gains.sum())
+        self._value = picks.added_to(self._value)
         return picks

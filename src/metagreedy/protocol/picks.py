@@ -26,6 +26,12 @@ class Picks(NamedTuple):
             np.array([evaluations]),
         )
 
+    def added_to(self, value: float) -> float:
+        """One task's value after these picks, rounded as if they were added one by one."""
+        for gain in self.gains[0].tolist():
+            value += gain
+        return value
+
     @classmethod
     def stack(cls, parts: list[Self]) -> Self:
         return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
@@ -82,8 +88,16 @@ def exclusion_lanes(size: int, allowed: Array | slice, excluded: Array) -> Array
     return exclusions
 
 
+class Rank(NamedTuple):
+    """Items rank by (weight * gain + bonus) * worth. The last two have a number per item."""
+
+    worth: Array | None = None
+    bonus: Array | None = None
+    weight: float = 1.0
+
+
 class Queue(Protocol):
-    """The best item, pick after pick. With a `worth` for each item, the best is that of gain times worth."""
+    """The item of highest rank, pick after pick."""
 
     evaluations: int
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.protocol.picks import Allowed, Picks, Queue
+from metagreedy.protocol.picks import Allowed, Picks, Queue, Rank
 
 
 class State(ABC):
@@ -49,8 +49,12 @@ class State(ABC):
         """
         return None
 
-    def greedy_queue(self, allowed: Allowed, worth: Array | None) -> Queue | None:
+    def greedy_queue(self, allowed: Allowed, rank: Rank) -> Queue | None:
         """A queue that is faster than the general one, for picks that must be made one at a time."""
+        return None
+
+    def fixed_gains(self) -> Array | None:
+        """Every item's gain, if no other item ever changes it."""
         return None
 
     def gain_bounds(self, nodes: Array) -> Array:
@@ -78,3 +82,18 @@ class WeightedSum(State):
     def add(self, item: int) -> None:
         for _, state in self._terms:
             state.add(item)
+
+    def greedy_queue(self, allowed: Allowed, rank: Rank) -> Queue | None:
+        """If all terms but one have fixed gains, they are a bonus in that one's queue."""
+        bonus, others = rank.bonus, []
+        for weight, state in self._terms:
+            if weight and (gains := state.fixed_gains()) is not None:
+                bonus = gains * (rank.weight * weight) + (0.0 if bonus is None else bonus)
+            elif weight:
+                others.append((weight, state))
+            if len(others) > 1:
+                return None
+        if not others:
+            return None
+        ((weight, state),) = others
+        return state.greedy_queue(allowed, Rank(rank.worth, bonus, rank.weight * weight))

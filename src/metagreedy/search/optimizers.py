@@ -11,7 +11,7 @@ from metagreedy import threads
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.batch import Batch
-from metagreedy.protocol.picks import Allowed, Picks, Queue
+from metagreedy.protocol.picks import Allowed, Picks, Queue, Rank
 from metagreedy.protocol.state import State
 from metagreedy.search.constraints import Room
 from metagreedy.search.lazy import LazyQueue, first_best
@@ -83,7 +83,7 @@ class Optimizer:
     def queue(self, state: State, allowed: Allowed, count: int, worth: Array | None = None) -> Queue:
         """The source of `count` picks."""
         if self.name in _LAZY:
-            return state.greedy_queue(allowed, worth) or LazyQueue(state, allowed.items(), worth)
+            return state.greedy_queue(allowed, Rank(worth)) or LazyQueue(state, allowed.items(), worth)
         items = allowed.items()
         # Mirzasoleiman et al.: samples of this size reach 1 - 1/e - epsilon in expectation.
         size = math.ceil(len(items) / max(count, 1) * -math.log(self.epsilon))

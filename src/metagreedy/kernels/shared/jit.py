@@ -18,6 +18,7 @@ Array = NDArray[Any]
 TIE = 1e-10
 # Larger inputs are refused: below it, no sum or product of two of them overflows.
 LARGEST = 1e100
+_ANY_ORDER = {"reassoc", "contract", "nsz"}
 
 # Numba compiles a function anew for each literal or narrow type that it is passed. These casts prevent that.
 as_int: Callable[[Any], int] = cast(Any, np.int64)
@@ -25,7 +26,9 @@ as_bool: Callable[[Any], bool] = cast(Any, np.bool_)
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    return cast(Function, njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+    # Left unsaid, fastmath is inherited from whichever caller happens to be compiled first.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False} | options
+    return cast(Function, njit(**options)(function))
 
 
 def _cached(function: Function, **options: Any) -> Function:
@@ -42,7 +45,7 @@ def kernel(function: Function) -> Function:
 
 def summing_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered, which lets the compiler vectorise them."""
-    return _cached(function, fastmath={"reassoc", "contract", "nsz"})
+    return _cached(function, fastmath=_ANY_ORDER)
 
 
 def inner(function: Function) -> Function:
@@ -53,6 +56,11 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """An `inner` function that is part of a hot loop."""
     return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
+def summing_inlined(function: Function) -> Function:
+    """An `inlined` function that holds a sum of a `summing_kernel`."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, fastmath=_ANY_ORDER)
 
 
 def announce_compilation(callback: Callable[[], None]) -> None:

@@ -38,6 +38,7 @@ from metagreedy.kernels.sites.geometry import (
     RADIUS,
     Rule,
     coordinates,
+    head_starts,
     score_ceiling,
 )
 from metagreedy.kernels.sites.tree import Tree
@@ -47,6 +48,11 @@ CHUNK = 64
 _X, _Y, _Z, _DETOUR, _WEIGHT, _LEVEL = range(6)
 _NEAR, _FAR, _RISE_X, _RISE_Y, _RISE_Z = range(0, 5 * CHUNK * WIDTH, CHUNK * WIDTH)
 _ROUNDING = 1.00001
+# From this many scales on, scores would underflow in single precision. They are plain exponentials there, so
+# a common shift of the distances only changes their unit.
+_FAINT = 30.0
+# Single precision cannot tell sites apart from this many scales away, and every site then counts as the best.
+_REMOTE = 1e5
 
 
 class Demand(NamedTuple):
@@ -80,11 +86,16 @@ def new_scratch() -> Scratch:
 
 
 @inlined
-def _offsets(rule: Rule, frame: Array, points: Array, at: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Points as seen from a node's centre, in scales: x, y, z, a detour, and the distance to its box."""
+def _offsets(
+    rule: Rule, frame: Array, points: Array, at: int, shift: float
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Points as seen from a node's centre, in scales: x, y, z, a detour, and the distance to its box.
+
+    The last two are shortened by `shift` and any head starts.
+    """
     manhattan, geographic, _, scale = rule
     px, py, pz = coordinates(points, at)
-    x, y, unit = px - frame[0], py - frame[1], 1 / scale
+    x, y, unit, detour = px - frame[0], py - frame[1], 1 / scale, filled(0.0)
     if geographic and manhattan:
         x = where(x > EQUATOR / 2, x - EQUATOR, where(x < -EQUATOR / 2, x + EQUATOR, x))
     gap_x, gap_y = maximum(absolute(x) - frame[3], 0.0), maximum(absolute(y) - frame[4], 0.0)
@@ -95,12 +106,16 @@ def _offsets(rule: Rule, frame: Array, points: Array, at: int) -> tuple[Lanes, L
         x = where(wraps, 0.0, x)
     else:
         gap_z = maximum(absolute(pz - frame[2]) - frame[5], 0.0)
-        z, detour, gap = (
-            (pz - frame[2]) * unit,
-            filled(0.0),
-            root(gap_x * gap_x + gap_y * gap_y + gap_z * gap_z),
-        )
-    return single(x * unit), single(y * unit), single(z), single(detour), single(minimum(gap * unit, HORIZON))
+        z, gap = (pz - frame[2]) * unit, root(gap_x * gap_x + gap_y * gap_y + gap_z * gap_z)
+    x, y, gap = x * unit, y * unit, gap * unit
+    if shift > 0 or points.shape[1] == 4:
+        # Rounding in single precision is relative to the whole distance, so a little more is taken off.
+        lead = (head_starts(points, at) * unit + shift) * 1.000002
+        detour, gap = detour - lead, gap - lead
+        remote = lead > _REMOTE
+        x, y, z = where(remote, 0.0, x), where(remote, 0.0, y), where(remote, 0.0, z)
+        detour = where(remote, -3.0, detour)
+    return single(x), single(y), single(z), single(detour), single(maximum(minimum(gap, HORIZON), 0.0))
 
 
 @inlined
@@ -110,21 +125,27 @@ def light(weight: Lanes, unit: float) -> Lanes:
 
 
 @inlined
-def _sift(rule: Rule, frame: Array, demand: Demand, start: int, unit: float, sifted: Array) -> int:
-    """Copy a chunk of points to `sifted`, and return the bits of those that the node could improve."""
+def _sift(
+    rule: Rule, frame: Array, demand: Demand, start: int, unit: float, shift: float, sifted: Array
+) -> tuple[int, float]:
+    """Copy a chunk of points to `sifted`, with scores exp(shift) times as large.
+
+    Returns the bits of those that the node could improve, and how near the nearest of them is.
+    """
     points, weights, levels, _, stop = demand
-    live = 0
+    live, boost, nearness = 0, np.exp(shift) if shift > 0 else 1.0, single(filled(-HORIZON))
     for at in range(start, min(start + CHUNK, stop), WIDTH):
-        x, y, z, detour, gap = _offsets(rule, frame, points, at)
-        weight, level, slot = load(weights, at), single(load(levels, at)), at - start
-        live |= ((score_ceiling(rule.decay, gap) > level) & (gap < HORIZON) & (weight > 0.0)) << slot
+        x, y, z, detour, gap = _offsets(rule, frame, points, at, shift)
+        weight, level, slot = load(weights, at), single(load(levels, at) * boost), at - start
+        hopeful = (score_ceiling(rule, gap) > level) & (gap < HORIZON) & (weight > 0.0)
+        live, nearness = live | hopeful << slot, where(hopeful, maximum(0.0 - gap, nearness), nearness)
         store(sifted, _X * CHUNK + slot, x)
         store(sifted, _Y * CHUNK + slot, y)
         store(sifted, _Z * CHUNK + slot, z)
         store(sifted, _DETOUR * CHUNK + slot, detour)
         store(sifted, _WEIGHT * CHUNK + slot, light(weight, unit))
         store(sifted, _LEVEL * CHUNK + slot, level)
-    return live
+    return live, -np.float64(largest(nearness))
 
 
 @inlined
@@ -149,7 +170,7 @@ def _plane(
     sine2 = minimum(squared * ((scale / (2 * EARTH_RADIUS)) ** 2 if geographic else 0.0), 1.0)
     bend = 1.0 + sine2 * (1 / 6 + sine2 * (3 / 40 + sine2 * (15 / 336)))
     if not tilted:
-        return root(squared) * bend, flat, flat, flat
+        return root(squared) * bend + detour, flat, flat, flat
     length = root(dx * dx + dy * dy + dz * dz)
     slope = bend / maximum(length, 1e-18)
     rise_x, rise_y, rise_z = dx * slope * half_x, dy * slope * half_y, dz * slope * half_z
@@ -157,7 +178,7 @@ def _plane(
     # Close to the box the tangent plane dips too low, and the plain distance to the box is better.
     far = (near > 0.5 * length) & (length > 1e-18)
     near = where(far, near, root(squared) * bend)
-    return near, where(far, rise_x, 0.0), where(far, rise_y, 0.0), where(far, rise_z, 0.0)
+    return near + detour, where(far, rise_x, 0.0), where(far, rise_y, 0.0), where(far, rise_z, 0.0)
 
 
 @inner
@@ -193,8 +214,19 @@ def _measure(rule: Rule, boxes: Array, node: int, live: int, tilted: bool, scrat
         count += 1
     for end in range(_NEAR, _FAR + tilted, _FAR - _NEAR):
         for at in range(end, end + count * WIDTH, WIDTH):
-            store(planes, at, score_ceiling(rule.decay, load(planes, at)))
+            store(planes, at, score_ceiling(rule, load(planes, at)))
     return count
+
+
+@inlined
+def _covered(demand: Demand, start: int, live: int, planes: Array) -> Lanes:
+    """Under a radius, the weight that each child might still cover. In double precision, as many will tie."""
+    covered, at = filled(0.0), _NEAR
+    while live:
+        point, live = np.uint64(start + lowest_bit(live)), live & (live - 1)
+        covered += double(load(planes, at)) * (demand.weights[point] * (1 - demand.levels[point]))
+        at += WIDTH
+    return covered * (1 + 1e-13)
 
 
 @inner
@@ -209,11 +241,20 @@ def bound_terms(
     tilted = has_boxes and rule.decay != RADIUS
     middles = tilts_x = tilts_y = tilts_z = filled(0.0)
     for start in range(demand.start, demand.stop, CHUNK):
-        live = _sift(rule, frames[node], demand, start, 1 / top_weight, sifted)
+        shift = 0.0
+        while True:
+            live, nearest = _sift(rule, frames[node], demand, start, 1 / top_weight, shift, sifted)
+            if not live or shift > 0 or nearest < _FAINT:
+                break
+            shift = nearest - _FAINT + 10
         if not live:
             continue
+        count = _measure(rule, boxes, node, live, tilted, scratch)
+        if rule.decay == RADIUS:
+            middles += _covered(demand, start, live, planes)
+            continue
         middle = tilt_x = tilt_y = tilt_z = single(filled(0.0))
-        for point in range(_measure(rule, boxes, node, live, tilted, scratch)):
+        for point in range(count):
             at, weight, level = point * WIDTH, sifted[_WEIGHT, point], sifted[_LEVEL, point]
             most = maximum(load(planes, _NEAR + at) - level, 0.0)
             if not tilted:
@@ -233,16 +274,12 @@ def bound_terms(
             tilt_x += pull * rise_x
             tilt_y += pull * rise_y
             tilt_z += pull * rise_z
-        middles += double(middle)
-        tilts_x += double(tilt_x)
-        tilts_y += double(tilt_y)
-        tilts_z += double(tilt_z)
-    return (
-        middles * (top_weight * _ROUNDING),
-        tilts_x * top_weight,
-        tilts_y * top_weight,
-        tilts_z * top_weight,
-    )
+        unit = top_weight * np.exp(-shift) if shift > 0 else top_weight
+        middles += double(middle) * (unit * _ROUNDING)
+        tilts_x += double(tilt_x) * unit
+        tilts_y += double(tilt_y) * unit
+        tilts_z += double(tilt_z) * unit
+    return middles, tilts_x, tilts_y, tilts_z
 
 
 @kernel
@@ -269,7 +306,8 @@ def fill_ceilings(
     """For nodes with one frame: the (nodes, points, WIDTH) most that each child scores, or 0 if no gain."""
     _, _, _, start, stop = demand
     for first in range(start, stop, CHUNK):
-        live, size = _sift(rule, frame, demand, first, 1.0, sifted), min(CHUNK, stop - first)
+        live, _ = _sift(rule, frame, demand, first, 1.0, 0.0, sifted)
+        size = min(CHUNK, stop - first)
         for node in range(len(boxes)):
             begin = (node * (stop - start) + first - start) * WIDTH
             for slot in range(size):
@@ -284,7 +322,7 @@ def fill_ceilings(
                 store(
                     ceilings,
                     at,
-                    where(-(live >> slot & 1), score_ceiling(rule.decay, load(ceilings, at)), 0.0),
+                    where(-(live >> slot & 1), score_ceiling(rule, load(ceilings, at)), 0.0),
                 )
 
 

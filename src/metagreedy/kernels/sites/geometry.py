@@ -2,7 +2,8 @@
 
 A place has three coordinates. Under Manhattan distance the third is how much an east-west step is
 stretched at that place (the cosine of its latitude, or 1 on a plane). Under Euclidean distance it is the
-third axis of a sphere (or 0 on a plane).
+third axis of a sphere (or 0 on a plane). Points may have a fourth: a head start, which is taken off all their
+distances.
 """
 
 import math
@@ -26,7 +27,7 @@ from metagreedy.kernels.shared.lanes import (
 
 EARTH_RADIUS = 6371.0088
 EQUATOR = 2 * math.pi * EARTH_RADIUS
-LOGISTIC, EXPONENTIAL, LINEAR, RADIUS = range(4)
+LOGISTIC, EXPONENTIAL, LINEAR, RADIUS, DISTANCE = range(5)
 # Beyond this many scales, exp(-distance) leaves the range of a double and the score is zero.
 HORIZON = 700.0
 _LOG2_E = math.log2(math.e)
@@ -78,9 +79,25 @@ def embed(rule: Rule, table: Array, starts: Array) -> tuple[Array, Array, Array,
     return points, weights, spans, -1
 
 
+def enclosing_ball(rule: Rule, sites: Array) -> tuple[Array, float]:
+    """A central site, as (1, 3), and how much nearer or farther than it any other can be from a point."""
+    middle = (sites.min(axis=0) + sites.max(axis=0)) / 2
+    centre = sites[[np.abs(sites - middle).sum(axis=1).argmin()]]
+    radius = float(np.linalg.norm(sites - centre, 1 if rule.manhattan else 2, axis=1).max())
+    if rule.geographic and not rule.manhattan:
+        radius = 2 * EARTH_RADIUS * math.asin(min(radius / (2 * EARTH_RADIUS), 1.0))
+    return centre, radius
+
+
 @inlined
 def coordinates(points: Array, at: int) -> tuple[Lanes, Lanes, Lanes]:
-    return load(points, 3 * at), load(points, 3 * at + WIDTH), load(points, 3 * at + 2 * WIDTH)
+    block = points.shape[1] * at
+    return load(points, block), load(points, block + WIDTH), load(points, block + 2 * WIDTH)
+
+
+@inlined
+def head_starts(points: Array, at: int) -> Lanes:
+    return load(points, 4 * at + 3 * WIDTH) if points.shape[1] == 4 else filled(0.0)
 
 
 @inlined
@@ -107,14 +124,16 @@ def _arc(chord: Lanes) -> Lanes:
 
 @inlined
 def distance(rule: Rule, points: Array, at: int, x: float, y: float, z: float) -> Lanes:
-    """From the points at:at + WIDTH to the site (x, y, z)."""
+    """From the points at:at + WIDTH to the site (x, y, z), less any head starts."""
     manhattan, geographic, _, _ = rule
     px, py, pz = coordinates(points, at)
     dx, dy, dz = absolute(px - x), absolute(py - y), pz - z
     if manhattan:
-        return (minimum(dx, EQUATOR - dx) if geographic else dx) * pz + dy
-    chord = root(dx * dx + dy * dy + dz * dz)
-    return _arc(chord) if geographic else chord
+        length = (minimum(dx, EQUATOR - dx) if geographic else dx) * pz + dy
+    else:
+        chord = root(dx * dx + dy * dy + dz * dz)
+        length = _arc(chord) if geographic else chord
+    return length - head_starts(points, at)
 
 
 @inlined
@@ -125,6 +144,8 @@ def score(rule: Rule, length: Lanes) -> Lanes:
         return where(length <= scale, filled(1.0), 0.0)
     if decay == LINEAR:
         return maximum(1.0 - length / scale, 0.0)
+    if decay == DISTANCE:
+        return maximum(scale - length, 0.0)
     # exp(-d) = 2^n 2^f. Adding a huge number rounds to the whole n and leaves it, biased, in the low bits.
     power = minimum(length, HORIZON * scale) * (-_LOG2_E / scale)
     rounded = power + (1.5 * 2.0**52 + 1023)
@@ -136,15 +157,16 @@ def score(rule: Rule, length: Lanes) -> Lanes:
 
 
 @inlined
-def score_ceiling(decay: int, scales: Lanes) -> Lanes:
+def score_ceiling(rule: Rule, scales: Lanes) -> Lanes:
     """In single precision, a little more than the score at a distance of so many scales.
 
     The slack, a few millionths in distance and in score, covers the rounding here and in the caller.
     """
+    decay = rule.decay
     if decay == RADIUS:
         return where(scales <= 1.000002, scales * 0.0 + 1.0, 0.0)
-    if decay == LINEAR:
-        return maximum(1.000002 - scales, 0.0)
+    if decay == LINEAR or decay == DISTANCE:
+        return maximum(1.000002 - scales, 0.0) * (rule.scale if decay == DISTANCE else 1.0)
     power = maximum(scales * (-0.999999 * _LOG2_E), -90.0)
     rounded = power + (1.5 * 2.0**23 + 127)
     fraction = power - (rounded - (1.5 * 2.0**23 + 127))

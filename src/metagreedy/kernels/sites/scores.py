@@ -45,15 +45,16 @@ def site_gains(
 
 
 @kernel
-def site_scores(rule: Rule, sites: Array, items: Array, points: Array, start: int, stop: int) -> Array:
-    """The (items, points) scores."""
+def site_scores(
+    rule: Rule, sites: Array, items: Array, points: Array, start: int, stop: int, raw: bool
+) -> Array:
+    """The (items, points) scores or, if `raw`, distances."""
     scores = np.empty((len(items), stop - start))
     for index in range(len(items)):
         x, y, z = sites[items[index], 0], sites[items[index], 1], sites[items[index], 2]
         for at in range(start, stop, WIDTH):
-            store(
-                scores, index * (stop - start) + at - start, score(rule, distance(rule, points, at, x, y, z))
-            )
+            length = distance(rule, points, at, x, y, z)
+            store(scores, index * (stop - start) + at - start, length if raw else score(rule, length))
     return scores
 
 

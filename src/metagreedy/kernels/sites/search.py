@@ -24,6 +24,7 @@ from metagreedy.kernels.shared.lanes import (
 from metagreedy.kernels.shared.ties import least_tying
 from metagreedy.kernels.sites.box_bounds import Demand, Scratch, bound_terms, heaviest, new_scratch
 from metagreedy.kernels.sites.geometry import RADIUS, Rule
+from metagreedy.kernels.sites.ranking import Ranking, best_twin, by_gain_alone, rank_bound
 from metagreedy.kernels.sites.scores import site_gain
 from metagreedy.kernels.sites.tree import EMPTY, Tree
 
@@ -31,7 +32,10 @@ from metagreedy.kernels.sites.tree import EMPTY, Tree
 # the visit that opened it, and for a site, the round in which its gain was made exact. Both start at 0.
 _NODE, _PARENT, _LANE, _ROUND = range(WIDTH, WIDTH + 4)
 _USED, _EVALUATIONS = range(2)
-_OUT_OF_ROOM = -1
+OUT_OF_ROOM, FIRST_ROOM = -1, 512
+# Under a radius many sites gain the very same. A bound that is a hair too low spares looking at them all,
+# and ties are a hundred times wider.
+_PLATEAU = 1 - TIE / 100
 
 
 class Memory(NamedTuple):
@@ -48,7 +52,8 @@ class Search(NamedTuple):
     excluded: Array
     demand: Demand
     top_weight: float
-    whole: bool  # whether all gains are whole numbers
+    ranking: Ranking
+    negligible: float  # With a ranking, the gain that is too small to be ranked.
 
 
 @inner
@@ -69,7 +74,7 @@ def _open(memory: Memory, children: Array, node: int, parent: int, lane: int) ->
     bounds, visits, counters, _ = memory
     visit: int = counters[_USED]
     if visit == len(bounds):
-        return _OUT_OF_ROOM
+        return OUT_OF_ROOM
     counters[_USED] += 1
     for each in range(WIDTH):
         bounds[visit, each] = -1.0 if children[node, each] == EMPTY else np.inf
@@ -99,26 +104,38 @@ def _tell_ancestors(bounds: Array, visits: Array, visit: int) -> None:
 
 @inner
 def _tighten(search: Search, memory: Memory, visit: int, round_: int) -> None:
-    rule, tree, _, _, demand, top_weight, whole = search
+    rule, tree, _, _, demand, top_weight, ranking, negligible = search
     bounds, visits, counters, scratch = memory
-    middle, x, y, z = bound_terms(rule, tree, as_int(visits[visit, _NODE]), demand, top_weight, scratch)
-    fresh = middle + absolute(x) + absolute(y) + absolute(z)
-    store(bounds, visit * WIDTH, minimum(fresh, load(bounds, visit * WIDTH)))
-    # Without rounding down, every site on a plateau of whole gains would seem a little better than the best.
-    if whole:
+    node = as_int(visits[visit, _NODE])
+    middle, x, y, z = bound_terms(rule, tree, node, demand, top_weight, scratch)
+    fresh = (middle + absolute(x) + absolute(y) + absolute(z)) * (_PLATEAU if rule.decay == RADIUS else 1.0)
+    old = load(bounds, visit * WIDTH)
+    if len(ranking.is_open):
+        store(bounds, visit * WIDTH, fresh)
         for lane in range(WIDTH):
-            bounds[visit, lane] = np.floor(bounds[visit, lane])
+            bounds[visit, lane] = rank_bound(ranking, tree, node, lane, bounds[visit, lane], negligible)
+        fresh = load(bounds, visit * WIDTH)
+    store(bounds, visit * WIDTH, minimum(fresh, old))
     visits[visit, _ROUND] = round_
     counters[_EVALUATIONS] += WIDTH
     _tell_ancestors(bounds, visits, visit)
 
 
 @inner
+def _rank_at(search: Search, first: int, enough: float) -> tuple[float, int]:
+    """For the allowed sites at one spot, as `best_twin`."""
+    rule, tree, sites, excluded, demand, _, ranking, negligible = search
+    site = _first_allowed(first, tree.twins, excluded)
+    gain = site_gain(rule, sites, site, demand, as_bool(False)) if site >= 0 else -1.0
+    if len(ranking.is_open):
+        return best_twin(ranking, tree.twins, site, gain, negligible, enough)
+    return gain, site
+
+
+@inner
 def _make_exact(search: Search, memory: Memory, visit: int, lane: int, round_: int) -> None:
-    rule, (_, _, _, firsts, twins), sites, excluded, demand, _, _ = search
     bounds, visits, counters, _ = memory
-    site = _first_allowed(as_int(firsts[visits[visit, _NODE], lane]), twins, excluded)
-    bounds[visit, lane] = site_gain(rule, sites, site, demand, as_bool(False)) if site >= 0 else -1.0
+    bounds[visit, lane], _ = _rank_at(search, as_int(search.tree.firsts[visits[visit, _NODE], lane]), np.inf)
     visits[visit, lane] = round_
     counters[_EVALUATIONS] += 1
     _tell_ancestors(bounds, visits, visit)
@@ -132,36 +149,36 @@ def _enter(memory: Memory, children: Array, visit: int, lane: int) -> int:
 
 
 @inner
-def _best_gain(search: Search, memory: Memory, round_: int, negligible: float) -> float:
-    """The largest gain of any allowed site, 0 if it is negligible, or _OUT_OF_ROOM."""
+def _best_gain(search: Search, memory: Memory, round_: int, negligible: float) -> tuple[float, int]:
+    """The largest gain of any allowed site, 0 if it is negligible, or OUT_OF_ROOM; and that site's spot."""
     bounds, visits, _, _ = memory
     children = search.tree.children
     visit = as_int(0)
-    while visit != _OUT_OF_ROOM:
+    while visit != OUT_OF_ROOM:
         if visits[visit, _ROUND] != round_:
             _tighten(search, memory, visit, round_)
             visit = 0
         lanes = load(bounds, visit * WIDTH)
         best: float = largest(lanes)
         if best <= negligible:
-            return 0.0
+            return 0.0, -1
         lane = lowest_bit(lanes >= best)
         if children[visits[visit, _NODE], lane] >= 0:
             visit = _enter(memory, children, visit, lane)
         elif visits[visit, lane] == round_:
-            return best
+            return best, as_int(search.tree.firsts[visits[visit, _NODE], lane])
         else:
             _make_exact(search, memory, visit, lane, round_)
             visit = 0
-    return _OUT_OF_ROOM
+    return float(OUT_OF_ROOM), -1
 
 
 @inner
 def _lowest_reaching(search: Search, memory: Memory, round_: int, gain: float) -> tuple[int, int, int]:
     """The lowest allowed site with at least this gain, with its visit and lane."""
-    _, (_, _, children, firsts, twins), sites, excluded, _, _, _ = search
+    _, _, children, firsts, twins = search.tree
     bounds, visits, _, _ = memory
-    found = (len(sites), 0, 0)
+    found = (len(twins), 0, 0)
     visit, start = as_int(0), 0
     while True:
         node, ahead = visits[visit, _NODE], (load(bounds, visit * WIDTH) >= gain) >> start
@@ -176,22 +193,25 @@ def _lowest_reaching(search: Search, memory: Memory, round_: int, gain: float) -
             continue
         if children[node, lane] >= 0:
             visit, start = _enter(memory, children, visit, lane), 0
-            if visit == _OUT_OF_ROOM:
-                return _OUT_OF_ROOM, 0, 0
+            if visit == OUT_OF_ROOM:
+                return OUT_OF_ROOM, 0, 0
             if visits[visit, _ROUND] != round_:
                 _tighten(search, memory, visit, round_)
             continue
         if visits[visit, lane] != round_:
             _make_exact(search, memory, visit, lane, round_)
-        site = _first_allowed(as_int(firsts[node, lane]), twins, excluded)
-        if bounds[visit, lane] >= gain and site < found[0]:
-            found = (site, visit, lane)
+        if bounds[visit, lane] >= gain:
+            site = _first_allowed(as_int(firsts[node, lane]), twins, search.excluded)
+            if len(search.ranking.is_open):  # Twins may then differ in rank.
+                _, site = _rank_at(search, site, gain)
+            if 0 <= site < found[0]:
+                found = (site, visit, lane)
 
 
 @inner
 def _pick(search: Search, memory: Memory, commit: bool, items: Array, gains: Array) -> bool:
     """Fill the places of `items` that are still -1. Returns False if it needs more memory."""
-    rule, tree, sites, _, demand, _, _ = search
+    rule, tree, sites, _, demand, _, _, _ = search
     bounds, visits, counters, _ = memory
     _, weights, levels, start, stop = demand
     counters[_USED], round_, values = 0, as_int(1), filled(0.0)
@@ -202,11 +222,11 @@ def _pick(search: Search, memory: Memory, commit: bool, items: Array, gains: Arr
     for pick in range(len(items)):
         if commit and items[pick] >= 0:
             continue
-        best = _best_gain(search, memory, round_, TIE * value)
+        best, _ = _best_gain(search, memory, round_, TIE * value)
         if best <= 0:
             return best == 0
         site, visit, lane = _lowest_reaching(search, memory, round_, min(best, least_tying(best, value)))
-        if site == _OUT_OF_ROOM:
+        if site == OUT_OF_ROOM:
             return False
         items[pick], gains[pick], bounds[visit, lane] = site, bounds[visit, lane], -1.0
         _tell_ancestors(bounds, visits, visit)
@@ -214,6 +234,19 @@ def _pick(search: Search, memory: Memory, commit: bool, items: Array, gains: Arr
             value += site_gain(rule, sites, site, demand, commit)
             round_ += 1
     return True
+
+
+@kernel
+def new_memory(room: int) -> Memory:
+    visits = np.empty((room, WIDTH + 4), np.int32)
+    return Memory(np.empty((room, WIDTH)), visits, np.zeros(2, np.int64), new_scratch())
+
+
+def grown(memory: Memory) -> Memory:
+    """The same search with more room."""
+    larger, used = new_memory(4 * len(memory.bounds)), len(memory.bounds)
+    larger.bounds[:used], larger.visits[:used], larger.counters[:] = memory[:3]
+    return larger
 
 
 @kernel
@@ -236,19 +269,46 @@ def best_sites(
     """
     tasks = len(spans) - 1
     items, gains = np.full((tasks, count), -1), np.zeros((tasks, count))
-    evaluations, counters = np.zeros(tasks, np.int64), np.zeros(2, np.int64)
-    scratch, task, room = new_scratch(), 0, 64
+    evaluations, ranking, task, room = np.zeros(tasks, np.int64), by_gain_alone(), 0, as_int(FIRST_ROOM)
     while task < tasks:
-        room *= 8
-        memory = Memory(np.empty((room, WIDTH)), np.empty((room, WIDTH + 4), np.int32), counters, scratch)
+        memory, room = new_memory(room), room * 8
         while task < tasks:
             demand = Demand(points, weights, levels, spans[task], spans[task + 1])
-            whole = rule.decay == RADIUS
-            for at in range(spans[task], spans[task + 1] if whole else 0):
-                whole &= weights[at] % 1 == 0 and levels[at] % 1 == 0
-            search = Search(rule, tree, sites, excluded, demand, heaviest(demand), whole)
+            search = Search(rule, tree, sites, excluded, demand, heaviest(demand), ranking, 0.0)
             if not _pick(search, memory, commit, items[task], gains[task]):
                 break
-            evaluations[task], counters[_EVALUATIONS] = counters[_EVALUATIONS], 0
+            evaluations[task], memory.counters[_EVALUATIONS] = memory.counters[_EVALUATIONS], 0
             task += 1
     return items, gains, evaluations
+
+
+@kernel
+def next_site(
+    rule: Rule,
+    tree: Tree,
+    sites: Array,
+    ranking: Ranking,
+    demand: Demand,
+    memory: Memory,
+    round_: int,
+    value: float,
+) -> tuple[int, float, int]:
+    """Close the open site of highest rank, and return it, its gain with its bonus, and the evaluations.
+
+    The site is past the last if nothing gains, and may be OUT_OF_ROOM. `round_` must grow with each call.
+    """
+    search = Search(rule, tree, sites, np.empty(0, np.int64), demand, heaviest(demand), ranking, TIE * value)
+    memory.counters[_EVALUATIONS] = 0
+    if memory.counters[_USED] == 0:
+        _open(memory, tree.children, as_int(0), as_int(0), as_int(0))
+    best, spot = _best_gain(search, memory, round_, 0.0)
+    site, gain = len(sites) if best == 0 else OUT_OF_ROOM, 0.0
+    if best > 0:
+        worth = ranking.worth[_rank_at(search, spot, np.inf)[1]]
+        site, _, _ = _lowest_reaching(
+            search, memory, round_, max(best - TIE * (best + value * worth), 5e-324)
+        )
+    if 0 <= site < len(sites):
+        gain = site_gain(rule, sites, site, demand, as_bool(False)) + ranking.bonus[site]
+        ranking.is_open[site] = False
+    return site, gain, memory.counters[_EVALUATIONS]

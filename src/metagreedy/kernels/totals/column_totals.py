@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from metagreedy.kernels.shared.item_table import TableArrays, column_of
-from metagreedy.kernels.shared.jit import Array, as_int, inlined, inner, kernel, summing_kernel
+from metagreedy.kernels.shared.jit import (
+    Array,
+    as_int,
+    inlined,
+    inner,
+    kernel,
+    summing_inlined,
+    summing_kernel,
+)
 from metagreedy.kernels.shared.lanes import WIDTH, double, filled, load, maximum, root, single, total
 from metagreedy.kernels.shared.lazy_queue import Queue, batch_size, evaluations, new_queue, refill, take
 
@@ -57,7 +65,7 @@ def _rise(curve: int, state: Columns, column: int, entry: float) -> float:
     return rise if (rise > 0) & (entry > 0) else 0.0
 
 
-@inlined
+@summing_inlined
 def _gain(curve: int, table: TableArrays, state: Columns, item: int) -> float:
     starts, columns, entries = table
     row, gain = entries[starts[item] : starts[item + 1]], 0.0
@@ -137,9 +145,10 @@ def best_items(
     for pick in range(len(picks)):
         while refill(queue, value):
             _answer(table, state, value, queue)
-        item, gain = take(queue, value)
+        item, _ = take(queue, value)
         if item < 0:
             break
-        picks[pick], gains[pick] = item, gain
-        value += add(table, state, item)
+        # The queue's gain was summed in another order. A replay of the picks must give the same bits.
+        picks[pick], gains[pick] = item, add(table, state, item)
+        value += gains[pick]
     return evaluations(queue)

@@ -1,0 +1,84 @@
+"""The compile cache may cost time, and never an answer. A tiny kernel runs in a copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import metagreedy
+
+CALLEE = "from metagreedy.kernels.shared.jit import inner\n\n@inner\ndef step():\n    return {}\n"
+CALLER = """
+from metagreedy.kernels.callee import step
+from metagreedy.kernels.shared.jit import kernel
+
+@kernel
+def stepped(x):
+    return x + step()
+"""
+PROGRAM = """
+from metagreedy.kernels.caller import stepped
+{before}
+print(repr(stepped({argument})), "cached" if stepped.stats.cache_hits else "compiled")
+"""
+
+
+class Copy:
+    def __init__(self, folder):
+        self.folder, self.kernels = folder, folder / "metagreedy" / "kernels"
+        ignored = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(Path(metagreedy.__file__).parent, folder / "metagreedy", ignore=ignored)
+        (self.kernels / "caller.py").write_text(CALLER)
+        (self.kernels / "callee.py").write_text(CALLEE.format(1))
+
+    def start(self, argument=1, before=""):
+        environment = os.environ | {
+            "PYTHONPATH": str(self.folder),
+            "NUMBA_CACHE_DIR": str(self.folder / "cache"),
+        }
+        program = PROGRAM.format(argument=argument, before=before)
+        return subprocess.Popen(
+            [sys.executable, "-B", "-c", program], env=environment, stdout=subprocess.PIPE, text=True
+        )
+
+    def run(self, *arguments, **options):
+        return self.start(*arguments, **options).communicate()[0].split()
+
+    def files(self):
+        return [path for path in (self.folder / "cache").rglob("*") if path.is_file()]
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return Copy(tmp_path)
+
+
+def test_a_change_to_a_file_that_a_kernel_calls_is_seen(copy):
+    assert [copy.run(), copy.run()] == [["2", "compiled"], ["2", "cached"]]
+    (copy.kernels / "callee.py").write_text(CALLEE.format(5))
+    assert copy.run() == ["6", "compiled"]
+    assert len(copy.files()) == 1
+
+
+def test_a_damaged_file_is_compiled_again(copy):
+    copy.run()
+    for damage in (lambda content: b"", lambda content: content[:-900] + bytes(100) + content[-800:]):
+        (file,) = copy.files()
+        file.write_bytes(damage(file.read_bytes()))
+        assert copy.run() == ["2", "compiled"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+def test_a_full_disk_leaves_nothing_behind(copy):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
+    assert copy.run(before=full) == ["2", "compiled"]
+    assert copy.files() == []
+
+
+def test_processes_that_compile_different_types_at_once_keep_both(copy):
+    for process in [copy.start(1), copy.start(0.5)]:
+        process.communicate()
+    assert [copy.run(1), copy.run(0.5)] == [["2", "cached"], ["1.5", "cached"]]
