@@ -6,6 +6,7 @@ So that `--help` is quick, no module here imports NumPy, Polars, Numba or Rich u
 import gc
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 
 from metagreedy.cli.safe_text import printable
@@ -32,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Whatever the user can put right takes one line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The reader has said once which points lie far from any road. `Roads` would say it for every task.
+    warnings.filterwarnings("ignore", ".* lie far from any road")
     try:
         status = _run(arguments)
     except (InputError, MissingExtraError) as error:

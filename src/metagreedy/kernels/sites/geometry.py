@@ -165,7 +165,7 @@ def score_ceiling(rule: Rule, scales: Lanes) -> Lanes:
     decay = rule.decay
     if decay == RADIUS:
         return where(scales <= 1.000002, scales * 0.0 + 1.0, 0.0)
-    if decay == LINEAR or decay == DISTANCE:
+    if decay in (LINEAR, DISTANCE):
         return maximum(1.000002 - scales, 0.0) * (rule.scale if decay == DISTANCE else 1.0)
     power = maximum(scales * (-0.999999 * _LOG2_E), -90.0)
     rounded = power + (1.5 * 2.0**23 + 127)
