@@ -33,10 +33,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Whatever the user can put right takes one line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # The reader has said once which points lie far from any road. `Roads` would say it for every task.
-    warnings.filterwarnings("ignore", ".* lie far from any road")
     try:
-        status = _run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            # The reader has said once which points lie far from any road. `Roads` would, for every task.
+            warnings.filterwarnings("ignore", ".* lie far from any road")
+            status = _run(arguments)
     except (InputError, MissingExtraError) as error:
         return _fail(str(error))
     except OSError as error:
@@ -72,3 +74,7 @@ def _run(arguments: Sequence[str] | None) -> int:
 def _fail(message: str, status: int = 1) -> int:
     print(f"error: {printable(message)}", file=sys.stderr)
     return status
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {printable(str(message))}", file=sys.stderr)
