@@ -45,6 +45,8 @@ SHAPES = {
     ),
     "matrix": delimited(MATRIX, ["tract", *SITES]),
     "matrix from pandas": delimited(MATRIX, ["", *SITES]),
+    "matrix with an index": delimited([[at, *row] for at, row in enumerate(MATRIX)], ["", "tract", *SITES]),
+    "matrix with names last": delimited([[*row[1:], row[0]] for row in MATRIX], [*SITES, "tract"]),
     "matrix of sites": delimited(TRANSPOSED, ["store", *PLACES]),
 }
 
@@ -55,6 +57,11 @@ def test_every_shape_gives_the_same_costs(save, shape):
     assert (list(data.objective.ids), list(data.objective.place_ids)) == (SITES, PLACES)
     assert table_of(data).tolist() == COSTS.tolist()
     assert (data.tasks[0].tolist(), data.warnings) == ([1] * 4, ())
+
+
+def test_totals_are_neither_places_nor_sites(save):
+    data = read(save("tract,x1,x2,Total\na,1,2,3\nb,4,5,9\nTotal,5,7,12\n"))
+    assert table_of(data).tolist() == [[1, 2], [4, 5]]
 
 
 def test_matrices_that_go_by_numbers(save):

@@ -21,7 +21,7 @@ def as_table(answers: Sequence[Answer]) -> Iterator[str]:
     served = [answer.served for answer in answers if answer.served is not None]
     costs = _lines(cost_line(Assignment.joined(served), first.limit) if served else "", *first.findings)
     idle = printable(idle_line(answers))
-    value = "" if first.minimises_cost else f"Value: {first.selection.value:.6g}"
+    value = _value_line(first)
     if len(answers) > 1:
         blocks = [_lines(costs, idle), _many_tasks(answers)]
     elif first.detailed:
@@ -83,6 +83,18 @@ def feature_collection(features: Iterable[tuple[str, Any, dict[str, Any]]]) -> I
             {"type": "Feature", "geometry": geometry, "properties": properties}
         )
     yield "]}\n"
+
+
+def _value_line(answer: Answer) -> str:
+    """In full, since this is the figure to set beside another solver's."""
+    served = answer.served
+    if served is None or served.terms is None or served.terms.goal == "score":
+        return "" if answer.minimises_cost else f"Value: {answer.selection.value:.6g}"
+    demand, unit = f"{served.demand.sum():,.12g}", served.terms.unit
+    if not answer.minimises_cost:
+        return f"Value: {answer.selection.value:.12g}, the demand served out of {demand}"
+    total = f"{served.total_cost:,.12g} {unit or ''}".strip()
+    return f"Total {cost_noun(unit)}: {total}, for a demand of {demand}"
 
 
 def _one_task(answer: Answer) -> str:

@@ -89,7 +89,7 @@ def reach_curve(served: Assignment, limit: float | None) -> str | None:
         1.05 * max(min(costs[-1], 2 * costs[np.searchsorted(shares, 0.95 * shares[-1])]), limit or 0) or 1.0
     )
     unit = served.terms.unit
-    with new_figure(6.4, 2.8) as figure:
+    with new_figure(8, 3) as figure:
         axes = figure.add_subplot()
         x, y = [0, *costs[kept], max(right, costs[-1])], [0, *shares[kept], shares[-1]]
         axes.step(x, y, where="post", color=SHARED, linewidth=2)

@@ -75,12 +75,15 @@ def read_cost_tasks(
     *,
     window: str | None,
     one_task: bool,
+    whole_windows: bool = False,
 ) -> Dataset:
     places = as_labels(range(costs.n_places) if costs.place_ids is None else costs.place_ids)
     tables = side_tables(paths, DEMAND_FILE, reading)
     rows = demand_rows(tables, places, reading, by_time=bool(window), one_task=one_task)
     usual = window or trained.get("window")
-    return _dataset(costs, rows, reading, usual, one_task=one_task, short_is_one=not window)
+    return _dataset(
+        costs, rows, reading, usual, one_task=one_task, short_is_one=not (window or whole_windows)
+    )
 
 
 def _cost_file(tables: list[Table], rows_are: str | None, hints: Hints, reading: Reading) -> CostFile:

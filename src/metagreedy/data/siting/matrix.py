@@ -1,13 +1,15 @@
 """A matrix of costs: places down the side and sites along the top, or the other way round."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from metagreedy.data.cells.labels import parse_ids, parse_labels
 from metagreedy.data.files.table import Fault, Table
-from metagreedy.data.reading import Reading, counted, quoted
+from metagreedy.data.reading import Reading, counted, listed, quoted
 from metagreedy.data.roles import TITLE, Role, header_words
 from metagreedy.data.siting.cost_cells import is_text, parse_costs
 from metagreedy.data.siting.matching import as_labels
@@ -17,23 +19,66 @@ from metagreedy.data.siting.sides import Hints
 from metagreedy.data.siting.units import unit_in
 from metagreedy.errors import InputError
 
-_NO_SITES = {"lat", "latitude", "lon", "lng", "long", "longitude"}
+_TOTALS = ["total", "totals", "grand total", "sum"]
+_NO_SITES = {*_TOTALS, "lat", "latitude", "lon", "lng", "long", "longitude"}
 
 
 def read_matrix(table: Table, rows_are: str | None, hints: Hints, reading: Reading) -> CostFile:
     """`rows_are` is "places" or "sites". Rows and columns without names are numbered from 0."""
     table = _with_header(table)
-    corner = table.headers[0]
-    labelled = is_text(table.column(0)) or (any(table.headers) and _names_the_rows(corner, reading))
-    demand = _whole_name(table, DEMAND, reading)[:1]
-    columns = [
-        at for at in range(labelled, len(table.headers)) if at not in demand and _holds_costs(table, at)
-    ]
+    label, demand = _label_column(table, reading), _whole_name(table, DEMAND, reading)[:1]
+    corner, side = "", as_labels(range(len(table)))
+    if label is not None:
+        corner, side = table.headers[label], parse_ids(table, table.column(label), reading)
+        is_total = side.str.to_lowercase().is_in(_TOTALS).fill_null(False).to_numpy()
+        usable = table.usable(
+            [Fault(side.is_null().to_numpy(), "no name"), Fault(is_total, "totals")], reading
+        )
+        table, side = table.filter(usable), side.filter(usable)
+    columns = _cost_columns(table, [label, *demand], reading)
+    costs, named = _costs(table, columns, reading), any(table.headers)
+    top = parse_labels(as_labels([table.headers[at] for at in columns] if named else range(len(columns))))
+    for names in (side, top):
+        _check_distinct(table, names)
+    if rows_are is None:
+        told = hints.first_is_site(side, top)
+        by_sites = bool(SITE.candidates([corner], Reading())) if told is None else told
+        rows_are = "sites" if by_sites and not demand else "places"
+        places, sites = (len(side), len(top)) if rows_are == "places" else (len(top), len(side))
+        reading.note(
+            f"{table.name} was read as a matrix of {counted(places, 'place')} and {counted(sites, 'site')}, "
+            f"with {rows_are} as its rows; --rows changes that"
+        )
+    if rows_are == "sites":
+        return CostFile(costs.T, top, side, unit_in(corner), [])
+    amounts = replace(table, headers=[table.headers[at] for at in demand], cells=table.cells[:, demand])
+    return CostFile(costs, side, top, unit_in(corner), [(amounts, np.arange(len(table)))] if demand else [])
+
+
+def _label_column(table: Table, reading: Reading) -> int | None:
+    """The column that names the rows: by its header, or else the first of text, or else an index."""
+    headers = table.headers
+    # Only at the corner: further on, a site may well be called `Depot`.
+    by_header = [0] if headers[0] and _names_the_rows(headers[0], reading) else []
+    by_text = (at for at in range(len(headers)) if is_text(table.column(at)))
+    index = [0] if any(headers) and _names_the_rows(headers[0], reading) else []
+    return next(chain(by_header, by_text, index), None)
+
+
+def _cost_columns(table: Table, taken: list[int | None], reading: Reading) -> list[int]:
+    others = [at for at in range(len(table.headers)) if at not in taken]
+    columns = [at for at in others if _holds_costs(table, at)]
     if not columns:
         raise InputError(
             f"{table.name} is neither a long table of origin, destination and cost nor a matrix of numbers; "
             "name its columns with --site-column, --place-column and --cost-column"
         )
+    if passed := [table.headers[at] for at in sorted({*others} - {*columns}) if table.headers[at]]:
+        reading.note(f"{table.name}: not taken for costs: {listed(map(quoted, passed))}")
+    return columns
+
+
+def _costs(table: Table, columns: list[int], reading: Reading) -> NDArray[np.float64]:
     costs = np.column_stack([parse_costs(table, table.column(at), reading) for at in columns])
     if np.isnan(costs).any():
         row, at = (int(i) for i in np.argwhere(np.isnan(costs))[0])
@@ -42,28 +87,7 @@ def read_matrix(table: Table, rows_are: str | None, hints: Hints, reading: Readi
             f"{table.where(row)}: {quoted(cells[row])} in column {quoted(cells.name)} is not a cost; "
             "give a number of at least 0, or leave the cell empty where there is no route"
         )
-    side = parse_ids(table, table.column(0), reading) if labelled else as_labels(range(len(table)))
-    usable = table.usable([Fault(side.is_null().to_numpy(), "no name")], reading)
-    table, side, costs = table.filter(usable), side.filter(usable), costs[usable]
-    named = any(table.headers)
-    top = parse_labels(as_labels([table.headers[at] for at in columns] if named else range(len(columns))))
-    for names in (side, top):
-        _check_distinct(table, names)
-    if rows_are is None:
-        told = hints.first_is_site(side, top) if labelled or named else None
-        by_sites = bool(SITE.candidates([corner], Reading())) and labelled if told is None else told
-        rows_are = "sites" if by_sites and not demand else "places"
-        sizes = (len(side), len(top)) if rows_are == "places" else (len(top), len(side))
-        reading.note(
-            f"{table.name} was read as a matrix of {counted(sizes[0], 'place')} and "
-            f"{counted(sizes[1], 'site')}, "
-            f"with {rows_are} as its rows; --rows changes that"
-        )
-    unit = unit_in(corner) if labelled else None
-    if rows_are == "sites":
-        return CostFile(costs.T, top, side, unit, [])
-    amounts = replace(table, headers=[table.headers[at] for at in demand], cells=table.cells[:, demand])
-    return CostFile(costs, side, top, unit, [(amounts, np.arange(len(table)))] if demand else [])
+    return costs
 
 
 def _with_header(table: Table) -> Table:
@@ -96,7 +120,10 @@ def _whole_name(table: Table, role: Role, reading: Reading) -> list[int]:
 
 def _holds_costs(table: Table, position: int) -> bool:
     header, cells = table.headers[position], table.column(position)
-    is_padding = not header and parse_labels(cells).is_null().all()
+    # Beside named columns, one without a name is a program's index, if it comes first.
+    is_padding = not header and (
+        parse_labels(cells).is_null().all() or (position == 0 and any(table.headers))
+    )
     return not is_padding and header.lower() not in _NO_SITES and not is_text(cells)
 
 

@@ -44,6 +44,12 @@ class Shaping:
     one_task: bool = False
     max_snap: Amount | None = None
     """Events farther than this from every road are left out."""
+    whole_windows: bool = False
+    """Cut at the edges of windows, even if all events span less than one."""
+
+    @property
+    def short_is_one(self) -> bool:
+        return self.window is None and not self.whole_windows
 
 
 def read_places_on_roads(paths: Paths, inputs: RoadInputs, shaping: Shaping, reading: Reading) -> Dataset:
@@ -60,7 +66,7 @@ def read_road_tasks(
     window = shaping.window or trained.get("window")
     if shaping.max_snap is None and isinstance(kept := trained.get("max_snap"), int | float):
         shaping = replace(shaping, max_snap=Amount("--max-snap", kept, None))
-    return _dataset(roads, events, shaping, window, reading, short_is_one=shaping.window is None)
+    return _dataset(roads, events, shaping, window, reading, short_is_one=shaping.short_is_one)
 
 
 def _events(paths: Paths, geographic: bool | None, shaping: Shaping, reading: Reading) -> Events:
