@@ -1,9 +1,27 @@
-"""Tasks for a model, written in JSON."""
+"""Requests to a model, written in JSON, as the service and the command line take them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from metagreedy.errors import InputError
 from metagreedy.model.model import Model
-from metagreedy.protocol.forms import Form, ItemRows
+from metagreedy.protocol import checks
+from metagreedy.protocol.forms import Form, ItemRows, Spend
+from metagreedy.protocol.items import Items
+from metagreedy.protocol.json_numbers import entries, misfit, shown
+
+CONSTRAINTS = ("exclude", "require", "categories", "per_category", "costs", "budget", "min_gain", "spacing")
+_TIMED = ("recent", "starts", "at", "previous", "max_moves")
+
+
+class Request(NamedTuple):
+    """The arguments of `personalize`, or of `personalize_ahead`."""
+
+    task: Any
+    keywords: dict[str, Any]
 
 
 def form_for(model: Model) -> Form:
@@ -11,3 +29,126 @@ def form_for(model: Model) -> Form:
     if isinstance(form, ItemRows) and isinstance(reading, dict) and reading.get("additive"):
         return replace(form, meaning="scores that add up, as {id: score} objects", additive=True)
     return form
+
+
+def _unlimited(numbers: int, work: float, memory: float) -> None:
+    return
+
+
+def read_request(model: Model, form: Form, content: Any, spend: Spend = _unlimited) -> Request:
+    """From {"task": ...} and any constraints."""
+    fields = checked_fields(content, "task", CONSTRAINTS)
+    keywords = read_keywords(model.objective, fields) if len(fields) > 1 else {}
+    return Request(form.read("task", fields["task"], spend), keywords)
+
+
+def read_request_ahead(model: Model, form: Form, content: Any, spend: Spend = _unlimited) -> Request:
+    """From {"known": ratings}, or {"recent": [tasks], "starts": [times], "at": time}, and any constraints."""
+    if model.forecast is None:
+        raise InputError("this model has no forecast; train it with --ahead, or with fit(ahead=True)")
+    fields = checked_fields(content, None, (*(_TIMED if model.forecast.timed else ("known",)), *CONSTRAINTS))
+    keywords = read_keywords(model.objective, fields)
+    if "known" in fields:
+        return Request(form.read("known", fields["known"], spend), keywords)
+    recent = _list_of("recent", fields.get("recent", []), "tasks")
+    spend(len(recent), 0, 0)
+    tasks = [form.read(f"recent[{at}]", task, spend) for at, task in enumerate(recent)]
+    return Request(tasks or None, keywords)
+
+
+def checked_fields(content: Any, required: str | None, optional: Sequence[str]) -> dict[str, Any]:
+    if type(content) is not dict:
+        example = required or optional[0]
+        raise InputError(f'the request is {shown(content)}; send an object such as {{"{example}": ...}}')
+    for key in content:
+        if key != required and key not in optional:
+            known = f"{required} and any of " if required else "any of "
+            raise InputError(f"the field {shown(key)} is unknown; send {known}{', '.join(optional)}")
+    if required is not None and required not in content:
+        raise InputError(f'the request has no "{required}"; add it')
+    return content
+
+
+def read_keywords(items: Items, fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields that are keywords in the library, where items go by position."""
+    return {name: _READERS[name](name, value, items) for name, value in fields.items() if name in _READERS}
+
+
+def _list_of(name: str, value: Any, what: str, *kinds: type) -> list[Any]:
+    if type(value) is not list:
+        raise InputError(f"{name} is {shown(value)}; send a list of {what}")
+    for entry in value if kinds else ():
+        if type(entry) not in kinds:
+            raise InputError(f"{name} holds {shown(entry)}; send a list of {what}")
+    return value
+
+
+def _positions(name: str, value: Any, items: Items) -> tuple[int, ...]:
+    ids = _list_of(name, value, "ids, each text or a whole number", int, str)
+    try:
+        return tuple(items.positions(ids))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+
+
+def _check_all_named(name: str, positions: Sequence[int], items: Items) -> None:
+    if len(named := set(positions)) < items.n_items:
+        missing = next(item for item in range(items.n_items) if item not in named)
+        raise InputError(f"{name} has nothing for the id {items.ids[missing]!r}; name every item")
+
+
+def _categories(name: str, value: Any, items: Items) -> list[str]:
+    if type(value) is dict:
+        positions = _positions(name, list(value), items)
+        _check_all_named(name, positions, items)
+        by_position = dict(zip(positions, value.values(), strict=True))
+        value = [by_position[item] for item in range(items.n_items)]
+    if type(value) is not list or len(value) != items.n_items:
+        raise InputError(f"{name} {misfit(value)}; send an {{id: label}} object, or {items.n_items:,} labels")
+    # The keys of per_category can only be text.
+    return list(map(str, _list_of(name, value, "labels, each text or a whole number", int, str)))
+
+
+def _caps(name: str, value: Any, items: Items) -> Any:
+    if type(value) is not dict:
+        return _count(name, value, items)
+    return {label: _count(f"{name}[{shown(label)}]", cap, items) for label, cap in value.items()}
+
+
+def _costs(name: str, value: Any, items: Items) -> Any:
+    positions, amounts = entries(name, value, items)
+    if type(value) is dict:
+        _check_all_named(name, positions, items)
+    costs = np.zeros(items.n_items)
+    costs[positions] = np.array(amounts, np.float64)
+    return costs
+
+
+def _count(name: str, value: Any, _: Items) -> int:
+    if type(value) is not int or value < 0:
+        raise InputError(f"{name} is {shown(value)}; send a whole number of at least 0")
+    return value
+
+
+def _amount(name: str, value: Any, _: Items) -> float:
+    if type(value) not in (int, float):
+        raise InputError(f"{name} is {shown(value)}; send a number")
+    return checks.real_number(name, value)
+
+
+def _time(name: str, value: Any, _: Items) -> str:
+    if type(value) is not str:
+        raise InputError(f'{name} is {shown(value)}; send a time such as "2030-01-31T18:30"')
+    return value
+
+
+_READERS: dict[str, Callable[[str, Any, Items], Any]] = {
+    **dict.fromkeys(("exclude", "require", "previous"), _positions),
+    **dict.fromkeys(("budget", "min_gain", "spacing"), _amount),
+    "categories": _categories,
+    "per_category": _caps,
+    "costs": _costs,
+    "max_moves": _count,
+    "at": _time,
+    "starts": lambda name, value, _: _list_of(name, value, "times, one for each recent task", str),
+}
