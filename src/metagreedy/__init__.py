@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from metagreedy.objectives import BUILT_IN as _BUILT_IN
-
-__version__ = "0.1.0"
+from metagreedy.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from metagreedy.data.dataset import Dataset as Dataset

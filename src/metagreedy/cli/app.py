@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from metagreedy import __version__
 from metagreedy.cli import demo, evaluate, fetch, inspect, personalize, reproduce, select, serve, train, tune
 from metagreedy.cli.commands import add_command, new_group
+from metagreedy.version import __version__
 
 app = new_group(
     """Learn a shared core from past "choose k of n" tasks, and personalise it for a new one.
