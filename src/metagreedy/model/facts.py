@@ -19,6 +19,7 @@ def model_facts(model: Model) -> dict[str, Any]:
         "k": model.k,
         "n_shared": model.n_shared,
         "training": _present(asdict(training) | {"certified_share": training.certified_share}),
+        "forecast": None if model.forecast is None else model.forecast.facts(),
         "guarantees": model.guarantees(),
         "metadata": {name: note for name, note in model.metadata.items() if not str(name).startswith("_")},
         "core": described(model.core),

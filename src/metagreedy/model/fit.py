@@ -10,6 +10,8 @@ import numpy as np
 
 from metagreedy import threads as threading
 from metagreedy.errors import InputError
+from metagreedy.forecast.base import Past
+from metagreedy.forecast.kinds import learn_ahead, task_kind
 from metagreedy.model.model import Model
 from metagreedy.pools.pool import Pool
 from metagreedy.pools.tasks import is_bag
@@ -27,6 +29,7 @@ from metagreedy.training.methods import train
 from metagreedy.training.problem import Problem, Progress
 
 _ALL_SHARED = ("two-stage", "greedy-train", "random")
+_NOT_AHEAD = ("shortlist", "two-stage", "exact")
 TAKEN_BY = {
     "shortlist": ("shortlist", "two-stage"),
     "warm_start": ("refined",),
@@ -51,6 +54,8 @@ def fit(
     categories: Iterable[Hashable] | None = None,
     per_category: PerCategory | None = None,
     spacing: float | None = None,
+    ahead: bool = False,
+    starts: Any = None,
     warm_start: Model | None = None,
     max_changes: int | None = None,
     time_limit: float | None = None,
@@ -63,23 +68,43 @@ def fit(
     """Learn from past tasks which items to share.
 
     Args:
+        objective: The items, and how a set of them is scored.
+        tasks: Past tasks of that objective.
         k: Items per selection.
         core: How many of them are shared; by default 80%, rounded down. The baselines share all k.
         method: One of "refined", "shortlist", "meta-greedy", "core-first", "personal-first", "randomized",
             "two-stage", "exact", "greedy-train" and "random".
         shortlist: The length of the list that "shortlist" and "two-stage" learn. Other methods ignore it.
+        seed: For everything that is drawn at random.
         client: A Dask client, to train on its cluster. `tasks` may then be a Dask bag.
         weights: One weight per task.
         pin: Positions that must be in the core.
         ban: Positions that the model never picks, shared or personal.
         categories, per_category, spacing: As in `maximize`. The model keeps them for every selection.
-        warm_start: An earlier model, whose core "refined" starts from. Items are matched by id.
+        ahead: Also learn a forecast for `Model.personalize_ahead`, and a core that suits it. For objectives
+            whose tasks are points, demand per place or ratings.
+        starts: With `ahead`, when each task began, as in `Dataset.starts`. Without them only the usual
+            demand is learned. Ratings need none.
+        warm_start: An earlier model, whose core "refined" starts from. Items are matched by id. With
+            `ahead`, its history of demand carries over, so the latest windows are enough.
         max_changes: With `warm_start`, how many new items the core may have.
         time_limit: Seconds after which "refined" stops swapping, or "exact" stops its solver (default 60).
         certify: Also work out `upper_bound`, and keep it in `model.training`.
         optimizer, epsilon: As in `maximize`, for training and for the model's personal picks.
         threads: How many threads to use; by default one per core. The result does not depend on it.
         progress: Called now and then with (stage, steps done, steps in all).
+
+    Returns:
+        A model, which completes the shared items for each new task.
+
+    Raises:
+        InputError: If a task or an argument does not fit, or no selection can honour the arguments together.
+
+    Example:
+        >>> shop = mg.Modular(3, ids=["tea", "milk", "jam"])
+        >>> model = mg.fit(shop, [[5, 1, 0], [4, 0, 2]], k=2, core=1)
+        >>> model.personalize([3, 0, 1]).ids
+        ['tea', 'jam']
     """
     started = time.monotonic()
     checks.one_of("method", method, METHODS)
@@ -93,6 +118,7 @@ def fit(
         raise InputError(
             "certify and method='exact' run on one machine; pass the tasks as a list, not a Dask bag"
         )
+    ahead = _checked_ahead(ahead, objective, starts, method, certify)
     search = Optimizer(optimizer, epsilon, seed)
     k, core = _sizes(objective, k, core)
     core = k if method in _ALL_SHARED else core
@@ -119,7 +145,10 @@ def fit(
         )
         problem = Problem(pool, k, core, pinned.tolist(), search.seed, shortlist, progress=progress)
         problem = replace(_warmed(problem, warm_start, max_changes), deadline=_deadline(started, time_limit))
-        learned = train(problem, method, certify=certify)
+        if ahead:
+            learned, forecast = learn_ahead(problem, method, _past(objective, starts, warm_start))
+        else:
+            learned, forecast = train(problem, method, certify=certify), None
     return Model(
         objective,
         method=method,
@@ -132,6 +161,7 @@ def fit(
         optimizer=search,
         training=learned.training,
         constraints=constraints,
+        forecast=forecast,
     )
 
 
@@ -148,14 +178,44 @@ def upper_bound(
 ) -> float:
     """A mean value that no core of this size exceeds on these tasks, even with perfect personal picks.
 
-    The bound tightens for at most about `time_limit` seconds, or with None until it stalls, and is valid
-    whenever it stops. The other arguments are as in `fit`.
+    Args:
+        objective, tasks, k, core, weights, pin, ban: As in `fit`.
+        time_limit: About how many seconds the bound may tighten for; with None, until it stalls. It is valid
+            whenever it stops.
+
+    Returns:
+        The bound, to set beside `model.training.value`.
+
+    Raises:
+        InputError: If a task or an argument does not fit.
+
+    Example:
+        >>> round(mg.upper_bound(mg.Modular(3), [[5, 1, 0], [4, 0, 2]], k=2, core=1), 2)
+        6.0
     """
     deadline = _deadline(time.monotonic(), time_limit)
     k, core = _sizes(objective, k, core)
     pinned, banned = _pins_and_bans(objective, k, core, pin, ban)
     pool = Pool.of(objective, tasks, weights, excluded=banned, split=False)
     return bound_from_scratch(Problem(pool, k, core, pinned.tolist(), deadline=deadline))
+
+
+def _checked_ahead(ahead: bool, objective: Objective, starts: Any, method: str, certify: bool) -> bool:
+    if not checks.flag("ahead", ahead):
+        if starts is not None:
+            raise InputError("starts is only used to learn a forecast; pass ahead=True too, or omit it")
+        return False
+    task_kind(checked_objective(objective))
+    if certify or method in _NOT_AHEAD:
+        what = "certify" if certify else f"method={method!r}"
+        raise InputError(f"{what} needs the task in hand, so it cannot go with ahead; omit one of the two")
+    return True
+
+
+def _past(objective: Objective, starts: Any, old: Model | None) -> Past:
+    if old is None or old.forecast is None:
+        return Past(starts, None, [])
+    return Past(starts, old.forecast, _in_new_catalogue(old, old.forecast.plan.tolist(), objective))
 
 
 def _sizes(objective: Objective, k: int, core: int | None) -> tuple[int, int]:
@@ -189,9 +249,15 @@ def _warmed(problem: Problem, old: Model | None, max_changes: int | None) -> Pro
         raise InputError(
             f"warm_start must be a model with a fixed core, as fit or load returns it, not {old!r}"
         )
-    objective, known = problem.pool.objective, []
+    cap = None if max_changes is None else checks.whole_number("max_changes", max_changes, 0)
+    core = _in_new_catalogue(old, old.core.tolist(), problem.pool.objective)
+    return replace(problem, warm_core=core, max_changes=cap)
+
+
+def _in_new_catalogue(old: Model, items: list[int], objective: Objective) -> list[int]:
+    known = []
     by_position = old.objective.given_ids is None or objective.given_ids is None
-    for item in old.core.tolist():
+    for item in items:
         try:
             known += objective.positions([old.objective.ids[item]])
         except InputError:  # It has left the catalogue.
@@ -201,5 +267,4 @@ def _warmed(problem: Problem, old: Model | None, max_changes: int | None) -> Pro
                 f"warm_start's item {item} is not the same item in this objective; "
                 "reuse warm_start.objective, or give both objectives ids"
             )
-    cap = None if max_changes is None else checks.whole_number("max_changes", max_changes, 0)
-    return replace(problem, warm_core=known, max_changes=cap)
+    return known

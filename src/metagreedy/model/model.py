@@ -8,27 +8,41 @@ import numpy as np
 
 from metagreedy import threads as threading
 from metagreedy.errors import InputError
+from metagreedy.forecast import many
+from metagreedy.forecast.base import Forecast, Request
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.model.recipes import Recipes
 from metagreedy.pools.tasks import map_tasks
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
-from metagreedy.protocol.picks import Allowed
 from metagreedy.search.categories import PerCategory
 from metagreedy.search.constraints import Constraints
-from metagreedy.search.maximize import check_room
 from metagreedy.search.optimizers import Optimizer
-from metagreedy.search.recipe import Recipe, Stage
+from metagreedy.search.recipe import Recipe
 from metagreedy.search.selection import Selection
 from metagreedy.training.record import Training, describe_guarantees
+
+_AHEAD_GUARANTEE = (
+    "Nothing is proven about choices made ahead; evaluate the model on tasks that it has not seen."
+)
 
 
 class Model:
     """What `fit` learned. Get one from `fit` or `load`. Several threads may serve with it at once.
 
     Attributes:
+        objective: The items, and how a set of them is scored.
+        method: The name of the training method.
         k: How many items a selection has.
         n_shared: How many of them are shared: the core, and any picks from the shortlist.
+        training: What training found, as a `Training`.
+        forecast: What `fit(ahead=True)` learned about tasks to come, or else None.
         metadata: Your own notes, saved with the model; anything that JSON can hold.
+
+    Example:
+        >>> model = mg.fit(mg.Modular(3), [[5, 1, 0], [4, 0, 2]], k=2, core=1)
+        >>> model.core, model.personalize([3, 0, 1]).items
+        (array([0]), array([0, 2]))
     """
 
     def __init__(
@@ -45,20 +59,16 @@ class Model:
         optimizer: Optimizer,
         training: Training,
         constraints: Constraints | None = None,
+        forecast: Forecast | None = None,
     ) -> None:
-        self.objective, self.method, self.k, self.n_shared, self.training = (
-            objective,
-            method,
-            k,
-            n_shared,
-            training,
-        )
+        self.objective, self.method, self.k, self.n_shared = objective, method, k, n_shared
+        self.training, self.forecast = training, forecast
         self.metadata: dict[str, Any] = {}
         self._core, self._shortlist, self._pinned, self._banned = core, shortlist, pinned, banned
         self._optimizer, self._constraints = optimizer, constraints
-        self._listed = None if shortlist is None else objective.index_subset(shortlist)
-        _ = objective.item_tree  # Built now, so that the first task does not wait for it.
-        self._usual_recipe = self._recipe(checks.NO_ITEMS, checks.NO_ITEMS, constraints)
+        listed = None if shortlist is None else objective.index_subset(shortlist)
+        self._recipes = Recipes(objective.n_items, k, n_shared, core, listed, banned, optimizer, constraints)
+        _ = objective.item_tree, self._recipes.usual  # Built now, so that the first task does not wait.
 
     @property
     def core(self) -> Array:
@@ -88,6 +98,8 @@ class Model:
         limits: dict[str, Any] = {"pin": self._pinned.tolist(), "ban": self._banned.tolist()}
         if self._constraints is not None:
             limits |= self._constraints.kept_arguments()
+        if self.forecast is not None:
+            limits["ahead"] = True
         search = self._optimizer
         return (
             sizes
@@ -109,13 +121,32 @@ class Model:
         min_gain: float | None = None,
         spacing: float | None = None,
     ) -> Selection:
-        """Complete the shared items for one task.
+        """Complete the shared items for one task that is already known.
+
+        To choose before the task is known, or among items that a user has not rated, see `personalize_ahead`.
 
         Args:
+            task: One task of the model's objective.
             exclude: Positions that must stay out. An excluded core item makes room for a personal pick.
             require: Positions that must be in. Each one outside the core takes the place of a pick.
-            categories, per_category, costs, budget, min_gain, spacing: As in `maximize`; the core counts too.
-                They hold beside any that the model was trained with.
+            categories: A label per item.
+            per_category: The most items per label: one number, or a mapping. The core counts too.
+            costs: A cost per item.
+            budget: The most that the costs may add up to, the core's included. Then k is only a ceiling.
+            min_gain: Stop before a pick that gains less. Then k is only a ceiling.
+            spacing: The least distance between chosen sites. Then k is only a ceiling. This and
+                `per_category` hold beside any that the model was trained with.
+
+        Returns:
+            The shared items, followed by this task's own picks.
+
+        Raises:
+            InputError: If the task does not fit the objective, or no selection can honour the request.
+
+        Example:
+            >>> model = mg.fit(mg.Modular(3), [[5, 1, 0], [4, 0, 2]], k=2, core=1)
+            >>> model.personalize([3, 2, 1], exclude=[1]).items
+            array([0, 2])
         """
         constraints = Constraints.checked(
             self.objective,
@@ -126,7 +157,7 @@ class Model:
             min_gain=min_gain,
             spacing=spacing,
         )
-        recipe = self._recipe_for(exclude, require, constraints)
+        recipe = self._recipes.for_request(exclude, require, constraints)
         return recipe.select(self.objective, self.objective.start_batch((task,)))[0]
 
     def personalize_batch(
@@ -144,7 +175,26 @@ class Model:
         threads: int | None = None,
         client: Any = None,
     ) -> list[Selection]:
-        """`personalize` for each task, on all cores or on a Dask cluster, where `tasks` may be a bag."""
+        """`personalize` for each of many tasks, with the same answers in less time.
+
+        Args:
+            tasks: A list of tasks or, with `client`, a Dask bag.
+            exclude, require, categories, per_category, costs, budget, min_gain, spacing: As in `personalize`,
+                for every task.
+            threads: How many threads to use; by default one per core.
+            client: A Dask client, to work on its cluster.
+
+        Returns:
+            A selection per task, in their order.
+
+        Raises:
+            InputError: If a task does not fit, or no selection can honour the request.
+
+        Example:
+            >>> model = mg.fit(mg.Modular(3), [[5, 1, 0], [4, 0, 2]], k=2, core=1)
+            >>> [chosen.personal for chosen in model.personalize_batch([[0, 2, 1], [0, 1, 2]])]
+            [array([1]), array([2])]
+        """
         constraints = Constraints.checked(
             self.objective,
             categories=categories,
@@ -154,17 +204,190 @@ class Model:
             min_gain=min_gain,
             spacing=spacing,
         )
-        recipe = self._recipe_for(exclude, require, constraints)
+        recipe = self._recipes.for_request(exclude, require, constraints)
         with threading.limit(threads), threading.limit(None if self.objective.thread_safe else 1):
             return map_tasks(_select_all, (self.objective, recipe), tasks, client)
 
+    def personalize_ahead(
+        self,
+        known: Any = None,
+        exclude: Iterable[int] = (),
+        *,
+        starts: Any = None,
+        at: Any = None,
+        previous: Selection | Iterable[int] | None = None,
+        max_moves: int | None = None,
+        require: Iterable[int] = (),
+        categories: Iterable[Hashable] | None = None,
+        per_category: PerCategory | None = None,
+        costs: Any = None,
+        budget: float | None = None,
+        min_gain: float | None = None,
+        spacing: float | None = None,
+    ) -> Selection:
+        """Choose for a window that has not begun, or among the items that a user has not rated.
+
+        Args:
+            known: For places, a list of the latest windows, which may be empty; the 48 before `at` count. For
+                ratings, one task with the ratings so far of a user or a group. None if nothing is known.
+            exclude: Positions that must stay out. Rated items always do, unless they are required.
+            starts: When each of those windows began: datetimes or ISO text. One with an offset becomes UTC.
+                By default they are the windows just before `at`.
+            at: When the window to choose for begins; windows from then on are ignored. By default the one
+                after the last of `starts` or, if none is known, after the training windows.
+            previous: The last answer, or its positions. Sites then move from there, not from the fixed plan.
+            max_moves: The most personal sites that may be new since `previous`.
+            require, categories, per_category, costs, budget, min_gain, spacing: As in `personalize`.
+
+        Returns:
+            A selection whose value and gains are expected, not observed. For places they are per unit of
+            demand, except with capacities.
+
+        Raises:
+            InputError: If the model was trained without `ahead`, an argument does not fit, or no selection
+                can honour the request.
+
+        Example:
+            >>> sites = mg.Proximity([[0, 0], [9, 0]], geographic=False)
+            >>> starts = np.datetime64("2024-05-01T06") + np.arange(20) * np.timedelta64(12, "h")
+            >>> model = mg.fit(sites, [[[0, 0]], [[9, 0]]] * 10, k=1, core=0, ahead=True, starts=starts)
+            >>> [model.personalize_ahead(at=f"2024-06-03T{hour}").ids for hour in ("06:00", "18:00")]
+            [[0], [1]]
+        """
+        constraints = Constraints.checked(
+            self.objective,
+            categories=categories,
+            per_category=per_category,
+            costs=costs,
+            budget=budget,
+            min_gain=min_gain,
+            spacing=spacing,
+        )
+        recipe = self._recipes.for_forecast(exclude, require, constraints)
+        return self._needed_forecast().choose(Request(known, starts, at, previous, max_moves), recipe)
+
+    def personalize_ahead_batch(
+        self,
+        knowns: Iterable[Any],
+        exclude: Iterable[int] = (),
+        *,
+        threads: int | None = None,
+        client: Any = None,
+    ) -> list[Selection]:
+        """`personalize_ahead` for each of many users or groups.
+
+        Args:
+            knowns: The known ratings of each, in a list or, with `client`, a Dask bag.
+            exclude: Positions that must stay out of every selection.
+            threads, client: As in `personalize_batch`.
+
+        Returns:
+            A selection for each, in their order.
+
+        Raises:
+            InputError: If the model has no forecast of ratings, or some ratings do not fit.
+
+        Example:
+            >>> users = [[5, 4, 0, 0], [0, 0, 4, 5]] * 20
+            >>> model = mg.fit(mg.GenreRatings(np.ones((4, 1))), users, k=1, core=0, ahead=True)
+            >>> [chosen.ids for chosen in model.personalize_ahead_batch([[5, 0, 0, 0], [0, 0, 4, 0]])]
+            [[1], [3]]
+        """
+        forecast, recipe = self._needed_forecast(), self._recipes.for_forecast(exclude, (), None)
+        with threading.limit(threads):
+            return many.choose_for_each(forecast, recipe, knowns, client)
+
+    def replay_ahead(
+        self,
+        tasks: Iterable[Any],
+        exclude: Iterable[int] = (),
+        *,
+        starts: Any,
+        max_moves: int | None = None,
+        threads: int | None = None,
+        client: Any = None,
+    ) -> list[Selection]:
+        """`personalize_ahead` for each window of a stretch of time, from the windows before it alone.
+
+        Args:
+            tasks: The windows, in a list or, with `client`, a Dask bag.
+            exclude: Positions that must stay out of every selection.
+            starts: When each window began.
+            max_moves: The most personal sites that may move from one window to the next, beginning from the
+                fixed plan. The windows are then taken one by one, in this process.
+            threads, client: As in `personalize_batch`.
+
+        Returns:
+            A selection for each window, in the order given. Score one with `objective.value`.
+
+        Raises:
+            InputError: If the model has no forecast of demand, or the windows or times do not fit.
+
+        Example:
+            >>> sites, days = mg.Proximity([[0, 0], [9, 0]], geographic=False), [[[0, 0]], [[9, 0]]] * 10
+            >>> starts = np.datetime64("2024-05-01T06") + np.arange(22) * np.timedelta64(12, "h")
+            >>> model = mg.fit(sites, days, k=1, core=0, ahead=True, starts=starts[:20])
+            >>> [chosen.ids for chosen in model.replay_ahead(days[:2], starts=starts[20:])]
+            [[0], [1]]
+        """
+        forecast, recipe = self._needed_forecast(), self._recipes.for_forecast(exclude, (), None)
+        with threading.limit(threads), threading.limit(None if self.objective.thread_safe else 1):
+            return many.replay(forecast, recipe, tasks, starts, max_moves, client)
+
+    def fixed_plan(self, known: Any = None, exclude: Iterable[int] = ()) -> Array:
+        """The k items to use if nothing may adapt: the baseline that choosing ahead has to beat.
+
+        Args:
+            known: For ratings, the ratings so far. Rated items give way to the most popular others.
+            exclude: Positions that must stay out.
+
+        Returns:
+            Positions. For places, and without a warm start, those that `fit(core=k)` would share.
+
+        Raises:
+            InputError: If the model was trained without `ahead`, or too few items are left.
+
+        Example:
+            >>> sites = mg.Proximity([[0, 0], [9, 0]], geographic=False)
+            >>> mg.fit(sites, [[[1, 0]], [[8, 0], [9, 1]]], k=1, core=0, ahead=True).fixed_plan()
+            array([1])
+        """
+        excluded = np.union1d(checks.positions("exclude", exclude, self.objective.n_items), self._banned)
+        self._recipes.for_request(excluded, (), None)  # Raises if too few items are left.
+        return self._needed_forecast().fixed_plan(known, excluded, self._constraints)
+
     def guarantees(self) -> list[str]:
-        """In plain sentences, what is proven about this model's value on its training tasks."""
+        """What is proven about this model's value on its training tasks.
+
+        Returns:
+            Plain sentences, at least one.
+
+        Example:
+            >>> mg.fit(mg.Modular(3), [[5, 1, 0], [4, 0, 2]], k=2, core=1, method="exact").guarantees()[-1]
+            'Exact: no core is better on the training tasks.'
+        """
+        if self.forecast is not None:
+            return [_AHEAD_GUARANTEE]
         as_printed = self._optimizer.name != "stochastic" and not len(self._pinned) and not self._constraints
         return describe_guarantees(self.training, self.method, self.k, self.n_shared, as_printed=as_printed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained file, atomically."""
+        """Write one self-contained file, which `load` opens. A reader sees the old file or the new one.
+
+        Args:
+            path: Where to write. By custom the name ends in .mg.
+
+        Raises:
+            InputError: If `metadata` holds something that JSON cannot give back as it is.
+            OSError: If the file cannot be written. An earlier file is then left as it was.
+
+        Example:
+            >>> from tempfile import TemporaryDirectory
+            >>> with TemporaryDirectory() as folder:
+            ...     mg.fit(mg.Modular(3), [[5, 1, 0]], k=2).save(f"{folder}/shop.mg")
+            ...     mg.load(f"{folder}/shop.mg").k
+            2
+        """
         from metagreedy.model.storage import save
 
         save(self, path)
@@ -172,46 +395,10 @@ class Model:
     def __repr__(self) -> str:
         return f"Model({self.objective!r}, method={self.method!r}, k={self.k}, n_shared={self.n_shared})"
 
-    def _recipe_for(
-        self, exclude: Iterable[int], require: Iterable[int], asked: Constraints | None
-    ) -> Recipe:
-        n = self.objective.n_items
-        excluded, required = checks.positions("exclude", exclude, n), checks.positions("require", require, n)
-        if asked is not None:
-            return self._recipe(excluded, required, asked.on_top_of(self._constraints))
-        if len(excluded) or len(required):
-            return self._recipe(excluded, required, self._constraints)
-        return self._usual_recipe
-
-    def _recipe(self, unwanted: Array, required: Array, constraints: Constraints | None) -> Recipe:
-        # For the few items of a usual request, sets are many times faster than NumPy's set routines.
-        n, out = self.objective.n_items, {*unwanted.tolist(), *self._banned.tolist()}
-        excluded = np.array(sorted(out), np.int64)
-        out_name = "exclude (with the model's bans)" if len(self._banned) else "exclude"
-        check_room(self.k, n, "require", required, out_name, excluded)
-        core = [item for item in self._core.tolist() if item not in out]
-        fixed = list(dict.fromkeys(core + required.tolist()))
-        picks = self.k - len(fixed)
-        if picks < 0:
-            raise InputError(
-                f"infeasible: require adds {len(fixed) - len(core)} items to a core of {len(core)}, "
-                f"but k is {self.k}; require fewer, or exclude core items to make room"
-            )
-        from_list = 0
-        if self._listed is not None:
-            available = len({*self._listed.items.tolist()}.difference(out, fixed))
-            from_list = min(self.n_shared - len(self._core), picks, available)
-        stages = (
-            Stage(from_list, Allowed(n, excluded, self._listed)),
-            Stage(picks - from_list, Allowed(n, excluded)),
-        )
-        return Recipe(
-            np.array(fixed, np.int64),
-            len(core),
-            tuple(stage for stage in stages if stage.size),
-            self._optimizer,
-            constraints,
-        ).checked()
+    def _needed_forecast(self) -> Forecast:
+        if self.forecast is None:
+            raise InputError("this model has no forecast; train it with ahead=True, or with --ahead")
+        return self.forecast
 
 
 def _select_all(job: tuple[Objective, Recipe], tasks: Sequence[Any], first: int) -> list[Selection]:

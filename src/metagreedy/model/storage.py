@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from metagreedy.errors import InputError, ModelFileError
+from metagreedy.forecast.base import Forecast
+from metagreedy.forecast.kinds import restore_forecast
 from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.model import container
 from metagreedy.model.fit import METHODS
@@ -41,20 +43,39 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "optimizer": asdict(model._optimizer),
         "training": asdict(model.training),
         "constraints": _encode_constraints(model._constraints),
+        "forecast": _encode_forecast(model.forecast, arrays),
         "metadata": _checked_metadata(model.metadata),
     }
     container.write(path, content, arrays)
 
 
 def load(path: str | os.PathLike[str], *, objective: Objective | None = None) -> Model:
-    """Open a saved model. One that was trained with your own objective needs that `objective` again."""
+    """Open a model that `Model.save` or `metagreedy train` wrote, with this release or an earlier one.
+
+    Args:
+        path: The file. It holds data only, and no code from it is run.
+        objective: For a model that was trained with your own objective, that objective again.
+
+    Returns:
+        A model that gives the same answers as the one that was saved.
+
+    Raises:
+        ModelFileError: If the file cannot be read, is damaged, is of a later release, or needs `objective`.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     mg.fit(mg.Modular(3), [[5, 1, 0]], k=2, core=1).save(f"{folder}/shop.mg")
+        ...     mg.load(f"{folder}/shop.mg").core
+        array([0])
+    """
     try:
         content, arrays = container.read(path)
         if objective is None:
             objective = _decode(content["objective"], arrays, 0)
         else:
             _check_same_items(path, objective, content["objective"])
-        return _model(objective, content)
+        return _model(objective, content, arrays)
     except _NeedsObjectiveError:
         raise ModelFileError(
             f"{path} was trained with a custom objective, whose code a file never holds; "
@@ -130,6 +151,20 @@ def _decode_constraints(objective: Objective, saved: dict[str, Any] | None) -> C
     )
 
 
+def _encode_forecast(forecast: Forecast | None, arrays: list[Array]) -> dict[str, Any] | None:
+    if forecast is None:
+        return None
+    return {name: _encode(part, arrays) for name, part in forecast.saved().items()}
+
+
+def _decode_forecast(
+    objective: Objective, saved: dict[str, Any] | None, arrays: list[Array]
+) -> Forecast | None:
+    if saved is None:
+        return None
+    return restore_forecast(objective, {name: _decode(part, arrays, 0) for name, part in saved.items()})
+
+
 def _checked_metadata(metadata: Any) -> Any:
     """JSON would turn a tuple into a list and a key into text, and so give back something else."""
     if not isinstance(metadata, dict):
@@ -161,7 +196,7 @@ def _check_same_items(path: object, objective: Objective, saved: dict[str, Any])
         )
 
 
-def _model(objective: Objective, content: dict[str, Any]) -> Model:
+def _model(objective: Objective, content: dict[str, Any], arrays: list[Array]) -> Model:
     n = objective.n_items
     k = checks.whole_number("k", content["k"], 0, n, "the number of items")
     core, pinned, banned = (checks.positions(name, content[name], n) for name in ("core", "pinned", "banned"))
@@ -185,6 +220,9 @@ def _model(objective: Objective, content: dict[str, Any]) -> Model:
         optimizer=Optimizer(**content["optimizer"]),
         training=training,
         constraints=_decode_constraints(objective, content.get("constraints")),
+        forecast=_decode_forecast(objective, content.get("forecast"), arrays),
     )
+    if model.forecast is not None and (model.shortlist is not None or len(model.forecast.plan) > k):
+        raise InputError("its forecast does not fit its shortlist or its k")
     model.metadata = content["metadata"]
     return model

@@ -1,0 +1,1 @@
+"""Choosing ahead: what is known becomes a task, which the usual search then solves."""

@@ -1,0 +1,1 @@
+"""Forecasts of where demand will be in a window of time."""

@@ -1,0 +1,178 @@
+"""Cells: a fixed number of spots in which any amount of demand is pooled."""
+
+import heapq
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.forecast.base import saved_array
+from metagreedy.kernels.forecasts.cells import Cuts, locate
+from metagreedy.kernels.shared.jit import LARGEST, Array
+from metagreedy.protocol import checks
+
+MOST_CELLS = 1024
+# Where sites belong depends on the demand of whole districts, so forecasts are judged on those.
+_DISTRICTS = 64
+_MOST_PLACE_GROUPS = 256
+
+
+class Cells(ABC):
+    size: int
+
+    @abstractmethod
+    def demand(self, task: Any) -> Array:
+        """A checked task's demand in each cell."""
+
+    @abstractmethod
+    def task(self, demand: Array, recent: Sequence[Any] = (), factors: Sequence[float] = ()) -> Array:
+        """The task with this demand in each cell, plus each checked recent task times its factor."""
+
+    @abstractmethod
+    def scaled(self, task: Array, total: float) -> Array:
+        """What `task` returned, with this much demand in all."""
+
+    @abstractmethod
+    def districts(self, demand: Array) -> Array:
+        """Each cell's number in a coarser division."""
+
+    def saved(self) -> dict[str, Any]:
+        return {}
+
+
+class PlaceCells(Cells):
+    """For tasks that give the demand of each place: the places are the cells."""
+
+    def __init__(self, objective: Any) -> None:
+        self._objective = _task_owner(objective)
+        self.size = len(self.demand(None))
+
+    def demand(self, task: Any) -> Array:
+        return np.asarray(self._objective.demand_vector(task))
+
+    def task(self, demand: Array, recent: Sequence[Any] = (), factors: Sequence[float] = ()) -> Array:
+        return sum((factor * self.demand(task) for task, factor in zip(recent, factors, strict=True)), demand)
+
+    def scaled(self, task: Array, total: float) -> Array:
+        return task / (float(task.sum()) or 1.0) * total
+
+    def districts(self, demand: Array) -> Array:
+        return np.arange(self.size) * min(self.size, _MOST_PLACE_GROUPS) // self.size
+
+
+class PointCells(Cells):
+    """For tasks of points: boxes that are small where demand is dense, each stood for by its centre."""
+
+    def __init__(self, cuts: Cuts, centres: Array, objective: Any) -> None:
+        self._cuts, self.centres, self.size = cuts, centres, len(centres)
+        self._objective, self.geographic = _task_owner(objective), is_geographic(objective)
+
+    @classmethod
+    def around(cls, points: Array, objective: Any, most: int = MOST_CELLS) -> Self:
+        """Keep halving the cell whose weighted (u, 3) points lie furthest, in sum, from its centre."""
+        axes, cuts, children, geographic = [-1], [0.0], [0], is_geographic(objective)
+        leaves = [_leaf(0, points, geographic)]
+        while len(leaves) < most and leaves[0][0] < 0:
+            _, node, axis, centre, inside = heapq.heappop(leaves)
+            axes[node], cuts[node], children[node] = axis, centre[axis], len(axes)
+            beyond = inside[:, axis] > centre[axis]
+            for half in (inside[~beyond], inside[beyond]):
+                heapq.heappush(leaves, _leaf(len(axes), half, geographic))
+                axes, cuts, children = [*axes, -1], [*cuts, 0.0], [*children, 0]
+        leaves.sort(key=lambda leaf: leaf[1])
+        tree = Cuts(np.array(axes, np.int64), np.array(cuts), np.array(children, np.int64))
+        tree.child[tree.axis < 0] = np.arange(len(leaves))
+        return cls(tree, np.array([centre for *_, centre, _ in leaves]), objective)
+
+    def cell_of(self, points: Array) -> Array:
+        cells = np.empty(len(points), np.int64)
+        locate(self._cuts, np.ascontiguousarray(points), cells)
+        return cells
+
+    def demand(self, task: Any) -> Array:
+        points = weighted_points([task], [1.0])
+        return np.bincount(self.cell_of(points), points[:, 2], self.size)
+
+    def task(self, demand: Array, recent: Sequence[Any] = (), factors: Sequence[float] = ()) -> Array:
+        points = weighted_points(recent, factors)
+        cells, weights = self.cell_of(points), points[:, 2]
+        task = np.column_stack([self.centres, demand + np.bincount(cells, weights, self.size)])
+        for axis in range(2):
+            # A centre moves towards the recent events, which may lie where there never were any.
+            pull = np.bincount(cells, weights * (points[:, axis] - self.centres[:, axis][cells]), self.size)
+            task[:, axis] += pull / np.maximum(task[:, 2], np.finfo(float).tiny) * (1 - 1e-9)
+        task = task.compress(task[:, 2] > 0, axis=0)
+        if hasattr(self._objective, "snap"):  # A centre may lie in a river, which is no cause for a warning.
+            task[:, :2] = self._objective.nodes[self._objective.snap(task).node]
+        return task
+
+    def at_centres(self, demand: Array) -> Array:
+        return np.column_stack([self.centres, demand])[demand > 0]
+
+    def scaled(self, task: Array, total: float) -> Array:
+        return np.column_stack([task[:, :2], task[:, 2] / (task[:, 2].sum() or 1.0) * total])
+
+    def districts(self, demand: Array) -> Array:
+        return self.around(self.at_centres(demand), self._objective, _DISTRICTS).cell_of(self.centres)
+
+    def saved(self) -> dict[str, Any]:
+        return {"centres": self.centres, **self._cuts._asdict()}
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any], objective: Any) -> Self:
+        centres = saved_array(saved, "centres", np.float64, None, 2, low=-LARGEST, high=LARGEST)
+        nodes = 2 * len(centres) - 1
+        cuts = Cuts(
+            saved_array(saved, "axis", np.int64, nodes, low=-1, high=1),
+            saved_array(saved, "cut", np.float64, nodes, low=-LARGEST, high=LARGEST),
+            saved_array(saved, "child", np.int64, nodes, low=0),
+        )
+        leads_on = (cuts.child > np.arange(nodes)) & (cuts.child < nodes - 1)
+        if not np.where(cuts.axis < 0, cuts.child < len(centres), leads_on).all():
+            raise InputError("the forecast's cells do not form a tree")
+        return cls(cuts, centres, objective)
+
+
+def is_geographic(objective: Any) -> bool:
+    return bool(getattr(objective, "geographic", True))
+
+
+def _task_owner(objective: Any) -> Any:
+    """An objective that wraps another, as capacities do, takes the inner one's tasks."""
+    return getattr(objective, "objective", objective)
+
+
+def _leaf(node: int, points: Array, geographic: bool) -> tuple[float, int, int, Array, Array]:
+    """Minus the spread, which is 0 if no cut divides the points; the node; the axis to cut; the centre."""
+    where, weights = points[:, :2], points[:, 2]
+    low, high = where.min(axis=0), where.max(axis=0)
+    centre = np.clip((where * weights[:, None]).sum(axis=0) / weights.sum(), low, high)
+    spread = (np.abs(where - centre) * weights[:, None]).sum(axis=0) * (centre < high)
+    if geographic:
+        spread[1] *= np.cos(np.radians(centre[0]))
+    return -float(spread.sum()), node, int(spread.argmax()), centre, points
+
+
+def weighted_points(tasks: Sequence[Any], factors: Sequence[float]) -> Array:
+    """The points of checked tasks as (u, 3) rows, each task's weights times its factor."""
+    tables = [checks.numbers("task", task) for task in tasks]
+    points, at = np.empty((sum(map(len, tables)), 3)), 0
+    for table, factor in zip(tables, factors, strict=True):
+        if len(table):
+            rows, at = points[at : at + len(table)], at + len(table)
+            rows[:, 0], rows[:, 1] = table[:, 0], table[:, 1]
+            rows[:, 2] = table[:, 2] * np.float64(factor) if table.shape[1] == 3 else factor
+    return points
+
+
+def sample_points(most: int, task: Any) -> Array:
+    """At most so many weighted points that stand for a checked task."""
+    points = weighted_points([task], [1.0])
+    points = points.compress(points[:, 2] > 0, axis=0)
+    if len(points) > most:
+        running = points[:, 2].cumsum()
+        points = points[running.searchsorted((np.arange(most) + 0.5) / most * running[-1])]
+        points[:, 2] = running[-1] / most
+    return points

@@ -1,0 +1,150 @@
+"""From the history and the latest windows to the demand of the next."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.forecast.base import Forecast, RecipeWithout, Request, saved_array
+from metagreedy.forecast.demand import mixture
+from metagreedy.forecast.demand.cells import Cells, PlaceCells, PointCells
+from metagreedy.forecast.demand.history import History
+from metagreedy.forecast.demand.moves import move_from
+from metagreedy.forecast.times import as_time, one_start_each
+from metagreedy.kernels.shared.jit import LARGEST, Array
+from metagreedy.pools.tasks import task_list
+from metagreedy.protocol import checks
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.picks import Allowed
+from metagreedy.search.constraints import Constraints
+from metagreedy.search.optimizers import LAZY
+from metagreedy.search.recipe import Recipe, Stage
+from metagreedy.search.selection import Selection
+
+
+@dataclass(eq=False, repr=False)
+class DemandForecast(Forecast):
+    """`plan` begins with the core. A site moves only if that gains more than `least_gain` on the forecast."""
+
+    objective: Objective
+    cells: Cells
+    history: History
+    evidence: mixture.Evidence
+    plan: Array
+    least_gain: float
+
+    def __post_init__(self) -> None:
+        self.kind, self.timed, self.plan = str(self.objective.task_kind), True, checks.read_only(self.plan)
+        if len(self.history.seen):
+            self.last_start = np.datetime64(int(self.history.seen[-1]), "us")
+        if self.history.window:
+            self.window, self.memory = np.timedelta64(self.history.window, "us"), mixture.MEMORY
+
+    def task(self, recent: Any = None, starts: Any = None, at: Any = None) -> Array:
+        """The expected task. The arguments are those of `Model.personalize_ahead`."""
+        history, weights = self.history, self.evidence.weights
+        recent = self._windows(recent)
+        starts, at, on_the_clock = self._times(len(recent), starts, at)
+        used = self._used(starts, at)
+        recent = self._checked(recent, used.tolist())
+        views = mixture.hour_views(history.hour_of_week(at))
+        views = views if on_the_clock else np.ones_like(views)
+        hours = weights[: len(views)] @ mixture.as_shares(views, views @ history.totals, history)
+        factors = weights[len(views) :] @ mixture.recent_views(history, starts[used], at)
+        task = self.cells.task(np.einsum("h,hc->c", hours, history.table), recent, factors.tolist())
+        return self.scaled(task, mixture.usual_total(history, at) if on_the_clock else history.mean_total)
+
+    def looks_at(self, n_recent: int, starts: Any, at: Any) -> tuple[np.datetime64, Array]:
+        starts, at, _ = self._times(n_recent, starts, at)
+        return np.datetime64(at, "us"), self._used(starts, at)
+
+    def scaled(self, task: Array, total: float) -> Array:
+        """One unit of demand in all, unless the amount matters to the choice, as it does with capacities."""
+        return self.cells.scaled(task, 1.0 if getattr(self.objective, "scales_with_demand", True) else total)
+
+    def choose(self, request: Request, recipe_without: RecipeWithout) -> Selection:
+        start, max_moves = self.plan, request.max_moves
+        if request.previous is not None:
+            previous = request.previous.items if isinstance(request.previous, Selection) else request.previous
+            start = checks.positions("previous", previous, self.objective.n_items)
+        elif max_moves is not None:
+            raise InputError("max_moves was given without previous; pass the answer that moves count from")
+        if max_moves is not None:
+            max_moves = checks.whole_number("max_moves", max_moves, 0)
+        task, recipe = self.task(request.known, request.starts, request.at), recipe_without(checks.NO_ITEMS)
+        return move_from(start, self.objective, task, recipe, self.least_gain, max_moves)
+
+    def fixed_plan(self, known: Any, excluded: Array, constraints: Constraints | None) -> Array:
+        kept = self.plan[~np.isin(self.plan, excluded)]
+        if len(kept) == len(self.plan):
+            return kept
+        stage = Stage(len(self.plan) - len(kept), Allowed(self.objective.n_items, excluded))
+        usual = self.objective.start_batch([self.cells.task(self.history.usual)])
+        return Recipe(kept, len(kept), (stage,), LAZY, constraints).select(self.objective, usual)[0].items
+
+    def facts(self) -> dict[str, Any]:
+        shares = dict.fromkeys(mixture.VIEWS, 0.0)
+        for view, share in zip(mixture.VIEWS, self.evidence.shares.tolist(), strict=True):
+            shares[view] += share
+        facts = {"kind": self.kind, "cells": self.cells.size, "memory": self.memory}
+        if self.window is not None:
+            facts |= {"window_seconds": self.history.window / 1e6}
+        if self.last_start is not None:
+            facts |= {"last_start": str(self.last_start.astype("datetime64[s]"))}
+        return facts | {"shares": {view: round(share, 3) for view, share in shares.items()}}
+
+    def saved(self) -> dict[str, Any]:
+        history = {name: getattr(self.history, name) for name in History.__dataclass_fields__}
+        choice = {"kind": self.kind, "plan": self.plan.tolist(), "least_gain": self.least_gain}
+        return choice | history | self.evidence._asdict() | self.cells.saved()
+
+    @classmethod
+    def restore(cls, objective: Objective, saved: dict[str, Any]) -> Self:
+        points = objective.task_kind == "points"
+        cells = PointCells.restore(saved, objective) if points else PlaceCells(objective)
+        views = len(mixture.VIEWS)
+        evidence = (
+            saved_array(saved, name, np.float64, views, low=1e-30) for name in mixture.Evidence._fields
+        )
+        return cls(
+            objective,
+            cells,
+            History.restore(saved, cells.size),
+            mixture.Evidence(*evidence),
+            checks.positions("plan", saved["plan"], objective.n_items),
+            checks.real_number("least_gain", saved["least_gain"], high=LARGEST**3),
+        )
+
+    def _windows(self, recent: Any) -> list[Any]:
+        one_task = 2 if self.kind == "points" else 1
+        if getattr(recent, "ndim", None) == one_task and len(recent) and np.asarray(recent).dtype != object:
+            raise InputError("the recent windows must be a list of tasks; for one window pass [task]")
+        return [] if recent is None else task_list(recent)
+
+    def _times(self, count: int, starts: Any, at: Any) -> tuple[Array, int, bool]:
+        """The recent windows' starts, the start to choose for, and whether the clock time is known."""
+        step = self.history.window
+        given = one_start_each(starts, count).view(np.int64) if starts is not None else checks.NO_ITEMS
+        if at is not None:
+            moment = int(as_time("at", at).astype(np.int64))
+        else:
+            moment = int(max(given if len(given) else self.history.seen[-1:], default=0)) + step
+        if len(given) < count:
+            return moment - step * np.arange(count, 0, -1), moment, at is not None
+        return given, moment, True
+
+    def _used(self, starts: Array, at: int) -> Array:
+        used = np.flatnonzero(mixture.is_recent(self.history, starts, at))
+        return used[np.argsort(starts[used], kind="stable")]
+
+    def _checked(self, recent: list[Any], used: list[int]) -> list[Any]:
+        tasks = [recent[at] for at in used]
+        try:
+            if tasks:
+                self.objective.start_batch(tasks)
+        except InputError:
+            for at in used:  # Raises again, and names the window.
+                self.objective.start_batch([recent[at]], at)
+            raise
+        return tasks

@@ -1,0 +1,167 @@
+"""From past windows to a forecast, a fixed plan, the part that stays, and how readily the rest moves."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.forecast.base import Past, for_each_task, pool_like
+from metagreedy.forecast.demand import mixture
+from metagreedy.forecast.demand.cells import Cells, PlaceCells, PointCells, is_geographic, sample_points
+from metagreedy.forecast.demand.forecast import DemandForecast
+from metagreedy.forecast.demand.history import History, window_length
+from metagreedy.forecast.demand.rehearsal import Rehearsal
+from metagreedy.forecast.demand.restraint import restrain, steadiest_first
+from metagreedy.forecast.times import one_start_each
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.training.methods import train
+from metagreedy.training.problem import Learned, Problem
+from metagreedy.training.record import Training
+
+_SAMPLED_POINTS = 2**16
+_MOST_WEIGHED_WINDOWS = 1024
+
+
+def learn_demand(problem: Problem, method: str, past: Past) -> tuple[Learned, DemandForecast]:
+    objective, n_tasks = problem.pool.objective, len(problem.pool.weights)
+    timed = past.starts is not None
+    starts = one_start_each(past.starts, n_tasks).view(np.int64) if timed else np.zeros(n_tasks, np.int64)
+    earlier = past.earlier if timed and _carries_over(past.earlier, objective) else None
+    assert earlier is None or isinstance(earlier, DemandForecast)
+    problem.report("forecast", 0, 1)
+    cells, rehearsal, new = _summarise(problem, starts, timed, earlier)
+    usual = None if earlier is None else cells.task(rehearsal.history.usual)
+    planned = train(_for_the_plan(problem, past.earlier_plan, usual), method)
+    forecast = DemandForecast(
+        objective,
+        cells,
+        rehearsal.history,
+        _weigh(cells, rehearsal, new, earlier),
+        np.array(planned.core, np.int64),
+        0.0 if earlier is None else earlier.least_gain,
+    )
+    if problem.warm_core is None:
+        forecast = steadiest_first(forecast, problem, rehearsal)
+    core, gain = forecast.plan[: problem.core].tolist(), 0.0
+    _check_changes(problem, core)
+    # A few hours are too little to overrule what was learned from weeks.
+    if earlier is None or n_tasks >= min(len(earlier.history.seen), 4 * mixture.MEMORY):
+        forecast, gain = restrain(forecast, problem, rehearsal)
+    record = planned.training
+    training = Training(n_tasks, record.value + gain, order=record.order, swaps=record.swaps)
+    return replace(planned, core=core, training=training), forecast
+
+
+def _carries_over(earlier: object, objective: Any) -> bool:
+    """Whether an earlier forecast's history is about the same kind of demand."""
+    if not isinstance(earlier, DemandForecast) or earlier.kind != objective.task_kind:
+        return False
+    if earlier.last_start is None:
+        return False
+    if isinstance(earlier.cells, PointCells):
+        return earlier.cells.geographic == is_geographic(objective)
+    return earlier.cells.size == PlaceCells(objective).size
+
+
+def _summarise(
+    problem: Problem, starts: Array, timed: bool, earlier: DemandForecast | None
+) -> tuple[Cells, Rehearsal, Array]:
+    """The cells, the windows pooled in them with the whole history, and which windows are new to it."""
+    from scipy.sparse import csr_array
+
+    window = window_length(starts)
+    if earlier is None:
+        history = History.empty(window, 0)
+    else:
+        history = earlier.history
+        if not history.window:
+            history = _with_window(history, window_length(np.append(starts, history.last_start)))
+        if history.last_start in starts:
+            history = history.without_last()
+    new = history.is_new(starts)
+    distinct, order = np.unique(starts, return_inverse=True)
+    weights = problem.pool.weights * history.fading(len(distinct) - 1 - order)
+    cells: Cells
+    if problem.pool.objective.task_kind == "demand":
+        cells = PlaceCells(problem.pool.objective)
+    else:
+        cells = _point_cells(problem, weights * new, earlier)
+        if earlier is not None and isinstance(earlier.cells, PointCells):
+            history = history.regrouped(cells.cell_of(earlier.cells.centres), cells.size)
+    if earlier is None:
+        history = History.empty(window, cells.size)
+    columns, amounts = zip(*for_each_task(problem.pool, _pooled, cells), strict=True)
+    ends = np.cumsum([0, *map(len, columns)])
+    demand = csr_array((np.concatenate(amounts), np.concatenate(columns), ends), (len(starts), cells.size))
+    history = history.extended(starts[new], demand[np.flatnonzero(new)], weights[new])
+    if not timed:
+        history = replace(history, seen=starts[:0])
+    if not history.table.any():
+        raise _nothing_to_learn()
+    return cells, Rehearsal(history, starts, demand, weights), new
+
+
+def _with_window(history: History, window: int) -> History:
+    """A history of one window, once a second has shown how long they are."""
+    timed = replace(history, window=window)
+    hour = timed.hour_of_week(history.last_start)
+    return replace(timed, table=np.roll(history.table, hour, axis=0), windows=np.roll(history.windows, hour))
+
+
+def _point_cells(problem: Problem, weights: Array, earlier: DemandForecast | None) -> PointCells:
+    samples = for_each_task(problem.pool, sample_points, max(8, _SAMPLED_POINTS // len(weights)))
+    parts = [sample * [1, 1, weight] for sample, weight in zip(samples, weights, strict=True)]
+    if earlier is not None and isinstance(earlier.cells, PointCells):
+        parts.append(earlier.cells.at_centres(earlier.history.table.sum(axis=0)))
+    points = np.concatenate(parts)
+    if not points[:, 2].any():
+        raise _nothing_to_learn()
+    return PointCells.around(points[points[:, 2] > 0], problem.pool.objective)
+
+
+def _nothing_to_learn() -> InputError:
+    return InputError("the tasks hold no demand to learn a forecast from; pass windows that have events")
+
+
+def _pooled(cells: Cells, task: Any) -> tuple[Array, Array]:
+    demand = cells.demand(task)
+    return np.flatnonzero(demand), demand[demand > 0]
+
+
+def _weigh(
+    cells: Cells, rehearsal: Rehearsal, new: Array, earlier: DemandForecast | None
+) -> mixture.Evidence:
+    history = rehearsal.history
+    windows = np.flatnonzero(new)[np.argsort(rehearsal.starts[new], kind="stable")][-_MOST_WEIGHED_WINDOWS:]
+    before = mixture.NO_EVIDENCE if earlier is None else earlier.evidence.faded(history.fading(len(windows)))
+    if not len(windows) or not history.window:
+        return before
+    coarse = rehearsal.in_districts(cells.districts(history.table.sum(axis=0)))
+    views = np.array([coarse.views(window) for window in windows])
+    came = coarse.demand[windows].toarray() * rehearsal.weights[windows, None] / history.mean_total
+    return mixture.weigh(views, came, before)
+
+
+def _for_the_plan(problem: Problem, earlier_plan: list[int], usual: Array | None) -> Problem:
+    """The problem of fixing all k items: on the tasks, or on the usual demand if that goes further back."""
+    pool, old = problem.pool, problem.warm_core
+    if usual is not None:
+        pool = pool_like(pool, pool.objective, [usual])
+    if old is not None:
+        # The rest of the plan is no change to the core, so it must not use up max_changes.
+        out = {*pool.allowed.excluded.tolist(), *old, *problem.pinned}
+        rest = [item for item in earlier_plan if item not in out]
+        plan = pool.holding([item for item in old if item not in pool.allowed.excluded] + rest)
+        plan.add_shared(problem.k - len(plan.core), exclude=problem.pinned)
+        old = plan.core
+    return replace(problem, pool=pool, core=problem.k, warm_core=old)
+
+
+def _check_changes(problem: Problem, core: list[int]) -> None:
+    new = len({*core}.difference(problem.warm_core or ()))
+    if problem.max_changes is not None and new > problem.max_changes:
+        raise InputError(
+            f"max_changes={problem.max_changes} is too few: pins, bans, missing items and the core's size "
+            f"bring in {new} new items; raise it"
+        )

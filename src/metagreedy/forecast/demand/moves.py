@@ -1,0 +1,66 @@
+"""Solving a forecast by swaps from a good start. Greedy from nothing would follow the forecast's noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from metagreedy.errors import InputError
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol.batch import Batch
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.picks import Subset
+from metagreedy.search.optimizers import LAZY
+from metagreedy.search.recipe import Recipe, Stage
+from metagreedy.search.selection import Selection
+from metagreedy.search.swap_rules import EMPTY, SwapRules
+from metagreedy.search.swaps import improve
+
+
+def move_from(
+    start: Array, objective: Objective, task: Array, recipe: Recipe, least_gain: float, max_moves: int | None
+) -> Selection:
+    """The recipe's fixed items and the rest of `start`, swapped while that gains more than `least_gain`."""
+    batch, fixed = objective.start_batch([task]), recipe.fixed
+    if not recipe.stages:
+        return recipe.select(objective, batch)[0]
+    items = _fitted(start, objective, batch, recipe)
+    if max_moves is not None:
+        items = _within(max_moves, items, start, recipe)
+    fixed_gains = batch.add(fixed)[0]
+    home = None if max_moves is None else start
+    rules = SwapRules(recipe.stages[0].allowed, fixed, recipe.constraints, home, max_moves, least_gain)
+    places = np.append(items, np.full(recipe.stages[0].size - len(items), EMPTY))
+    moved = improve(lambda: batch.branch(0), places, rules)
+    picks = moved.items[moved.items != EMPTY]
+    items, gains = np.append(fixed, picks), np.append(fixed_gains, batch.add(picks)[0])
+    roles = recipe.is_shared[: len(items)]
+    return Selection(objective, items, gains, float(batch.values()[0]), roles, moved.evaluations, len(fixed))
+
+
+def _fitted(start: Array, objective: Objective, batch: Batch, recipe: Recipe) -> Array:
+    """Personal picks that suit the recipe: as many of `start` as may stay, and greedy picks for the rest."""
+    ((count, allowed),), fixed, rules = recipe.stages, recipe.fixed, recipe.constraints
+    out = {*fixed.tolist(), *allowed.excluded.tolist()}
+    kept = np.array([item for item in start.tolist() if item not in out], np.int64)
+    if len(kept) == count and (
+        rules is None or (not rules.min_gain and rules.allows(np.append(fixed, kept)))
+    ):
+        return kept
+    staying = min(len(kept), count)
+    stages = Stage(staying, replace(allowed, among=Subset(kept))), Stage(count - staying, allowed)
+    # Under constraints the last stage takes over the places that the first could not fill.
+    stages = tuple(stage for stage in stages if stage.size or (rules is not None and stage is stages[-1]))
+    return (
+        replace(recipe, stages=stages, optimizer=LAZY).select(objective, batch.copy())[0].items[len(fixed) :]
+    )
+
+
+def _within(max_moves: int, items: Array, start: Array, recipe: Recipe) -> Array:
+    """Where k is only a ceiling, newcomers beyond the cap are left out."""
+    new, rules = ~np.isin(items, start), recipe.constraints
+    if new.sum() > max_moves and (rules is None or (rules.fills and not rules.spacing)):
+        raise InputError(
+            f"infeasible: max_moves={max_moves}, but previous leaves {new.sum()} personal places open, as it "
+            "is too short or some of its items may not stay; raise max_moves"
+        )
+    return items[~new | (new.cumsum() <= max_moves)]

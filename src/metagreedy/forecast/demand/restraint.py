@@ -1,0 +1,107 @@
+"""Which sites of the fixed plan should stay, and how much a move must promise: both by rehearsal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from metagreedy.forecast.demand import mixture
+from metagreedy.forecast.demand.forecast import DemandForecast
+from metagreedy.forecast.demand.rehearsal import Rehearsal, spread_over
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol.batch import Batch
+from metagreedy.search.swap_rules import SwapRules
+from metagreedy.search.swaps import improve
+from metagreedy.training.problem import Problem
+
+_WINDOWS_FOR_THE_CORE, _WINDOWS_FOR_THE_SCALE, _WINDOWS_FOR_RESTRAINT = 24, 16, 128
+# What one move must gain, as a share of what all moves gain on an average forecast.
+_HURDLES = (0.3, 0.1, 0.02)
+
+
+def steadiest_first(forecast: DemandForecast, problem: Problem, rehearsal: Rehearsal) -> DemandForecast:
+    """Order the plan by what it costs, on forecasts, to hold each site in its place. Pins stay first."""
+    plan, pins = forecast.plan, len(problem.pinned)
+    if not pins < problem.core < len(plan):
+        return forecast
+    regret = np.zeros(len(plan) - pins)
+    windows = spread_over(rehearsal.totals * rehearsal.weights, _WINDOWS_FOR_THE_CORE)
+    for done, window in enumerate(windows):
+        if problem.seconds_left() <= 0:
+            break
+        problem.report("choosing the core", done, len(windows))
+        batch = _expected(forecast, rehearsal, window, plan[:pins])
+        answer = _moved(problem, batch, plan[:pins], plan[pins:], 0.0)
+        with_site = np.full(len(regret), -np.inf)
+        for place in range(len(answer)):
+            others = batch.copy()
+            others.add(np.delete(answer, place))
+            with_site = np.maximum(with_site, others.values()[0] + others.states()[0].gains(plan[pins:]))
+        regret += np.maximum(_value(batch, answer) - with_site, 0) * ~np.isin(plan[pins:], answer)
+    return replace(forecast, plan=np.append(plan[:pins], plan[pins:][np.argsort(regret, kind="stable")]))
+
+
+def restrain(
+    forecast: DemandForecast, problem: Problem, rehearsal: Rehearsal
+) -> tuple[DemandForecast, float]:
+    """Set the hurdle whose moves did best on what really came, and return their mean gain over the plan.
+
+    A hurdle is judged by its mean gain less one standard error. The plan has seen these windows, too. So
+    where the data cannot show that moving pays, the highest hurdle wins, which no rehearsed move clears.
+    """
+    core, rest = forecast.plan[: problem.core], forecast.plan[problem.core :]
+    if not len(rest) or not forecast.memory:
+        return forecast, 0.0
+    promised = []
+    for window in spread_over(rehearsal.totals * rehearsal.weights, _WINDOWS_FOR_THE_SCALE):
+        if promised and problem.seconds_left() <= 0:
+            break
+        batch = _expected(forecast, rehearsal, window, core)
+        promised.append(_value(batch, _moved(problem, batch, core, rest, 0.0)) - _value(batch, rest))
+    if max(promised, default=0.0) <= 0:
+        return forecast, 0.0
+    hurdles = [2 * max(promised), *(share * float(np.mean(promised)) for share in _HURDLES)]
+    gains = _real_gains(forecast, problem, rehearsal, hurdles[1:])
+    if len(gains) < 2:  # Out of time: the middle way.
+        return replace(forecast, least_gain=hurdles[2]), 0.0
+    means = gains.mean(axis=0)
+    best = int(np.argmax(np.append(0.0, means - gains.std(axis=0, ddof=1) / np.sqrt(len(gains)))))
+    return replace(forecast, least_gain=hurdles[best]), float(np.append(0.0, means)[best])
+
+
+def _real_gains(
+    forecast: DemandForecast, problem: Problem, rehearsal: Rehearsal, hurdles: list[float]
+) -> Array:
+    """(windows, hurdles): what the moves gained over the plan on the demand that came."""
+    core, rest = forecast.plan[: problem.core], forecast.plan[problem.core :]
+    windows, gains = spread_over(rehearsal.weights, _WINDOWS_FOR_RESTRAINT), []
+    for done, window in enumerate(windows):
+        if problem.seconds_left() <= 0:
+            break
+        problem.report("rehearsing", done, len(windows))
+        batch, answers = _expected(forecast, rehearsal, window, core), [rest]
+        for hurdle in hurdles:  # Falling, so that each search goes on from the one before.
+            answers.append(_moved(problem, batch, core, answers[-1], hurdle))
+        came = forecast.objective.start_batch([forecast.cells.task(rehearsal.came(window))])
+        came.add(core)
+        values = np.array([_value(came, answer) for answer in answers])
+        gains.append(values[1:] - values[0])
+    return np.array(gains)
+
+
+def _expected(forecast: DemandForecast, rehearsal: Rehearsal, window: int, fixed: Array) -> Batch:
+    task = forecast.cells.task(forecast.evidence.weights @ rehearsal.views(window))
+    total = mixture.usual_total(forecast.history, int(rehearsal.starts[window]))
+    batch = forecast.objective.start_batch([forecast.scaled(task, total)])
+    batch.add(fixed)
+    return batch
+
+
+def _moved(problem: Problem, batch: Batch, fixed: Array, start: Array, hurdle: float) -> Array:
+    rules = SwapRules(problem.pool.allowed, fixed, problem.pool.constraints, least_gain=hurdle)
+    return improve(lambda: batch.branch(0), start, rules).items
+
+
+def _value(batch: Batch, items: Array) -> float:
+    batch = batch.copy()
+    batch.add(items)
+    return float(batch.values()[0])

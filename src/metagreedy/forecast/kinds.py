@@ -1,0 +1,36 @@
+"""Which forecast serves which kind of task."""
+
+from typing import Any
+
+from metagreedy.errors import InputError
+from metagreedy.forecast.base import Forecast, Past
+from metagreedy.forecast.demand.forecast import DemandForecast
+from metagreedy.forecast.demand.learn import learn_demand
+from metagreedy.forecast.ratings.forecast import RatingsForecast
+from metagreedy.forecast.ratings.learn import learn_ratings
+from metagreedy.protocol.objective import Objective
+from metagreedy.training.problem import Learned, Problem
+
+
+def task_kind(objective: Objective) -> str:
+    """The objective's kind of task, if there is a forecast for it."""
+    kind = objective.task_kind
+    if kind not in ("points", "demand", "ratings"):
+        raise InputError(
+            f"there is no forecast for the tasks of {type(objective).__name__}: choosing ahead needs points, "
+            "demand per place or ratings; train without ahead, and pass personalize a forecast of your own"
+        )
+    return str(kind)
+
+
+def learn_ahead(problem: Problem, method: str, past: Past) -> tuple[Learned, Forecast]:
+    """A forecast, and the core that suits it."""
+    learn = learn_ratings if task_kind(problem.pool.objective) == "ratings" else learn_demand
+    return learn(problem, method, past)
+
+
+def restore_forecast(objective: Objective, saved: dict[str, Any]) -> Forecast:
+    """The forecast that `Forecast.saved` described."""
+    if saved["kind"] != task_kind(objective):
+        raise InputError(f"its forecast is for {saved['kind']!r}, which is not its objective's kind of task")
+    return (RatingsForecast if saved["kind"] == "ratings" else DemandForecast).restore(objective, saved)

@@ -1,0 +1,1 @@
+"""Forecasts of what users will rate, and how highly."""

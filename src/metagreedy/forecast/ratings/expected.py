@@ -1,0 +1,96 @@
+"""The expected value of the paper's movie score, as an objective that the usual search can solve.
+
+If items are rated independently, the expected best rating in a genre is the sum over levels of the level's
+step times the chance that some chosen item of the genre reaches it. That is probabilistic set cover, with one
+concept for each user, level and genre, so it is monotone and submodular.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metagreedy.kernels.shared.item_table import TableArrays
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.totals.column_totals import COVER, Columns
+from metagreedy.protocol import checks
+from metagreedy.protocol.column_totals import NO_CAPS, Totals
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.state import State
+
+# A user's mix of genres is taken from the chances as if they were so many more known ratings.
+_FORESEEN_RATINGS = 30
+
+
+class Outlook(NamedTuple):
+    """A forecast task: the (users, levels, items) chances, and each user's known items."""
+
+    chances: Array
+    known: list[Array]
+
+
+class _Layout(NamedTuple):
+    """A sparse table of items by concepts, whose entries are the chances at `sources`."""
+
+    starts: Array
+    concepts: Array
+    sources: Array
+
+
+class ExpectedRatings(Objective):
+    """`links` is as `GenreRatings.genre_links`. Outlooks speak only of the sorted `items`."""
+
+    thread_safe = True
+
+    def __init__(self, links: tuple[Array, Array], steps: Array, items: Array) -> None:
+        starts, genres = links
+        super().__init__(len(starts) - 1)
+        self._steps, self._items, self._links = steps, items, links
+        self._sizes = np.zeros(self.n_items, np.int64)
+        self._sizes[items] = np.diff(starts)[items]
+        self._item_of_link = np.repeat(np.arange(len(items)), self._sizes[items])
+        self._genres, self._genre_of_link = np.unique(genres[_ranges(starts, items)], return_inverse=True)
+        self._for_one = self._layout(len(steps))
+
+    def prepare(self, task: Outlook) -> tuple[TableArrays, Array]:
+        users, levels, _ = task.chances.shape
+        layout = self._for_one if users == 1 else self._layout(users * levels)
+        entries = task.chances.take(layout.sources).astype(np.float64)
+        shares = np.array(list(map(self._genre_shares, task.chances[:, 0], task.known)))
+        weights = shares[:, None, :] * self._steps[:, None] / users
+        return (layout.starts, layout.concepts, checks.read_only(entries)), checks.read_only(weights.ravel())
+
+    def start(self, task: tuple[TableArrays, Array]) -> State:
+        table, weights = task
+        totals, levels = np.zeros((2, len(weights)))
+        return Totals(table, Columns(COVER, NO_CAPS, weights, totals, levels))
+
+    def _layout(self, layers: int) -> _Layout:
+        """A layer is one level of one user."""
+        layer = np.arange(layers)
+        concepts = (self._genre_of_link[:, None] + layer * len(self._genres)).astype(np.int32)
+        return _Layout(
+            checks.read_only(np.append(0, self._sizes.cumsum()) * layers),
+            checks.read_only(concepts.ravel()),
+            (self._item_of_link[:, None] + layer * len(self._items)).ravel(),
+        )
+
+    def _genre_shares(self, rated: Array, known: Array) -> Array:
+        """Each genre's expected share of a user's future ratings, given that it has one at all."""
+        foreseen = np.bincount(self._genre_of_link, rated[self._item_of_link], len(self._genres))
+        total, (starts, genres) = float(foreseen.sum()), self._links
+        if not total:
+            return foreseen
+        past = np.sort(genres[_ranges(starts, known)])
+        mix = foreseen * (_FORESEEN_RATINGS / total) + (
+            past.searchsorted(self._genres, "right") - past.searchsorted(self._genres)
+        )
+        # Taking counts as Poisson: a rare genre counts 1 when it counts at all.
+        counts = np.maximum(mix * (total / mix.sum()), 1e-30)
+        given_one = counts / -np.expm1(-counts)
+        return np.asarray(given_one / (total - counts + given_one))
+
+
+def _ranges(starts: Array, rows: Array) -> Array:
+    """The places of these rows' entries in a sparse table."""
+    sizes = starts[rows + 1] - starts[rows]
+    return np.asarray(np.repeat(starts[rows] - sizes.cumsum() + sizes, sizes) + np.arange(sizes.sum()))
