@@ -1,6 +1,7 @@
 """Sites that can each serve only so much."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import BestScoreObjective, Levels
 from metagreedy.protocol.flow import Flow
-from metagreedy.protocol.forms import Form
+from metagreedy.protocol.forms import Form, Schema, Spend
 from metagreedy.protocol.items import Id, Items
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.serving import CostTable, cost_table, levels_of, terms_of
@@ -28,6 +29,27 @@ class _Demand(NamedTuple):
     def scores(self, items: Array) -> Array:
         scores = self.rows.scores(items)
         return scores + self.bonus * (scores > 0) if self.bonus else scores
+
+
+@dataclass(frozen=True)
+class _FlowForm(Form):
+    """The wrapped objective's tasks, at the higher price of splitting them."""
+
+    form: Form
+
+    def read(self, name: str, value: Any, spend: Spend) -> Any:
+        def spend_more(numbers: int, work: float, memory: float) -> None:
+            # Rows that a request leaves out show only in its memory. Each move of one looks at all others.
+            rows = memory / 64
+            spend(numbers, 20 * work + 50 * rows**2, 16 * memory)
+
+        return self.form.read(name, value, spend_more)
+
+    def schema(self) -> Schema:
+        return self.form.schema()
+
+    def examples(self, longest: int) -> list[Any]:
+        return self.form.examples(longest)
 
 
 class Capacitated(Objective):
@@ -113,7 +135,7 @@ class Capacitated(Objective):
         return self.objective.too_close(item, spacing)
 
     def task_form(self, named: Items) -> Form:
-        return self.objective.task_form(named)
+        return _FlowForm(self.objective.task_form(named))
 
     def saved_arguments(self) -> dict[str, Any]:
         return {

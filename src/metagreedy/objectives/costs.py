@@ -122,7 +122,7 @@ class Costs(BestScoreObjective):
         return np.flatnonzero(np.minimum(there, back) < spacing)
 
     def task_form(self, named: Items) -> Form:
-        return weights_form(self._places, len(self._matrix.table.costs), "place, by its id")
+        return weights_form(self._places, len(self._matrix.table.costs) + self.n_items, "place, by its id")
 
     def saved_arguments(self) -> dict[str, Any]:
         names = ("within", "unserved", "place_ids", "unit", "sites", "places", "geographic")

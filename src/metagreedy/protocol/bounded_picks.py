@@ -15,7 +15,10 @@ Survey = Callable[[Array], tuple[Array, Measure | None]]
 
 
 def bounded_picks(state: State, survey: Survey, count: int, allowed: Allowed, at_once: int = 1) -> Picks:
-    """`State.greedy_picks`, measuring `at_once` items at a time in the order of their bounds."""
+    """`State.greedy_picks`, measuring `at_once` items at a time in the order of their bounds.
+
+    Only the items that a bound does not rule out count as evaluated.
+    """
     items = allowed.items()
     bounds = np.full(len(items), np.inf)
     picks: list[int] = []
@@ -27,13 +30,11 @@ def bounded_picks(state: State, survey: Survey, count: int, allowed: Allowed, at
         found, measure = survey(items[places])
         bounds[places] = found if measure is None else np.minimum(bounds[places], found)
         places, best = places[np.argsort(-bounds[places], kind="stable")], 0.0
-        evaluations += len(places)
         while len(places := places[: np.count_nonzero(bounds[places] >= _least_tying(best, value))]):
             now, places = np.split(places, [len(places) if measure is None else at_once])
             if measure is not None:
                 bounds[now] = measure(items[now], _least_tying(best, value))
-                evaluations += len(now)
-            best = max(best, bounds[now].max())
+            best, evaluations = max(best, bounds[now].max()), evaluations + len(now)
         if best <= TIE * value:
             break
         place = (bounds >= _least_tying(best, value)).argmax()
