@@ -38,7 +38,9 @@ def test_a_saved_model_makes_the_greedy_picks(case, method, tmp_path):
 
 def test_a_cluster_changes_nothing(case, client):
     objective, tasks, _, _ = case
-    here, there = (mg.fit(objective, tasks, k=3, core=2, method="core-first", client=where) for where in (None, client))
+    here, there = (
+        mg.fit(objective, tasks, k=3, core=2, method="core-first", client=where) for where in (None, client)
+    )
     assert_array_equal(there.core, here.core)
     assert_allclose(there.training.value, here.training.value)
 
