@@ -25,7 +25,7 @@ def kernels_loaded_by_requests(path, requests):
     """Numba takes its compiler's lock both to compile a kernel and to load one from the disk cache."""
     with event.install_recorder("numba:compiler_lock") as while_warming:
         served = create_app(path, reload_seconds=0).state.service.file.current()
-    jobs = [served.read(json.dumps(request).encode(), False) for request in requests]
+    jobs = [served.read(json.dumps(request).encode(), "personalize") for request in requests]
     with event.install_recorder("numba:compiler_lock") as afterwards:
         answers = [served.answer([job])[0] for job in jobs] + served.answer(jobs)
     assert {type(answer) for answer in answers} == {bytes}
@@ -47,6 +47,8 @@ def test_no_request_loads_a_kernel(name, options, fresh_processes, tmp_path):
     ids = list(model.objective.ids)
     excludes = [], [ids[item] for item in model.core], ids[8:]
     requests = [{"task": task, "exclude": out} for task, _ in cases()[name].tasks for out in excludes]
+    limits = {"costs": [1] * len(ids), "budget": 4.5, "exclude": excludes[1]}, {"min_gain": 0.1}
+    requests += [{"task": task, **each} for task, _ in cases()[name].tasks for each in limits]
     warming, afterwards = fresh_processes.submit(
         kernels_loaded_by_requests, tmp_path / "model.mg", requests
     ).result()

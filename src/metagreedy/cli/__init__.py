@@ -8,8 +8,11 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
 
 from metagreedy.cli.safe_text import printable
+from metagreedy.cli.terminal import warn
 from metagreedy.errors import InputError, MissingExtraError
 
 _INTERRUPTED = 130
@@ -58,11 +61,13 @@ def _run(arguments: Sequence[str] | None) -> int:
 
     from metagreedy.cli.app import app
 
+    # Older releases of Typer raise Click's errors, and newer ones their own.
+    refusal: Any = getattr(typer, "TyperException", None) or import_module("click").ClickException
     try:
         return typer.main.get_command(app).main(arguments, "metagreedy", standalone_mode=False) or 0
     except typer.Abort:
         return _INTERRUPTED
-    except typer.TyperException as error:
+    except refusal as error:
         context = getattr(error, "ctx", None)
         if context and error.format_message() == context.get_help():  # a group was called with no command
             print(error.format_message())
@@ -77,4 +82,4 @@ def _fail(message: str, status: int = 1) -> int:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {printable(str(message))}", file=sys.stderr)
+    warn(str(message))

@@ -18,6 +18,7 @@ from metagreedy.service.limits import Limits
 from metagreedy.service.metrics import Metrics
 from metagreedy.service.model_file import ModelFile
 from metagreedy.service.openapi import openapi_document
+from metagreedy.service.served import Route
 
 _JSON = "application/json"
 # A message can quote an id of any length.
@@ -33,10 +34,13 @@ class Service:
         self.dispatcher = Dispatcher(limits, self._metrics)
 
     async def personalize(self, request: Request) -> Response:
-        return await self._personalize(request, is_batch=False)
+        return await self._personalize(request, "personalize")
 
     async def batch(self, request: Request) -> Response:
-        return await self._personalize(request, is_batch=True)
+        return await self._personalize(request, "batch")
+
+    async def ahead(self, request: Request) -> Response:
+        return await self._personalize(request, "ahead")
 
     async def health(self) -> Response:
         return _json({"status": "ok", "model": self.file.current().name})
@@ -58,11 +62,11 @@ class Service:
     def document(self) -> dict[str, Any]:
         return openapi_document(self.file.current(), secured=self._token is not None)
 
-    async def _personalize(self, request: Request, *, is_batch: bool) -> Response:
+    async def _personalize(self, request: Request, route: Route) -> Response:
         started, status, served = time.perf_counter(), 500, self.file.current()
         try:
             authorize(request, self._token)
-            response = Response(await self.dispatcher.answer(request, served, is_batch), media_type=_JSON)
+            response = Response(await self.dispatcher.answer(request, served, route), media_type=_JSON)
             status = 200
         except InputError as error:
             status = 422
@@ -71,7 +75,6 @@ class Service:
             status = error.status_code
             response = _json({"model": served.name, "detail": error.detail}, status, error.headers)
         finally:
-            route = "batch" if is_batch else "personalize"
             self._metrics.count_request(route, status, time.perf_counter() - started)
         return response
 
@@ -85,6 +88,7 @@ def build_app(
     app.openapi = service.document  # type: ignore[method-assign]
     app.post("/v1/personalize")(service.personalize)
     app.post("/v1/personalize/batch")(service.batch)
+    app.post("/v1/personalize/ahead")(service.ahead)
     app.api_route("/healthz", methods=["GET", "HEAD"])(service.health)
     app.get("/v1/model")(service.model)
     app.get("/metrics")(service.metrics)

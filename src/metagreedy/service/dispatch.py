@@ -5,6 +5,7 @@ stall every other request, /healthz among them.
 """
 
 import asyncio
+import math
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +18,7 @@ from starlette.requests import ClientDisconnect
 from metagreedy.errors import InputError
 from metagreedy.service.limits import Limits
 from metagreedy.service.metrics import Metrics
-from metagreedy.service.served import Job, ServedModel
+from metagreedy.service.served import Job, Route, ServedModel
 
 # Reading this much takes under a millisecond.
 _SMALL_BODY = 32 * 2**10
@@ -35,26 +36,26 @@ class Dispatcher:
         self._quick_work = 0.0  # Up to this much work has proved quick enough for the event loop.
         self._gathering: dict[object, list[tuple[Job, asyncio.Future[bytes | InputError]]]] = {}
 
-    async def answer(self, request: Request, served: ServedModel, is_batch: bool) -> bytes:
-        outcome = await self._outcome(request, served, is_batch)
+    async def answer(self, request: Request, served: ServedModel, route: Route) -> bytes:
+        outcome = await self._outcome(request, served, route)
         if isinstance(outcome, InputError):
             raise InputError(*outcome.args)
         return outcome
 
-    async def _outcome(self, request: Request, served: ServedModel, is_batch: bool) -> bytes | InputError:
+    async def _outcome(self, request: Request, served: ServedModel, route: Route) -> bytes | InputError:
         length = request.headers.get("content-length", "")
         declared = int(length) if length.isdecimal() and len(length) < 100 else None
         self._check_size(declared or 0)
         if declared is None or declared > _SMALL_BODY:
             with self._place_in_queue():
-                return await self._on_thread(served, await self.body(request), is_batch)
+                return await self._on_thread(served, await self.body(request), route)
         body = await self.body(request)
-        job = served.read(body, is_batch)
+        job = served.read(body, route)
         if job.work <= self._quick_work:
             return await self._on_loop(served, job)
         del job  # A small body can stand for large arrays, so only the body waits.
         with self._place_in_queue():
-            return await self._on_thread(served, body, is_batch)
+            return await self._on_thread(served, body, route)
 
     async def body(self, request: Request) -> bytes:
         """A client that stalls must not keep its connection, or its place in the queue, for ever."""
@@ -93,10 +94,10 @@ class Dispatcher:
         finally:
             self._places.release()
 
-    async def _on_thread(self, served: ServedModel, body: bytes, is_batch: bool) -> bytes | InputError:
+    async def _on_thread(self, served: ServedModel, body: bytes, route: Route) -> bytes | InputError:
         def read_and_solve() -> bytes | InputError:
             try:
-                return self._solve(served, [served.read(body, is_batch)])[0]
+                return self._solve(served, [served.read(body, route)])[0]
             except InputError as error:
                 # Raised through a future, it would keep the parsed body alive until the next collection.
                 return InputError(*error.args)
@@ -134,9 +135,11 @@ class Dispatcher:
         outcomes = served.answer(jobs)
         seconds = (time.thread_time() - started) / len(jobs)
         answered = [job for job, outcome in zip(jobs, outcomes, strict=True) if isinstance(outcome, bytes)]
+        self._metrics.tasks.inc(sum(len(job.queries) for job in answered))
+        if math.isinf(jobs[0].work):  # It came alone, from a thread.
+            return outcomes
         if seconds > _QUICK_SECONDS:
             self._quick_work = min(self._quick_work, max(job.work for job in jobs) / 2)
         else:
             self._quick_work = max(self._quick_work, sum(job.work for job in answered) / len(jobs))
-        self._metrics.tasks.inc(sum(len(job.queries) for job in answered))
         return outcomes

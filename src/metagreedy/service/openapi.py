@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from metagreedy import __version__
 from metagreedy.protocol.forms import Schema
 from metagreedy.service.served import ServedModel
+from metagreedy.version import __version__
 
 _TEXT, _NUMBER, _WHOLE = {"type": "string"}, {"type": "number"}, {"type": "integer"}
+_AMOUNT, _COUNT = _NUMBER | {"minimum": 0}, _WHOLE | {"minimum": 0}
 _ID = {"type": ["string", "integer"], "description": "An item's id."}
 _MODEL = _TEXT | {"description": "The start of the SHA-256 of the model file that gave this answer."}
 _REFUSALS = {
@@ -39,6 +40,11 @@ def openapi_document(served: ServedModel, *, secured: bool) -> dict[str, Any]:
             "get": _operation("metrics", "Metrics for Prometheus", {"text/plain": {"schema": _TEXT}})
         },
     }
+    if served.model.forecast is not None:
+        summary, examples = "Choose the items before the task is known", _examples_ahead(served)
+        paths["/v1/personalize/ahead"] = {
+            "post": _post("personalize_ahead", summary, "AheadRequest", "Answer", examples)
+        }
     components: dict[str, Any] = {"schemas": _schemas(served)}
     if secured:
         components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
@@ -64,6 +70,54 @@ def _examples(served: ServedModel) -> dict[str, Any]:
     return examples
 
 
+def _is_timed(served: ServedModel) -> bool:
+    return served.model.forecast is not None and served.model.forecast.timed
+
+
+def _examples_ahead(served: ServedModel) -> dict[str, Any]:
+    task = served.form.examples(0)[0]
+    if not _is_timed(served):
+        return {"known": {"known": task}, "newcomer": {}}
+    return {
+        "recent": {"recent": [task], "starts": ["2030-01-31T18:00"], "at": "2030-02-01T00:00"},
+        "usual": {},
+    }
+
+
+def _constraints(served: ServedModel) -> dict[str, Schema]:
+    n = served.model.objective.n_items
+
+    def per_item(entry: Schema, meaning: str) -> Schema:
+        shapes = [
+            {"type": "object", "additionalProperties": entry},
+            _array(entry) | {"minItems": n, "maxItems": n},
+        ]
+        return {"description": f"{meaning}: by id, or as a list in the items' order.", "anyOf": shapes}
+
+    return {
+        "exclude": _array(_ID),
+        "require": _array(_ID),
+        "categories": per_item({"type": ["string", "integer"]}, "Every item's category"),
+        "per_category": {"anyOf": [_COUNT, {"type": "object", "additionalProperties": _COUNT}]},
+        "costs": per_item(_AMOUNT, "Every item's cost"),
+        **dict.fromkeys(("budget", "min_gain", "spacing"), _AMOUNT),
+    }
+
+
+def _known(served: ServedModel) -> dict[str, Schema]:
+    if not _is_timed(served):
+        return {"known": served.form.schema()}
+    time = _TEXT | {"description": "When a window starts, in ISO 8601."}
+    recent = _array(served.form.schema())
+    return {
+        "recent": recent,
+        "starts": _array(time),
+        "at": time,
+        "previous": _array(_ID),
+        "max_moves": _COUNT,
+    }
+
+
 def _schemas(served: ServedModel) -> dict[str, Schema]:
     selection = {"value": _NUMBER, "items": _array(_named("Item"))}
     item = {"id": _ID, "role": {"enum": ["shared", "personal"]}, "gain": _NUMBER}
@@ -72,12 +126,18 @@ def _schemas(served: ServedModel) -> dict[str, Schema]:
     facts = {name: {"type": "object"} for name in ("objective", "training", "metadata", "limits")}
     sizes = {"model": _MODEL, "method": _TEXT, "k": _WHOLE, "n_shared": _WHOLE}
     listed = _array(_object({"id": _ID}))
+    limits, assign = (
+        _constraints(served),
+        {"type": "boolean", "description": "Also say who is served by what."},
+    )
+    extras: dict[str, Schema] = {"idle": _array(_ID), "assignment": {"type": "object"}}
     return {
-        "Request": _object({"task": served.form.schema()}, exclude=_array(_ID)) | closed,
-        "BatchRequest": _object({"requests": requests}) | closed,
+        "Request": _object({"task": served.form.schema()}, **limits, assign=assign) | closed,
+        "BatchRequest": _object({"requests": requests}, **limits) | closed,
+        "AheadRequest": _object({}, **_known(served), **limits) | closed,
         "Item": _object(item, title=_TEXT, lat=_NUMBER, lon=_NUMBER, x=_NUMBER, y=_NUMBER),
-        "Answer": _object({"model": _MODEL, **selection}),
-        "BatchAnswer": _object({"model": _MODEL, "selections": _array(_object(selection))}),
+        "Answer": _object({"model": _MODEL, **selection}, **extras),
+        "BatchAnswer": _object({"model": _MODEL, "selections": _array(_object(selection, **extras))}),
         "Model": _object(
             {**sizes, **facts, "guarantees": _array(_TEXT), "core": listed},
             shortlist=listed | {"type": ["array", "null"]},

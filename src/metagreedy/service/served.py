@@ -1,129 +1,156 @@
 """One model as the service uses it: from a request's body to its answer."""
 
+import math
 from collections import defaultdict
 from contextlib import suppress
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from metagreedy.errors import InputError
+from metagreedy.model import requests
 from metagreedy.model.model import Model
-from metagreedy.model.requests import form_for
 from metagreedy.protocol.json_numbers import shown
+from metagreedy.protocol.serving import serve
 from metagreedy.search.selection import Selection
 from metagreedy.service.json_text import decode, encode
 from metagreedy.service.limits import Allowance, Limits
 
 _BYTES_PER_CHOSEN_ITEM = 512
+# An assignment writes an object for each row of the task.
+_BYTES_PER_ASSIGNED_ROW = 1024
+_QUICK_KEYWORDS = {"exclude", "require"}
 
+Route = Literal["personalize", "batch", "ahead"]
 Outcome = Selection | InputError
 
 
 class Query(NamedTuple):
     task: Any
-    exclude: tuple[int, ...]
+    keywords: dict[str, Any]
+    assign: bool = False
 
 
 class Job(NamedTuple):
     """A request that has been read and found within the limits."""
 
     queries: list[Query]
-    is_batch: bool
-    work: float
+    route: Route
+    work: float  # Infinite where the size of the task says little about the time.
 
 
 class ServedModel:
     def __init__(self, model: Model, name: str, modified: float, limits: Limits) -> None:
         self.model, self.name, self.modified, self.limits = model, name, modified, limits
-        self.form = form_for(model)
+        self.form = requests.form_for(model)
         # Whatever a task holds, each pick may look at every item, and the answer must be built.
         self._base_cost = (
             (model.k - len(model.core) + 1) * model.objective.n_items,
             model.k * _BYTES_PER_CHOSEN_ITEM,
         )
 
-    def read(self, body: bytes, is_batch: bool) -> Job:
+    def read(self, body: bytes, route: Route) -> Job:
         content, allowance = decode(body), Allowance(self.limits)
-        if not is_batch:
-            return Job([self._query(content, allowance)], False, allowance.work)
-        requests = _fields(content, "requests")["requests"]
-        if type(requests) is not list:
-            raise InputError(f'requests is {shown(requests)}; send a list of {{"task": ...}} objects')
-        if len(requests) > self.limits.max_batch:
-            raise InputError(
-                f"requests holds {len(requests):,} tasks, more than max_batch ({self.limits.max_batch:,}); "
-                "split the batch"
-            )
-        queries = []
-        for index, request in enumerate(requests):
-            try:
-                queries.append(self._query(request, allowance))
-            except InputError as error:
-                raise _in_batch(index, error) from error
-        return Job(queries, True, allowance.work)
+        if route == "ahead":
+            request = requests.read_request_ahead(self.model, self.form, content, allowance.spend)
+            return Job([Query(*request)], route, math.inf)
+        queries = self._queries(content, allowance) if route == "batch" else [self._query(content, allowance)]
+        is_plain = all(not query.assign and query.keywords.keys() <= _QUICK_KEYWORDS for query in queries)
+        return Job(queries, route, allowance.work if is_plain else math.inf)
 
     def answer(self, jobs: list[Job]) -> list[bytes | InputError]:
         """Each job's answer, or what is wrong with it. A bad job does not affect the others."""
-        outcomes = iter(self._select([query for job in jobs for query in job.queries]))
-        return [self._written(list(islice(outcomes, len(job.queries))), job.is_batch) for job in jobs]
+        in_hand = iter(self._select([query for job in jobs if job.route != "ahead" for query in job.queries]))
+        answers: list[bytes | InputError] = []
+        for job in jobs:
+            if job.route == "ahead":
+                outcomes = [_outcome(self.model.personalize_ahead, query) for query in job.queries]
+            else:
+                outcomes = list(islice(in_hand, len(job.queries)))
+            answers.append(self._written(job, outcomes))
+        return answers
 
-    def _query(self, content: Any, allowance: Allowance) -> Query:
-        fields = _fields(content, "task", "exclude")
-        excluded = self._positions(fields["exclude"]) if "exclude" in fields else ()
+    def _queries(self, content: Any, allowance: Allowance) -> list[Query]:
+        """Constraints beside `requests` hold for each of them that does not give its own."""
+        fields = requests.checked_fields(content, "requests", requests.CONSTRAINTS)
+        listed, common = fields["requests"], requests.read_keywords(self.model.objective, fields)
+        if type(listed) is not list:
+            raise InputError(f'requests is {shown(listed)}; send a list of {{"task": ...}} objects')
+        if len(listed) > self.limits.max_batch:
+            raise InputError(
+                f"requests holds {len(listed):,} tasks, more than max_batch ({self.limits.max_batch:,}); "
+                "split the batch"
+            )
+        queries = []
+        for index, request in enumerate(listed):
+            try:
+                queries.append(self._query(request, allowance, common))
+            except InputError as error:
+                raise _in_batch(index, error) from error
+        return queries
+
+    def _query(self, content: Any, allowance: Allowance, common: dict[str, Any] | None = None) -> Query:
+        assign = content.pop("assign", False) if type(content) is dict else False
+        if type(assign) is not bool:
+            raise InputError(f"assign is {shown(assign)}; send true or false")
         allowance.begin_task()
-        work, memory = self._base_cost
-        reopened = min(len(excluded), len(self.model.core))  # An excluded core item makes room for a pick.
-        allowance.spend(0, work + reopened * self.model.objective.n_items + len(excluded), memory)
-        return Query(self.form.read("task", fields["task"], allowance.spend), excluded)
-
-    def _positions(self, ids: Any) -> tuple[int, ...]:
-        if type(ids) is not list:
-            raise InputError(f"exclude is {shown(ids)}; send a list of ids")
-        for id_ in ids:
-            if type(id_) not in (int, str):
-                raise InputError(f"exclude holds {shown(id_)}; an id is text or a whole number")
-        try:
-            return tuple(self.model.objective.positions(ids))
-        except InputError as error:
-            raise InputError(f"exclude: {error}") from error
+        allowance.spend(0, *self._base_cost)
+        task, keywords = requests.read_request(self.model, self.form, content, allowance.spend)
+        keywords = common | keywords if common else keywords
+        if excluded := len(keywords.get("exclude", ())):
+            reopened = min(excluded, len(self.model.core))  # An excluded core item makes room for a pick.
+            allowance.spend(0, reopened * self.model.objective.n_items + excluded, 0)
+        if assign:
+            rows = getattr(self.model.objective, "n_places", None) or getattr(task, "shape", (0,))[0]
+            allowance.spend(0, 0, rows * _BYTES_PER_ASSIGNED_ROW)
+        return Query(task, keywords, assign)
 
     def _select(self, queries: list[Query]) -> list[Outcome]:
-        """Tasks that exclude the same items share their calls to the kernels."""
+        """Tasks with the same constraints share one check of them, and their calls to the kernels."""
         groups = defaultdict(list)
         for index, query in enumerate(queries):
-            groups[query.exclude].append(index)
+            groups[_group_of(query.keywords)].append(index)
         found: dict[int, Outcome] = {}
-        for exclude, members in groups.items():
+        for members in groups.values():
             if len(members) > 1:
-                tasks = [queries[index].task for index in members]
+                tasks, keywords = [queries[index].task for index in members], queries[members[0]].keywords
                 with suppress(InputError):  # One by one, below, shows whose fault it is.
-                    selections = self.model.personalize_batch(tasks, exclude, threads=1)
+                    selections = self.model.personalize_batch(tasks, threads=1, **keywords)
                     found.update(zip(members, selections, strict=True))
-        return [found[at] if at in found else self._select_one(query) for at, query in enumerate(queries)]
+        return [
+            found[at] if at in found else _outcome(self.model.personalize, query)
+            for at, query in enumerate(queries)
+        ]
 
-    def _select_one(self, query: Query) -> Outcome:
-        try:
-            return self.model.personalize(*query)
-        except InputError as error:
-            return InputError(str(error))  # Without the traceback, which holds the task's memory.
-
-    def _written(self, outcomes: list[Outcome], is_batch: bool) -> bytes | InputError:
-        selections = []
-        for index, outcome in enumerate(outcomes):
+    def _written(self, job: Job, outcomes: list[Outcome]) -> bytes | InputError:
+        selections, objective, is_batch = [], self.model.objective, job.route == "batch"
+        for index, (query, outcome) in enumerate(zip(job.queries, outcomes, strict=True)):
             if isinstance(outcome, InputError):
                 return _in_batch(index, outcome) if is_batch else outcome
             selections.append(outcome.to_dict())
+            if query.assign:
+                try:
+                    selections[-1]["assignment"] = serve(objective, query.task, outcome.items).to_dict(
+                        objective
+                    )
+                except InputError as error:
+                    return InputError(f"assign: {error}")
         return encode({"model": self.name} | ({"selections": selections} if is_batch else selections[0]))
 
 
-def _fields(content: Any, required: str, *optional: str) -> dict[str, Any]:
-    if type(content) is not dict:
-        raise InputError(f'the request is {shown(content)}; send an object such as {{"{required}": ...}}')
-    for key in content:
-        if key != required and key not in optional:
-            raise InputError(f"the field {shown(key)} is unknown; send {' and '.join((required, *optional))}")
-    if required not in content:
-        raise InputError(f'the request has no "{required}"; add it')
-    return content
+def _outcome(choose: Any, query: Query) -> Outcome:
+    try:
+        chosen: Selection = choose(query.task, **query.keywords)
+    except InputError as error:
+        return InputError(str(error))  # Without the traceback, which holds the task's memory.
+    return chosen
+
+
+def _group_of(keywords: dict[str, Any]) -> object:
+    """Tables of labels and costs are the same only where a batch gave them once for all its tasks."""
+    return tuple(
+        (name, value if isinstance(value, tuple | int | float) else (id(value),))
+        for name, value in keywords.items()
+    )
 
 
 def _in_batch(index: int, error: InputError) -> InputError:

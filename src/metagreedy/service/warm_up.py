@@ -1,21 +1,21 @@
 """Running every kernel that a request can reach, so that no request waits for the compiler."""
 
+from typing import Any
+
 import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.service.limits import Allowance, Limits
 from metagreedy.service.served import Job, Query, ServedModel
-
-_ANY = 2**62
-_UNLIMITED = Limits(max_task=_ANY, max_work=_ANY, max_memory=_ANY)
 
 
 def warm_up(served: ServedModel) -> None:
     """Raises if the model cannot answer, so that such a model is never put in service."""
-    objective = served.model.objective
+    model, objective = served.model, served.model.objective
     objective.positions(objective.ids[:1])  # Builds the index of ids.
-    examples = served.form.examples(served.limits.max_task)
-    tasks = [served.form.read("task", example, Allowance(_UNLIMITED).spend) for example in examples]
+    tasks = [
+        served.form.read("task", each, lambda *_: None)
+        for each in served.form.examples(served.limits.max_task)
+    ]
     for group in ([task] * count for task in tasks for count in (1, 2)):
         _answer(served, group)
     _answer(served, tasks)
@@ -25,11 +25,31 @@ def warm_up(served: ServedModel) -> None:
         for count in (1, objective.n_items):
             state.gains(np.arange(count))
         state.add(0)
+        # Not every model can meet these, which a request would be told in the same way.
+        reopened = {"exclude": tuple(model.core[:1].tolist())}
+        rare: list[dict[str, Any]] = [
+            {"costs": np.ones(objective.n_items), "budget": model.k},
+            {"spacing": 1e-9},
+        ]
+        served.answer(
+            [Job([Query(task, reopened | keywords, assign=True)], "personalize", 0) for keywords in rare]
+        )
+        served.answer([Job([Query(task, {}, assign=True)], "personalize", 0)])
+        if model.forecast is not None:
+            _answer_ahead(served, [task] if model.forecast.timed else task, [{}, reopened, *rare])
 
 
 def _answer(served: ServedModel, tasks: list[object]) -> None:
     # A model that shares all k items searches only when one is excluded. Some have no room for that.
-    choices = (), tuple(served.model.core[:1].tolist())
-    usual, _ = (served.answer([Job([Query(task, out) for task in tasks], True, 0)])[0] for out in choices)
+    choices = {}, {"exclude": tuple(served.model.core[:1].tolist())}
+    usual, _ = (served.answer([Job([Query(task, out) for task in tasks], "batch", 0)])[0] for out in choices)
+    if isinstance(usual, InputError):
+        raise usual
+
+
+def _answer_ahead(served: ServedModel, known: Any, choices: list[dict[str, Any]]) -> None:
+    usual, *_ = served.answer(
+        [Job([Query(each, keywords)], "ahead", 0) for each in (None, known) for keywords in choices]
+    )
     if isinstance(usual, InputError):
         raise usual
