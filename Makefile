@@ -1,7 +1,11 @@
 # Each target makes the environment that it needs, under .venv*.
 PYTHON ?= python3
+PYTEST := pytest --numprocesses 2 --dist loadfile
+# The processors that results must not depend on: AVX2 with fused multiply-add, and the bare baseline.
+AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma
+GENERIC := NUMBA_CPU_NAME=generic
 
-.PHONY: demo test bench wheel
+.PHONY: demo test test-processors test-avx2 test-generic test-lowest bench docs wheel
 
 demo: .venv-demo/.ready
 	.venv-demo/bin/metagreedy demo
@@ -11,13 +15,29 @@ test: .venv/.peers
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-logo
-	.venv/bin/pytest --numprocesses 2 --dist loadfile
+	.venv/bin/$(PYTEST)
 
-bench: .venv/.peers
+test-processors: test-avx2 test-generic
+
+test-avx2: .venv/.ready
+	@if .venv/bin/python .ci/has_avx2.py; then $(AVX2) .venv/bin/pytest -m determinism tests/kernels tests/pools; \
+	else echo 'Skipped: this processor cannot run AVX2 code.'; fi
+
+test-generic: .venv/.ready
+	$(GENERIC) .venv/bin/pytest -m determinism tests/kernels tests/pools
+
+# The oldest release of each dependency that pyproject.toml allows.
+test-lowest: .venv-lowest/.ready
+	.venv-lowest/bin/$(PYTEST)
+
+bench: .venv/.bench
 	.venv/bin/python -m benchmarks $(ONLY)
 
+docs: .venv/.docs
+	.venv/bin/mkdocs build --strict
+
 wheel: .venv/.ready
-	.venv/bin/python .ci/check_install.py
+	.venv/bin/python .ci/check_install.py $(FROM)
 
 .venv/.ready: EXTRAS := [dev]
 .venv/.ready .venv-demo/.ready: pyproject.toml
@@ -25,7 +45,19 @@ wheel: .venv/.ready
 	$(@D)/bin/pip install --quiet --editable '.$(EXTRAS)'
 	touch $@
 
+.venv-lowest/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) .ci/lowest_versions.py > $(@D)/lowest.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/lowest.txt --editable '.[dev]'
+	touch $@
+
 # The peers have no wheels for some platforms. Tests that compare with them then skip.
 .venv/.peers: .venv/.ready
 	.venv/bin/pip install --quiet --editable '.[peers]' || echo 'The peers could not be installed.'
+	touch $@
+
+.venv/.bench: .venv/.peers
+.venv/.docs: .venv/.ready
+.venv/.bench .venv/.docs:
+	.venv/bin/pip install --quiet --editable '.[$(subst .,,$(@F))]'
 	touch $@

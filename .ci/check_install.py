@@ -1,4 +1,4 @@
-"""Install metagreedy as a user would, outside the checkout, and run it from read-only files.
+"""Install metagreedy as a user would, outside the checkout, over the last release, and run it read-only.
 
 With no argument this builds the wheel and installs that. With "git" it installs from the repository.
 """
@@ -13,6 +13,17 @@ import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+LAST_RELEASE = "ba44ea5"
+CLEAN = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "PYTHON"))}
+# The last release gets both answers wrong: the first in Python, the second in a compiled kernel.
+PROBE = """
+import numpy as np, metagreedy as mg
+costs = [1] * 100 + [100, 1e12]
+print(mg.maximize(mg.Modular(102), [1] * 100 + [1.1, 1], 102, costs=costs, budget=100).value)
+features = mg.FeatureBased(np.random.default_rng(0).random((200, 50)) ** 4)
+selections = [mg.maximize(features, None, k) for k in range(1, 40)]
+print(all(chosen.value == features.value(None, chosen.items) for chosen in selections))
+"""
 
 
 def run(*words, expect=0, **options):
@@ -22,39 +33,67 @@ def run(*words, expect=0, **options):
     return done
 
 
+def wheel_of(source, folder):
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, source)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
+
+
+def released_wheel(folder):
+    run("git", "-C", CHECKOUT, "archive", "--output", folder / "released.tar", LAST_RELEASE)
+    (folder / "released").mkdir()
+    run("tar", "-xf", folder / "released.tar", "-C", folder / "released")
+    return wheel_of(folder / "released", folder / "released-wheel")
+
+
 def make_read_only(package):
     # Root ignores permissions, but nobody can put a cache in a __pycache__ that is a file.
     for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
-        (folder / "__pycache__").touch()
+        if folder.name != "__pycache__":
+            run("rm", "-rf", folder / "__pycache__")
+            (folder / "__pycache__").touch()
     for path in [package, *package.rglob("*")]:
         path.chmod(path.stat().st_mode & ~(stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH))
 
 
-def check(folder, source):
+def check_upgrade(folder, source):
     venv.create(folder / "env")
-    python, command = folder / "env/bin/python", folder / "env/bin/metagreedy"
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", source)
-    (package,) = folder.glob("env/lib/*/site-packages/metagreedy")
+    python = folder / "env/bin/python"
+    install = (sys.executable, "-m", "pip", "--python", python, "install", "--no-compile")
+    run(*install, released_wheel(folder))
+    assert run(python, "-c", PROBE, cwd=folder, env=CLEAN).stdout.split()[0] == "1.1"
+    assert list(folder.glob("env/lib/*/site-packages/metagreedy/kernels/__pycache__/*.nbc")), "no warm cache"
+    run(*install, "--upgrade", source)
+    assert run(python, "-c", PROBE, cwd=folder, env=CLEAN).stdout.split() == ["100.0", "True"]
+
+
+def check_commands(folder):
+    command, (package,) = folder / "env/bin/metagreedy", folder.glob("env/lib/*/site-packages/metagreedy")
     assert (package / "py.typed").exists()
     make_read_only(package)
-    clean = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "PYTHON"))}
-    user = {"cwd": folder, "env": clean | {"XDG_CACHE_HOME": str(folder / "cache")}}
+    user = {"cwd": folder, "env": CLEAN | {"XDG_CACHE_HOME": str(folder / "cache")}}
+
+    def roles(*words, **options):
+        return [
+            item["role"]
+            for item in json.loads(run(command, *words, "--format", "json", **options).stdout)["items"]
+        ]
+
     assert "generated" in run(command, "demo", "--data", ".", **user).stdout.lower()
-    run(command, "train", "places", "past.csv", "-k", 6, "--core", 4, "-o", "city.mg", **user)
-    personalize = (command, "personalize", "city.mg", "now.csv", "--format", "json")
-    answer = json.loads(run(*personalize, **user).stdout)
-    assert [item["role"] for item in answer["items"]] == ["shared"] * 4 + ["personal"] * 2
+    assert len(roles("select", "places", "now.csv", "-k", 3, **user)) == 3
+    run(command, "train", "places", "past.csv", "-k", 6, "--core", 4, "--ahead", "-o", "city.mg", **user)
+    for flags in ((), ("--ahead",)):
+        assert roles("personalize", "city.mg", "now.csv", *flags, **user) == ["shared"] * 4 + ["personal"] * 2
     # With nowhere at all to cache, every run compiles, and still works.
-    homeless = {"cwd": folder, "env": clean | {"XDG_CACHE_HOME": str(folder / "city.mg")}}
-    assert json.loads(run(*personalize, **homeless).stdout) == answer
+    homeless = {"cwd": folder, "env": CLEAN | {"XDG_CACHE_HOME": str(folder / "city.mg")}}
+    assert run(folder / "env/bin/python", "-c", PROBE, **homeless).stdout.split() == ["100.0", "True"]
     assert "pip install" in run(command, "serve", "city.mg", expect=1, timeout=60, **user).stderr
 
 
 with tempfile.TemporaryDirectory() as name:
-    if sys.argv[1:] == ["git"]:
-        source = f"git+{CHECKOUT.as_uri()}"
-    else:
-        run(sys.executable, "-m", "build", "--wheel", "--outdir", name, CHECKOUT)
-        (source,) = Path(name).glob("*.whl")
-    check(Path(name), source)
-print("The installed package runs demo, train and personalize.")
+    scratch = Path(name)
+    check_upgrade(
+        scratch, f"git+{CHECKOUT.as_uri()}" if sys.argv[1:] == ["git"] else wheel_of(CHECKOUT, scratch)
+    )
+    check_commands(scratch)
+print("The package upgrades from the last release, and runs demo, select, train and personalize --ahead.")
