@@ -6,10 +6,15 @@ import sys
 
 from benchmarks import reference
 
-NAMES = ("peers", "scaling", "startup", "quality", "reading", "embedding_memory", "service", "cluster")
-_NEED_NO_DATA = ("peers", "startup", "embedding_memory")
+USUAL = ("peers", "past_greedy", "requests", "training", "ahead", "siting", "vectors", "scaling", "startup")
+NAMES = (*USUAL, "quality", "reading", "embedding_memory", "service", "cluster")
+_NEED_NO_DATA = ("peers", "vectors", "startup", "embedding_memory")
+_ON_ONE_THREAD = ("peers", "past_greedy", "requests", "ahead", "siting", "vectors")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"), "1"
+)
 
-asked = NAMES if sys.argv[1:] == ["all"] else sys.argv[1:] or NAMES[:3]
+asked = NAMES if sys.argv[1:] == ["all"] else sys.argv[1:] or USUAL
 if unknown := set(asked) - set(NAMES):
     sys.exit(f"no benchmark is called {unknown.pop()}; choose from {', '.join(NAMES)} or all")
 for name in asked:
@@ -17,6 +22,7 @@ for name in asked:
     if name not in _NEED_NO_DATA and not reference.FOLDER.is_dir():
         print(f"Skipped: {reference.ABSENT}\n")
         continue
-    one_thread = {"OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"} if name == "peers" else {}
-    program = f"from benchmarks.{name} import main; main()"
-    subprocess.run([sys.executable, "-c", program], env=os.environ | one_thread, check=True)
+    environment = os.environ | (_ONE_THREAD if name in _ON_ONE_THREAD else {})
+    subprocess.run(
+        [sys.executable, "-c", f"from benchmarks.{name} import main; main()"], env=environment, check=True
+    )

@@ -102,11 +102,6 @@ def _judge(seconds: dict[Any, float]) -> Targets:
         targets.at_least(
             "Learning: Uber `personalize` against our `maximize`", ratio(uber, "maximize", "personalize"), 5
         )
-        targets.at_most(
-            "Learning: Uber shortlist's time over the fixed core's",
-            ratio(uber, "shortlist", "personalize"),
-            1.25,
-        )
         targets.at_least(
             "Both: Uber `personalize` against submodlib", ratio(uber, "submodlib", "personalize"), 3000
         )

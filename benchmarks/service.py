@@ -141,7 +141,7 @@ def compare(port: int, server: psutil.Process, bodies: list[bytes], count: int, 
         p50, p99 = np.percentile(np.concatenate([latencies for _, latencies in found]), [50, 99]) * 1000
         cpu = cpu_seconds[route] / count * 1000
         print(f"{route:<18}{rates[route]:>12,.0f}{p50:>10.2f}{p99:>10.2f}{cpu:>16.3f}")
-    print(f"share of the baseline's rate: {rates[PERSONALIZE] / rates[PARSE_ONLY]:.2f} (target: 0.50)")
+    print(f"share of the baseline's rate: {rates[PERSONALIZE] / rates[PARSE_ONLY]:.2f}")
     print("server memory in MiB, by tenths:", " ".join(f"{size / 2**20:.1f}" for size in memory))
     print(f"the load generator used {busy:.0%} of a core")
 

@@ -6,11 +6,23 @@ _MODULES_OF_EXTRA = {"serve": ("fastapi", "uvicorn", "prometheus_client")}
 
 
 class InputError(ValueError):
-    """Bad input. The message names the argument or file, the offending value and the remedy."""
+    """Bad input. The message names the argument or file, the offending value and the remedy.
+
+    Example:
+        >>> mg.maximize(mg.Modular(3), None, 5)
+        Traceback (most recent call last):
+        metagreedy.errors.InputError: k=5 is more than the number of items (3); pass at most 3
+    """
 
 
 class ModelFileError(InputError):
-    """A file is not a whole model that this release can read."""
+    """A file is not a whole model that this release can read.
+
+    Example:
+        >>> mg.load("missing.mg")
+        Traceback (most recent call last):
+        metagreedy.errors.ModelFileError: cannot read the model missing.mg: ...
+    """
 
 
 class MissingExtraError(ImportError):

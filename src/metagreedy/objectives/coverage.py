@@ -20,10 +20,22 @@ from metagreedy.protocol.tables import ItemTable
 
 
 class Coverage(ColumnObjective):
-    """f(S) = sum over concepts j of weight[j] * (1 - product over e in S of (1 - covers[e, j])).
+    """Items that cover concepts: products that meet needs, tests that reach code.
 
-    `covers` is (n, concepts), dense or sparse: the chance that an item covers a concept. With only 0 and 1,
-    f is the weight of the covered concepts. A task is (concepts,) weights, or None for all ones.
+    The value is the expected weight of the covered concepts. A task is one weight per concept, or None for
+    all ones.
+
+    Args:
+        covers: (n, concepts), dense or sparse: the chance that an item covers a concept, often just 0 or 1.
+        ids: A name for each item.
+        titles: Text to show beside each id.
+
+    Raises:
+        InputError: If `covers` is not a table of numbers from 0 to 1.
+
+    Example:
+        >>> mg.Coverage([[1, 0.5], [0, 0.5]]).value([1, 4], [0, 1])
+        4.0
     """
 
     column_noun = "concept"

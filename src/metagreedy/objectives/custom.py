@@ -18,10 +18,23 @@ SetFunction = Callable[[Any, list[int]], float]
 
 
 class Custom(Objective):
-    """f(S) = function(task, items), where `items` is a list of distinct positions, possibly empty.
+    """An objective from a plain function. `check_objective` probes whether the solvers can trust it.
 
-    A task is whatever the function takes. The function must be monotone and submodular, which
-    `check_objective` probes. It is called from one thread at a time unless `thread_safe` is set.
+    Args:
+        function: Takes a task and a list of distinct positions, possibly empty, and returns their value. An
+            item must never lower it, nor add more to a larger set.
+        n_items: How many items there are.
+        thread_safe: Whether the function may be called from several threads at once.
+        ids: A name for each item.
+        titles: Text to show beside each id.
+
+    Raises:
+        InputError: If `function` cannot be called. Later, if it returns anything but a finite number.
+
+    Example:
+        >>> letters = mg.Custom(lambda words, items: len({c for at in items for c in words[at]}), 3)
+        >>> mg.maximize(letters, ["tea", "eat", "jam"], 2).items
+        array([0, 2])
     """
 
     def __init__(

@@ -12,9 +12,22 @@ from metagreedy.protocol.score_matrix import rows_of, stack_sparse
 
 
 class FacilityLocation(BestScoreObjective):
-    """f(S) = sum over rows r of max over e in S of scores[r, e].
+    """Your own scores. Each row, such as a customer, counts the best score of any chosen item.
 
-    A task is a (rows, n_items) matrix of scores, none negative: dense, or any SciPy sparse type.
+    A task is a (rows, n_items) table of scores, none negative: dense, or any SciPy sparse type. Higher is
+    better; for distances or costs use `Costs`.
+
+    Args:
+        n_items: How many items there are.
+        ids: A name for each item.
+        titles: Text to show beside each id.
+
+    Raises:
+        InputError: If there is not one id or title per item, or an id repeats.
+
+    Example:
+        >>> mg.FacilityLocation(3).value([[1, 4, 0], [2, 0, 3]], [0, 1])
+        6.0
     """
 
     def prepare(self, task: Any) -> Rows:

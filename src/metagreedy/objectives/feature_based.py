@@ -16,10 +16,23 @@ _CURVES = {"sqrt": SQRT, "log1p": LOG1P, "saturating": SATURATING, "capped": CAP
 
 
 class FeatureBased(ColumnObjective):
-    """f(S) = sum over features j of weight[j] * concave(sum over e in S of features[e, j]).
+    """A balanced set: each feature's total over the chosen items counts, with diminishing returns.
 
-    `features` is (n, f), dense or sparse, none negative. A task is (f,) weights, or None for all ones.
-    `concave` is "sqrt", "log1p", "saturating" x / (1 + x), or "capped" min(x, 1).
+    The value is the sum over features of weight * concave(total). A task is one weight per feature, or None
+    for all ones.
+
+    Args:
+        features: (n, features) amounts, dense or sparse, none negative.
+        concave: "sqrt", "log1p", "saturating" for x / (1 + x), or "capped" for min(x, 1).
+        ids: A name for each item.
+        titles: Text to show beside each id.
+
+    Raises:
+        InputError: If `features` is not a table of such amounts, or `concave` is unknown.
+
+    Example:
+        >>> mg.FeatureBased([[1, 0], [3, 9]]).value([10, 1], [0, 1])
+        23.0
     """
 
     column_noun = "feature"

@@ -18,11 +18,23 @@ from metagreedy.protocol.tables import ItemTable, task_weights, undirected
 
 
 class GraphCut(Objective):
-    """f(S) = sum over all i and j in S of s[i, j] - penalty * sum over i in S and j in S of s[i, j].
+    """Items that are well connected to all others, and little to each other.
 
-    `similarity` is (n, n), dense or sparse, none negative, and is averaged with its transpose. A task is (n,)
-    weights, or None for all ones, and s[i, j] = weight[i] * weight[j] * similarity[i, j]. `penalty` runs
-    from 0 to 0.5, the range in which f is monotone.
+    The value is the similarity of the chosen items to all items, less `penalty` times their similarity among
+    themselves. A task is one weight per item, or None for all ones; a pair counts by both of its weights.
+
+    Args:
+        similarity: (n, n), dense or sparse, none negative. It is averaged with its transpose.
+        penalty: From 0 to 0.5. Beyond that, an item could lower the value.
+        ids: A name for each item.
+        titles: Text to show beside each id.
+
+    Raises:
+        InputError: If `similarity` is not such a square table, or `penalty` is out of range.
+
+    Example:
+        >>> mg.GraphCut([[0, 1, 0], [1, 0, 2], [0, 2, 0]]).value(None, [0, 1])
+        3.0
     """
 
     thread_safe = True

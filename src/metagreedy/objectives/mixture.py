@@ -16,10 +16,21 @@ from metagreedy.protocol.state import State, WeightedSum
 
 
 class Mixture(Objective):
-    """f(S) = sum over parts of weight * part(S).
+    """A weighted sum of objectives, to trade goals off. A task is a list with one task per part.
 
-    The `parts` are objectives over the same items, and `weights` default to ones. A task is a list with one
-    task per part. `ids` and `titles` default to those of the first part that has them.
+    Args:
+        parts: Objectives over the same items.
+        weights: One per part; by default all 1.
+        ids: A name for each item. By default those of the first part that has them.
+        titles: Text to show beside each id, with the same default.
+
+    Raises:
+        InputError: If the parts differ in their items, or a weight is negative.
+
+    Example:
+        >>> reach, profit = mg.Coverage([[1, 0], [1, 0], [0, 1]]), mg.Modular(3)
+        >>> mg.maximize(mg.Mixture([reach, profit], [10, 1]), [None, [3, 4, 1]], 2).items
+        array([1, 2])
     """
 
     def __init__(

@@ -16,10 +16,21 @@ from metagreedy.protocol.tables import ItemTable, task_weights
 
 
 class Modular(Objective):
-    """f(S) = sum over e in S of values[e].
+    """A plain sum of item values. In a `Mixture` it adds relevance or profit to a goal of variety.
 
-    A task is (n_items,) values, none negative, or None for all ones. In a `Mixture` it adds relevance or
-    profit to an objective that rewards variety.
+    A task is one value per item, none negative, or None for all ones.
+
+    Args:
+        n_items: How many items there are.
+        ids: A name for each item.
+        titles: Text to show beside each id.
+
+    Raises:
+        InputError: If there is not one id or title per item, or an id repeats.
+
+    Example:
+        >>> mg.maximize(mg.Modular(3), [2, 9, 4], 2).value
+        13.0
     """
 
     thread_safe = True

@@ -15,11 +15,23 @@ from metagreedy.protocol.items import Id, Items
 
 
 class SaturatedCoverage(ColumnObjective):
-    """f(S) = sum over clients j of weight[j] * min(sum over e in S of similarity[e, j], cap[j]).
+    """Coverage that stops counting once a client has its share, so that each gets several items.
 
-    `similarity` is (n, clients), dense or sparse, none negative; the clients are often the items themselves.
-    A client's cap is `alpha` times what all items together give it. A task is (clients,) weights, or None
-    for all ones.
+    The value is the sum over clients of weight * min(what the chosen items give it, its cap). A task is one
+    weight per client, or None for all ones.
+
+    Args:
+        similarity: (n, clients), dense or sparse, none negative. The clients are often the items themselves.
+        alpha: A client's cap, as a share of what all items together give it.
+        ids: A name for each item.
+        titles: Text to show beside each id.
+
+    Raises:
+        InputError: If `similarity` is not such a table, or `alpha` is not above 0 and at most 1.
+
+    Example:
+        >>> mg.SaturatedCoverage([[3, 1], [1, 3]], alpha=0.5).value(None, [0])
+        3.0
     """
 
     column_noun = "client"

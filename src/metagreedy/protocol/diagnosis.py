@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol import checks
-from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.objective import Objective, checked_objective
 
 # How many items each step of a trial looks at, beside those that the trial goes on to add.
 _PROBES = 16
@@ -33,16 +32,31 @@ class Violation:
 def check_objective(
     objective: Objective, task: Any, *, k: int = 30, trials: int = 20, tolerance: float = 1e-9, seed: int = 0
 ) -> Violation | None:
-    """Search for an example that the objective is not monotone or not submodular on this task.
+    """Search for an example that an objective is not what the solvers assume.
 
-    Each trial adds up to `k` random items one by one. It also checks that gains equal differences of values,
-    and that the order of the items does not matter. Errors below `tolerance` times the value count as
-    rounding. Returns the example with the fewest items, or None, which is evidence and not proof.
+    An item must never lower the value (monotone), nor add more to a larger set (submodular). Gains must equal
+    differences of values, and the order of the items must not matter.
+
+    Args:
+        objective: The objective to probe.
+        task: One of its tasks.
+        k: How many random items each trial adds, one by one.
+        trials: How many trials to run.
+        tolerance: Errors below this share of the value count as rounding.
+        seed: For the random items.
+
+    Returns:
+        The example with the fewest items, which has `rule`, `items`, `item` and `message`. Or None, which is
+        evidence and not proof.
+
+    Raises:
+        InputError: If the task does not fit the objective.
+
+    Example:
+        >>> mg.check_objective(mg.Custom(lambda task, items: len(items) ** 2, 4), None).rule
+        'submodularity'
     """
-    if not isinstance(objective, Objective):
-        raise InputError(
-            f"objective must be an Objective, not {objective!r}; Custom(function, n_items) wraps a function"
-        )
+    checked_objective(objective)
     k, tolerance = checks.whole_number("k", k, 1), checks.real_number("tolerance", tolerance)
     random, found = np.random.default_rng(checks.whole_number("seed", seed, 0)), None
     for _ in range(checks.whole_number("trials", trials, 1)):

@@ -12,7 +12,14 @@ from metagreedy.protocol.picks import Allowed, Picks, Queue, Rank
 class State(ABC):
     """One task and the items added to it so far. It starts with none.
 
-    `Objective.start` returns one. Write `value`, `gains` and `add`; the example is under `Objective`.
+    `Objective.start` returns one. Write `value`, `gains` and `add`, as the example under `Objective` does.
+
+    Example:
+        >>> objective = mg.FacilityLocation(2)
+        >>> state = objective.start(objective.prepare([[3, 5]]))
+        >>> state.add(0)
+        >>> state.value, state.gains(np.array([1]))
+        (3.0, array([2.]))
     """
 
     @property

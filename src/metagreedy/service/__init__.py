@@ -24,9 +24,22 @@ def create_app(
     The model is loaded and warm when this returns. The app needs no lifespan events, so it can be mounted.
 
     Args:
+        path: A file that `Model.save` or `metagreedy train` wrote.
         limits: What one request may cost, and how many may wait.
         token: The bearer token that clients must send. By default $METAGREEDY_TOKEN, if that is set.
         reload_seconds: How often to look at the file; 0 for never.
+
+    Returns:
+        A FastAPI app.
+
+    Raises:
+        ModelFileError: If the file is not a model that can be served.
+        ImportError: If the `serve` extra is not installed.
+
+    Example:
+        >>> mg.fit(mg.Modular(3), [[1, 2, 3]], k=2).save("model.mg")
+        >>> "/v1/personalize" in create_app("model.mg", reload_seconds=0).openapi()["paths"]
+        True
     """
     require_extra("serve")
     from metagreedy.service.access import checked_token

@@ -17,6 +17,13 @@ class Limits:
         max_memory: A request's estimated bytes of working memory.
         max_queue: Large requests that may be arriving, waiting or running at once.
         body_seconds: How long a body may take to arrive.
+
+    Raises:
+        InputError: If a limit is not a whole number of at least 1.
+
+    Example:
+        >>> Limits(max_batch=100).max_batch
+        100
     """
 
     max_body: int = 2 * 2**20
