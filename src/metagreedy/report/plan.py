@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metagreedy import __version__
 from metagreedy.atomic import atomic_writer
 from metagreedy.data.siting import wording
 from metagreedy.data.siting.geography import geography_of
@@ -15,6 +14,7 @@ from metagreedy.protocol.assignment import Assignment
 from metagreedy.protocol.objective import Objective
 from metagreedy.report.plan_pictures import plan_map, reach_curve, site_colours
 from metagreedy.report.rendering import render
+from metagreedy.version import __version__
 
 _MOST_LISTED = 500
 

@@ -85,7 +85,7 @@ class Job:
         self.output.check_objective(objective)
         keywords = self.constraints.keywords(objective, spelling)
         with progress_bar("Choosing"):
-            selection = self._choose(objective, data.tasks[0], keywords)
+            selection = self._choose(objective, _pooled(objective, data.tasks[0]), keywords)
             [answer] = self.output.answers(objective, [selection], data.names, data.tasks, from_model=False)
         answer = replace(answer, findings=_findings(answer, flags))
         if flags.report is not None:
@@ -123,6 +123,17 @@ class Job:
         plan = Plan(data.objective, answer.task, answer.to_dict(), answer.served, answer.limit)
         title = ", ".join(names[:3] + ["..."] * (len(names) > 3))
         write_plan(path, plan, title=title, findings=findings, notes=[*data.warnings, *data.notes])
+
+
+def _pooled(objective: "Objective", task: Any) -> Any:
+    """Events repeat their locations. One weighted point for each is the same problem, and a smaller one."""
+    import numpy as np
+
+    if objective.task_kind != "points":
+        return task
+    spots, rows = np.unique(task[:, 0] + 1j * task[:, 1], return_inverse=True)
+    weights = np.bincount(rows, task[:, 2] if task.shape[1] == 3 else None)
+    return np.column_stack([spots.real, spots.imag, weights])
 
 
 def _findings(answer: "Answer", flags: SolveFlags) -> list[str]:
