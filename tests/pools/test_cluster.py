@@ -4,11 +4,17 @@ import signal
 import dask.bag
 import numpy as np
 import pytest
+from dask.sizeof import sizeof
 
 import metagreedy as mg
 from metagreedy.model.fit import METHODS
+from metagreedy.pools.pool import Pool
+from metagreedy.training import sample
+from metagreedy.training.replacement import KeptSets
 from tests import problems
 from tests.local_cluster import local_cluster
+from tests.training import siting
+from tests.training.generic import Generic
 
 SIZES = {"k": 4, "core": 2, "shortlist": 5}
 
@@ -51,6 +57,47 @@ def test_tasks_can_come_from_a_bag_with_empty_partitions(client):
         ]
     with pytest.raises(mg.InputError, match="needs a cluster"):
         mg.fit(objective, bag, **SIZES)
+
+
+@pytest.mark.parametrize("method", ["refined", "two-stage"])
+@pytest.mark.parametrize("make", siting.KINDS)
+def test_costs_roads_and_capacities_train_on_the_cluster(client, method, make):
+    options = {"method": method, "k": 3, "core": 2, "shortlist": 4}
+    assert _outcome(mg.fit(*make(), client=client, **options)) == _outcome(mg.fit(*make(), **options))
+
+
+@pytest.mark.parametrize(
+    ("n_tasks", "options"),
+    [
+        (6, {"spacing": 6, "categories": np.arange(100) % 3, "per_category": 1, "optimizer": "swap"}),
+        (1, {"core": 3}),
+        (60, {}),
+    ],
+    ids=["constraints", "one task", "sampled"],
+)
+def test_a_bag_is_refined_as_a_list_is(client, n_tasks, options, monkeypatch):
+    monkeypatch.setattr(sample, "_ROWS", 300)
+    monkeypatch.setattr(sample, "_TASKS", 6)
+    objective, tasks = problems.city(n=100, m=n_tasks)
+    here = mg.fit(objective, tasks, k=3, **options)
+    there = mg.fit(objective, dask.bag.from_sequence(tasks, npartitions=2), k=3, client=client, **options)
+    assert _outcome(there) == _outcome(here)
+    assert (here.training.order == "sample") == (n_tasks == 60)
+
+
+@pytest.mark.parametrize(
+    ("objective", "shape", "megabytes"),
+    [
+        (mg.FacilityLocation(1000), (4, 500, 1000), 16),
+        (mg.Proximity([[0, 0]]), (4, 100_000, 2), 16),  # Three coordinates, a weight and a level per point.
+        (Generic(1000), (4, 500, 1000), 16),
+        (mg.FacilityLocation(1000), (400, 1, 1000), 3.2),
+    ],
+)
+def test_dask_is_told_the_size_of_a_shard(objective, shape, megabytes):
+    shard = Pool.of(objective, np.ones(shape), split=False).shards.only()
+    assert megabytes / 1.5 < sizeof(shard) / 1e6 < megabytes * 1.5
+    assert sizeof(KeptSets.of(shard, 1)) > sizeof(shard)
 
 
 def test_a_bad_task_on_a_worker_is_named(client):

@@ -4,6 +4,8 @@ from hypothesis import given, settings
 
 import metagreedy as mg
 from benchmarks import reference
+from metagreedy.pools.pool import Pool
+from metagreedy.training.problem import Problem
 from tests import problems
 from tests.training.generic import Generic
 
@@ -48,3 +50,28 @@ def test_proven_p_median_costs(reference_data):
         assert training.value <= top * len(distances) - least <= training.upper_bound
         excess.append((top * len(distances) - training.value) / least - 1)
     assert np.mean(excess) <= 0.005
+
+
+def test_without_a_time_limit_the_bound_tightens_until_it_stalls():
+    objective, tasks = problems.city(n=100, m=3)
+    loose, tight = (mg.upper_bound(objective, tasks, k=4, core=3, time_limit=each) for each in (0, None))
+    assert mg.fit(objective, tasks, k=4, core=3).training.value <= tight < loose
+
+
+@pytest.mark.parametrize("limit", [0, 10, 100])
+def test_the_time_limit_covers_the_search_for_a_start(limit, monkeypatch):
+    # On this clock a shared pick takes one second, and so does a step of the bound.
+    now, add_shared = [0.0], Pool.add_shared
+
+    def slowly(pool, count, **options):
+        now[0] += count
+        add_shared(pool, count, **options)
+
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    monkeypatch.setattr(Pool, "add_shared", slowly)
+    monkeypatch.setattr(Problem, "report", lambda *_: now.append(now.pop() + 1))
+    objective, tasks = problems.city(n=300, m=4)
+    bound = mg.upper_bound(objective, tasks, k=100, core=80, time_limit=limit)
+    assert now[0] <= limit + 1
+    monkeypatch.undo()
+    assert bound >= mg.fit(objective, tasks, k=100, core=80, method="core-first").training.value

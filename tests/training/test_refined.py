@@ -57,3 +57,34 @@ def test_a_warm_start_from_other_unnamed_sites_is_refused():
 def test_refined_closes_part_of_the_gap_on_held_out_tasks(uber, films):
     assert uber.gap_closed(method="refined") >= 0.18
     assert films.gap_closed(method="refined") >= 0.10
+
+
+@pytest.mark.parametrize("kind", problems.KINDS)
+@given(problems.seeds)
+def test_on_one_task_a_full_core_is_what_swap_chooses(kind, seed):
+    problem, k, _ = problems.draw(kind, seed, most_tasks=1)
+    pin, ban = [0][: seed % 2], list(range(k, problem.n, 5))
+    model = mg.fit(problem.objective, problem.tasks, k=k, core=k, pin=pin, ban=ban)
+    chosen = mg.maximize(problem.objective, problem.tasks[0], k, pin, ban, optimizer="swap")
+    assert model.training.value == pytest.approx(chosen.value, rel=1e-12)
+
+
+@pytest.mark.parametrize("kind", problems.KINDS)
+@given(problems.seeds)
+def test_no_single_swap_improves_a_full_core(kind, seed):
+    problem, k, _ = problems.draw(kind, seed, sizes=(7, 20), most_picks=4)
+    model = mg.fit(problem.objective, problem.tasks, k=k, core=k)
+    scores, core = np.vstack(problem.scores), model.core.tolist()
+    for at in range(k):
+        rest = core[:at] + core[at + 1 :]
+        assert plain.value(scores, rest) + plain.gains(scores, rest).max() <= plain.value(scores, core) * (
+            1 + 1e-8
+        )
+
+
+@pytest.mark.parametrize("cap", [0, 2])
+def test_a_warm_start_on_one_task_keeps_its_cap(cap):
+    objective, tasks = problems.city(n=300, m=2)
+    old = mg.fit(objective, tasks[:1], k=6, core=6)
+    new = mg.fit(objective, tasks[1:], k=6, core=6, warm_start=old, max_changes=cap)
+    assert len(set(new.core) - set(old.core)) == cap

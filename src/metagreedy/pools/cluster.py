@@ -15,6 +15,7 @@ from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard, Shards
 from metagreedy.protocol.objective import Objective
+from metagreedy.search.constraints import Constraints
 
 Result = TypeVar("Result")
 
@@ -40,8 +41,15 @@ def _changed_copy(shard: Any, function: Callable[..., object], *arguments: Any) 
     return shard
 
 
-def _shard(objective: Objective, tasks: Sequence[Any], first: int, weights: Array) -> Shard:
-    return Shard(objective.start_batch(tasks, first), weights[first : first + len(tasks)].copy())
+def _shard(
+    rules: tuple[Objective, Constraints | None], tasks: Sequence[Any], first: int, weights: Array
+) -> Shard:
+    objective, constraints = rules
+    return Shard(objective.start_batch(tasks, first), weights[first : first + len(tasks)].copy(), constraints)
+
+
+def _those_at(positions: Array, tasks: Sequence[Any], first: int) -> list[Any]:
+    return [tasks[at - first] for at in positions.tolist() if 0 <= at - first < len(tasks)]
 
 
 def _submit(client: Any, name: str, call: _Call, *futures: Any, home: str | None = None) -> Any:
@@ -72,12 +80,19 @@ class ClusterTasks:
             parts = [_upload(client, tasks[piece], home) for piece, home in zip(pieces, homes, strict=False)]
         else:
             parts = client.compute(tasks.map_partitions(list).to_delayed())
-        sizes = client.gather([_submit(client, "count", _Call(len), part) for part in parts])
-        starts = [0, *accumulate(sizes)]
-        self._client, self._size = client, starts[-1]
+        self._client = client
+        self._hold(parts, homes)
+
+    def _hold(self, parts: list[Any], homes: list[str]) -> None:
+        sizes = self._client.gather([_submit(self._client, "count", _Call(len), part) for part in parts])
+        *starts, self._size = 0, *accumulate(sizes)
         self._parts = [
             (part, first, home) for part, first, size, home in zip(parts, starts, sizes, cycle(homes)) if size
         ]
+
+    @property
+    def _homes(self) -> list[str]:
+        return [home for *_, home in self._parts]
 
     def __len__(self) -> int:
         return self._size
@@ -97,10 +112,15 @@ class ClusterTasks:
             result for results in self._client.gather(self._start(function, shared)) for result in results
         ]
 
-    def shards(self, objective: Objective, weights: Array) -> "ClusterShards":
-        return ClusterShards(
-            self._client, self._start(_shard, objective, weights), [home for *_, home in self._parts]
-        )
+    def keep(self, positions: Array) -> None:
+        """Let go of all tasks but those at these sorted positions."""
+        self._hold(self._start(_those_at, positions), self._homes)
+
+    def shards(
+        self, objective: Objective, weights: Array, constraints: Constraints | None
+    ) -> "ClusterShards":
+        futures = self._start(_shard, (objective, constraints), weights)
+        return ClusterShards(self._client, futures, self._homes)
 
 
 class ClusterShards(Shards):

@@ -9,13 +9,12 @@ import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard, Shards
-from metagreedy.pools.tasks import is_bag, shard_tasks, task_list
+from metagreedy.pools.sum import SumOfShards
+from metagreedy.pools.tasks import is_bag, shard_tasks, some_tasks, task_list
 from metagreedy.protocol.checks import NO_ITEMS
 from metagreedy.protocol.objective import Objective
-from metagreedy.protocol.picks import Allowed, ItemTree, Picks, Subset
-from metagreedy.protocol.state import State
-from metagreedy.search.branch import best_in_tree
-from metagreedy.search.constraints import Constraints
+from metagreedy.protocol.picks import Allowed, Picks, Subset
+from metagreedy.search.constraints import Constraints, Room
 from metagreedy.search.optimizers import LAZY, Optimizer
 
 
@@ -62,7 +61,7 @@ class Pool:
             InputError: If a task or the weights cannot be used.
         """
         tasks = tasks if is_bag(tasks) else task_list(tasks)
-        shards, weights = shard_tasks(objective, tasks, weights, client, split=split)
+        shards, weights = shard_tasks(objective, tasks, weights, constraints, client, split=split)
         return cls(
             objective,
             tasks,
@@ -81,6 +80,16 @@ class Pool:
     def in_one_shard(self) -> "Pool":
         """The same tasks with nothing picked, on this machine, in one shard, and searched exactly."""
         return Pool.of(self.objective, self.tasks, self.weights, excluded=self.allowed.excluded, split=False)
+
+    def subset(self, positions: Array, weights: Array) -> "Pool":
+        """The tasks at these sorted positions, with new weights and nothing picked."""
+        tasks = some_tasks(self.tasks, positions, self.client)
+        shards, weights = shard_tasks(self.objective, tasks, weights, self.constraints, self.client)
+        return replace(self, tasks=tasks, shards=shards, weights=weights, core=[])
+
+    def without_core(self) -> Self:
+        """A copy that keeps the personal picks, and has an empty core."""
+        return replace(self, shards=self.shards.map(Shard.without_core), core=[])
 
     def holding(self, items: Iterable[int]) -> Self:
         """A copy that also has these items in its core."""
@@ -104,7 +113,7 @@ class Pool:
     def share(self, items: Iterable[int]) -> None:
         """Put these items in the core."""
         if items := [int(item) for item in items]:
-            self.shards.apply(_add, np.array(items))
+            self.shards.apply(Shard.add, np.array(items))
             self.core += items
 
     def add_shared(
@@ -119,23 +128,31 @@ class Pool:
         """Add to the core, `count` times, the item that gains most over all tasks.
 
         Once nothing gains, the lowest positions fill the rest, unless `fill` is off. `on_pick` is
-        called for each pick that is slow enough to be worth showing.
+        called for each pick that is slow enough to be worth showing. The constraints count the core and
+        `exclude`, and may leave fewer picks. They do not count personal picks, which in use come later.
         """
         if count <= 0:
             return
-        allowed = replace(self.allowed, among=among).without(np.array([*self.core, *exclude], np.int64))
+        taken = np.array([*self.core, *exclude], np.int64)
+        allowed, room = replace(self.allowed, among=among).without(taken), _room(self.constraints, taken)
         shard = self.shards.only()
-        state = shard.total if shard else _Sum(self.shards, self.objective.item_tree, on_pick)
-        picks = self._shared_optimizer().extend(state, count, allowed).items[0]
+        state = shard.total if shard else SumOfShards(self.shards, self.objective.item_tree, on_pick)
+        picks = self._shared_optimizer().extend(state, count, allowed, room).items[0]
         picks = picks[picks >= 0]
         self.core += picks.tolist()
-        if fill and len(picks) < count:
+        if fill and room is None and len(picks) < count:
             self.share(allowed.lowest(count - len(picks), picks))
+        while (
+            fill and room and len(room.chosen) < len(taken) + count and (spare := room.lowest(allowed)) >= 0
+        ):
+            room.add(spare)
+            self.share([spare])
 
     def add_personal(self, count: int, among: Subset | None = None) -> None:
-        """Let each task make `count` greedy picks of its own."""
+        """Let each task make `count` greedy picks of its own, or as many as the constraints leave it."""
         if count > 0:
-            self.shards.apply(_extend_each, self.optimizer, count, replace(self.allowed, among=among))
+            allowed, core = replace(self.allowed, among=among), np.array(self.core, np.int64)
+            self.shards.apply(_extend_each, self.optimizer, count, allowed, core)
 
     def _shared_optimizer(self) -> Optimizer:
         """Shared picks that are made one call at a time must not all see the same sample."""
@@ -144,53 +161,23 @@ class Pool:
         return replace(self.optimizer, seed=self.optimizer.seed + sum(self.core))
 
 
-def _add(shard: Shard, items: Array) -> None:
-    shard.batch.add(items)
+def _room(constraints: Constraints | None, chosen: Array) -> Room | None:
+    return None if constraints is None else Room(constraints, chosen, constraints.open_items(chosen))
 
 
-def _extend_each(shard: Shard, optimizer: Optimizer, count: int, allowed: Allowed) -> None:
-    optimizer.extend_each(shard.batch, count, allowed)
+def _extend_each(shard: Shard, optimizer: Optimizer, count: int, allowed: Allowed, core: Array) -> None:
+    if (room := _room(shard.constraints, core)) is None:
+        picks = optimizer.extend_each(shard.batch, count, allowed)
+    else:
+        tasks = zip(shard.batch.states(), shard.personal, strict=True)
+        picks = Picks.stack(
+            [optimizer.extend(state, count, allowed, _after(room, own)) for state, own in tasks]
+        )
+    shard.personal = np.hstack([shard.personal, picks.items])
 
 
-def _gains(shard: Shard, items: Array) -> Array:
-    return shard.total.gains(items)
-
-
-def _bounds(shard: Shard, nodes: Array) -> Array:
-    return shard.total.gain_bounds(nodes)
-
-
-class _Sum(State):
-    """All shards as one state. Only batches of candidates go out, and only partial sums come back."""
-
-    def __init__(self, shards: Shards, tree: ItemTree | None, on_pick: Callable[[], None]) -> None:
-        self._shards, self._tree, self._on_pick = shards, tree, on_pick
-
-    @property
-    def value(self) -> float:
-        return self._shards.total(Shard.value)
-
-    def gains(self, items: Array) -> Array:
-        return self._shards.add_up(_gains, items)
-
-    def add(self, item: int) -> None:
-        self._shards.apply(_add, np.array([item]))
-        self._on_pick()
-
-    def gain_bounds(self, nodes: Array) -> Array:
-        return self._shards.add_up(_bounds, nodes)
-
-    def greedy_picks(self, count: int, allowed: Allowed) -> Picks | None:
-        if self._tree is None or allowed.among is not None:
-            return None
-        items: list[int] = []
-        gains: list[float] = []
-        value = self.value
-        while len(items) < count and (
-            pick := best_in_tree(self._tree, allowed.excluded, value, self.gain_bounds, self.gains)
-        ):
-            self.add(pick[0])
-            items.append(pick[0])
-            gains.append(pick[1])
-            value += pick[1]
-        return Picks.of_one_task(items, gains, count, 0)
+def _after(room: Room, picks: Array) -> Room:
+    left = replace(room, is_open=room.is_open.copy())
+    for item in picks[picks >= 0].tolist():
+        left.add(item)
+    return left

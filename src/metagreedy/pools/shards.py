@@ -5,12 +5,15 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from metagreedy import threads
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.memory import bytes_held
 from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.state import State
+from metagreedy.search.constraints import Constraints
 
 Result = TypeVar("Result")
 
@@ -20,10 +23,13 @@ _MOST_SHARDS = 32
 
 
 class Shard:
-    """Some of the training tasks: a batch, and a weight for each task in it."""
+    """Some of the training tasks: a batch, and for each task in it a weight and its personal picks."""
 
-    def __init__(self, batch: Batch, weights: Array) -> None:
-        self.batch, self.weights = batch, weights
+    def __init__(self, batch: Batch, weights: Array, constraints: Constraints | None) -> None:
+        self.batch, self.weights, self.constraints = batch, weights, constraints
+        # One row per task, in which -1 stands for a pick that was not made.
+        self.personal = np.empty((len(weights), 0), np.int64)
+        self._empty = batch  # Picks are only made in copies.
 
     @cached_property
     def total(self) -> State:
@@ -31,10 +37,34 @@ class Shard:
         return self.batch.total(self.weights)
 
     def copy(self) -> Self:
-        return type(self)(self.batch.copy(), self.weights)
+        return self._with(self.batch.copy())
+
+    def without_core(self) -> Self:
+        """A copy whose tasks hold their personal picks alone."""
+        batch = self._empty.copy()
+        for task, picks in enumerate(self.personal if self.personal.size else ()):
+            batch.add(picks[picks >= 0], slice(task, task + 1))
+        return self._with(batch)
+
+    def _with(self, batch: Batch) -> Self:
+        twin = type(self)(batch, self.weights, self.constraints)
+        twin.personal, twin._empty = self.personal, self._empty
+        return twin
+
+    def add(self, items: Array) -> None:
+        self.batch.add(items)
 
     def value(self) -> tuple[float, float]:
         return exact_sum(self.batch.values() * self.weights)
+
+    def levels(self) -> Array:
+        """For a best-score objective: the level of each row, task after task."""
+        return np.concatenate([state.levels for state in self.batch.level_states() or ()])
+
+    def row_weights(self) -> Array:
+        """For a best-score objective: the weight of each row, times that of its task."""
+        pairs = zip(self.weights, self.batch.level_states() or (), strict=True)
+        return np.concatenate([weight * state.weights for weight, state in pairs])
 
     def __sizeof__(self) -> int:
         return bytes_held(self)
@@ -57,14 +87,24 @@ class Shards:
         self._shards = shards
 
     @classmethod
-    def of(cls, objective: Objective, tasks: Sequence[Any], weights: Array, *, split: bool = True) -> Self:
+    def of(
+        cls,
+        objective: Objective,
+        tasks: Sequence[Any],
+        weights: Array,
+        constraints: Constraints | None,
+        *,
+        split: bool = True,
+    ) -> Self:
         """The split depends on the tasks alone, never on the number of threads."""
         count = (
             min(-(-len(tasks) // _TASKS_PER_SHARD), _MOST_SHARDS) if split and objective.thread_safe else 1
         )
         return cls(
             threads.spread(
-                lambda part: Shard(objective.start_batch(tasks[part], part.start), weights[part]),
+                lambda part: Shard(
+                    objective.start_batch(tasks[part], part.start), weights[part], constraints
+                ),
                 threads.slices(len(tasks), count),
             )
         )

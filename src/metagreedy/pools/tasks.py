@@ -12,6 +12,7 @@ from metagreedy.pools.cluster import ClusterTasks
 from metagreedy.pools.shards import Shards
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
+from metagreedy.search.constraints import Constraints
 
 Result = TypeVar("Result")
 
@@ -38,13 +39,30 @@ def task_list(tasks: Any) -> list[Any]:
 
 
 def _placed(tasks: Any, client: Any) -> ClusterTasks | list[Any]:
+    if isinstance(tasks, ClusterTasks):
+        return tasks
     if client is None:
         return task_list(tasks)
     return ClusterTasks(client, tasks if is_bag(tasks) else task_list(tasks))
 
 
+def some_tasks(tasks: Any, positions: Array, client: Any) -> ClusterTasks | list[Any]:
+    """The tasks at these sorted positions. Those of a bag stay on the workers."""
+    if not is_bag(tasks):
+        return [tasks[position] for position in positions.tolist()]
+    placed = ClusterTasks(client, tasks)
+    placed.keep(positions)
+    return placed
+
+
 def shard_tasks(
-    objective: Objective, tasks: Any, weights: Any, client: Any, *, split: bool = True
+    objective: Objective,
+    tasks: Any,
+    weights: Any,
+    constraints: Constraints | None,
+    client: Any,
+    *,
+    split: bool = True,
 ) -> tuple[Shards, Array]:
     """The shards and the checked weights, which are scaled to a largest of 1."""
     placed = _placed(tasks, client)
@@ -62,8 +80,8 @@ def shard_tasks(
         raise InputError("weights are all 0; give at least one task a positive weight")
     weights = weights / weights.max()
     if isinstance(placed, ClusterTasks):
-        return placed.shards(objective, weights), weights
-    return Shards.of(objective, placed, weights, split=split), weights
+        return placed.shards(objective, weights, constraints), weights
+    return Shards.of(objective, placed, weights, constraints, split=split), weights
 
 
 def map_tasks(

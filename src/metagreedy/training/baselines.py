@@ -17,7 +17,9 @@ def greedy_train(problem: Problem) -> Learned:
 
 def random(problem: Problem) -> Learned:
     free = problem.pool.allowed.without(np.array(problem.pinned, np.int64)).items()
-    drawn = np.random.default_rng(problem.seed).choice(free, problem.k - len(problem.pinned), replace=False)
-    core = problem.pinned + drawn.tolist()
+    generator = np.random.default_rng(problem.seed)
+    # Constraints may turn down any number of the drawn items.
+    count = problem.open_places if problem.pool.constraints is None else len(free)
+    core = problem.fitting(generator.choice(free, count, replace=False).tolist())
     value = problem.served(core)
     return Learned(core, Training(problem.pool.n_tasks, value, value))

@@ -14,45 +14,42 @@ import numpy as np
 from metagreedy import threads
 from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.pools.shards import Shard
-from metagreedy.protocol.picks import Allowed
-from metagreedy.protocol.state import State
+from metagreedy.search.certificate import largest_gains, lowest_ceiling
 from metagreedy.training.problem import Problem
 from metagreedy.training.refined import refined
 
 BOUND_SECONDS = 20.0
-_MOST_STEPS = 1500
-# The step shrinks after so many steps without progress, and the descent ends when it is this small.
-_PATIENCE, _SMALLEST_STEP = 25, 0.004
-_MOMENTUM = 0.9
+# The start of "refined", which cannot be cut short, takes about so many times as long as one greedy run.
+_RUNS_TO_START = 5
 
 
 def bound_from_scratch(problem: Problem) -> float:
-    # A good core sets the step size well, but most of the time belongs to the bound.
-    start = refined(replace(problem, deadline=time.monotonic() + problem.seconds_left() / 4))
-    return bound_optimum(problem, start.core)
+    """A good core sets the step size well, but most of the time belongs to the bound."""
+    started = time.monotonic()
+    opening = replace(problem, deadline=started + problem.seconds_left() / 4)
+    pool = problem.start()
+    while len(pool.core) < problem.core and opening.seconds_left() > 0:
+        # Longer runs of picks are cheaper, but the clock is only seen between them.
+        pool.add_shared(min(1 + len(pool.core) // 2, problem.core - len(pool.core)))
+    if _RUNS_TO_START * (time.monotonic() - started) < opening.seconds_left():
+        return bound_optimum(problem, refined(opening).core)
+    return bound_optimum(problem, pool.core)
 
 
 def bound_optimum(problem: Problem, core: list[int]) -> float:
     """`core` is a good core, from which the search for a tight bound starts. Any one gives a valid bound."""
     pool = problem.pool.holding(core)
-    pool.add_personal(problem.k - len(core))
-    shard: Shard = pool.shards.only()
-    total = _descend(problem, shard) if shard.batch.level_states() else _along_greedy(problem, core)
-    # Each of the largest gains may be short by a tie's width, and sums round.
-    return problem.pool.mean(total + abs(total) * 4 * (problem.k + 10) * TIE)
-
-
-def _largest(state: State, count: int, allowed: Allowed) -> tuple[Array, float]:
-    """The items of largest gain, and the sum of those gains."""
-    if count == 0:
-        return np.empty(0, np.int64), 0.0
-    if hasattr(state, "largest") and (picks := state.largest(count, allowed)) is not None:
-        return picks.items[picks.items >= 0], float(picks.gains.sum())
-    items = allowed.items()
-    gains = state.gains(items)
-    top = np.argpartition(-gains, min(count, len(gains)) - 1)[:count]
-    top = top[gains[top] > 0]
-    return items[top], float(gains[top].sum())
+    if not (states := pool.shards.only().batch.level_states()):
+        # How much the objective's own sums round is unknown, so each term gets several ties' width.
+        total, rounding = _along_greedy(problem, core), 4 * (problem.k + 10) * TIE
+    else:
+        pool.add_personal(problem.personal)
+        reached = pool.value()
+        # With an unfinished core this is more than a model can reach, but a far better start.
+        pool.add_personal(problem.core - len(core))
+        total = _descend(problem, pool.shards.only(), reached / pool.mean(1.0))
+        rounding = (sum(len(state.levels) for state in states) + problem.k + 10) * 2.0**-51
+    return pool.mean(total + abs(total) * rounding)
 
 
 def _ceiling(problem: Problem, shard: Shard) -> tuple[float, list[Array]]:
@@ -61,9 +58,9 @@ def _ceiling(problem: Problem, shard: Shard) -> tuple[float, list[Array]]:
     jobs = [(shard.total, problem.open_places), *((state, problem.personal) for state in states)]
     with threads.limit(None if shard.batch.thread_safe else 1):
         shared, personal = threads.spread(
-            lambda part: [_largest(*job, allowed) for job in part], [jobs[:1], jobs[1:]]
+            lambda part: [largest_gains(*job, allowed) for job in part], [jobs[:1], jobs[1:]]
         )
-    total = sum(shard.value()) + shared[0][1] + float(shard.weights @ [gain for _, gain in personal])
+    total = sum(shard.value()) + shared[0][1] + float((shard.weights * [gain for _, gain in personal]).sum())
     return total, [np.concatenate([shared[0][0], items]) for items, _ in personal]
 
 
@@ -85,40 +82,24 @@ def _along_greedy(problem: Problem, core: list[int]) -> float:
     return best
 
 
-def _descend(problem: Problem, shard: Shard) -> float:
-    """Polyak steps towards the value of the known core, with momentum."""
+def _descend(problem: Problem, shard: Shard, reached: float) -> float:
+    """Lower the bound from the shard's levels, towards a total that is known to be reached."""
     states = shard.batch.level_states() or ()
-    # Pinned items are in every solution, which levels no lower than their scores account for.
-    floor = np.concatenate([state.levels for state in problem.start().shards.only().batch.states()])
-    weights = np.concatenate(
-        [weight * state.weights for weight, state in zip(shard.weights, states, strict=True)]
-    )
-    levels = np.concatenate([state.levels for state in states])
     ends = np.cumsum([len(state.levels) for state in states]).tolist()
-    reached, best = sum(shard.value()), np.inf
-    direction: Array = np.zeros(len(levels))
-    step, stalled = 1.0, 0
-    for done in range(_MOST_STEPS):
-        problem.report("upper bound", done, _MOST_STEPS)
-        total, counted = _ceiling(problem, shard)
-        stalled = 0 if total < best - 1e-3 * (total - reached) else stalled + 1
-        best = min(best, total)
-        if stalled == _PATIENCE:
-            step, stalled = step / 2, 0
-        if step < _SMALLEST_STEP or best - reached <= 1e-9 * reached or problem.seconds_left() <= 0:
-            break
-        # A row that several counted items beat is paid for several times, and its level should rise.
-        beaten = [
-            (state.scores(items) > state.levels).sum(axis=0)
-            for state, items in zip(states, counted, strict=True)
-        ]
-        slope = np.concatenate(beaten) - 1.0
-        slope[(slope < 0) & (levels <= floor)] = 0.0
-        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * slope if done else slope
-        norm = float((weights * direction * direction).sum())
-        if norm == 0:
-            break
-        levels = np.maximum(levels + step * (1 - _MOMENTUM) * (best - reached) / norm * direction, floor)
+
+    def ceiling(levels: Array) -> tuple[float, Array]:
         for state, end in zip(states, ends, strict=True):
             state.levels[:] = levels[end - len(state.levels) : end]
-    return float(best)
+        total, counted = _ceiling(problem, shard)
+        pairs = zip(states, counted, strict=True)
+        return total, np.concatenate(
+            [(state.scores(items) > state.levels).sum(axis=0) for state, items in pairs]
+        )
+
+    def go_on(done: int, most: int) -> bool:
+        problem.report("upper bound", done, most)
+        return problem.seconds_left() > 0
+
+    # Pinned items are in every solution, which levels no lower than their scores account for.
+    floor = problem.start().shards.only().levels()
+    return lowest_ceiling(ceiling, shard.levels(), floor, shard.row_weights(), reached, go_on)

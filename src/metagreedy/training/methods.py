@@ -9,6 +9,7 @@ from metagreedy.training.bound import BOUND_SECONDS, bound_optimum
 from metagreedy.training.exact import exact
 from metagreedy.training.problem import Learned, Problem
 from metagreedy.training.refined import refined
+from metagreedy.training.served import as_served, warn_of_rounding
 from metagreedy.training.shortlist import shortlist
 from metagreedy.training.two_stage import two_stage
 
@@ -29,9 +30,12 @@ METHODS: dict[str, Callable[[Problem], Learned]] = {
 def train(problem: Problem, method: str, *, certify: bool = False) -> Learned:
     """Run one of `METHODS`. With `certify`, also bound what any model of its kind can reach."""
     learned = METHODS[method](problem)
+    swaps_finely = method == "refined" and problem.is_one_task
+    if method not in ("exact", "random") and not swaps_finely and problem.pool.constraints is None:
+        warn_of_rounding(problem, learned.core)
     if certify:
         fixed = problem.core if learned.shortlist is None else len(problem.pinned)
         pool, deadline = problem.pool.in_one_shard(), time.monotonic() + BOUND_SECONDS
         bounded = replace(problem, pool=pool, core=fixed, deadline=deadline)
         learned = learned.noting(upper_bound=bound_optimum(bounded, learned.core))
-    return learned
+    return as_served(problem, learned)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from metagreedy.kernels.shared.jit import TIE
+from metagreedy.pools.pool import Pool
 from metagreedy.training.problem import Learned, Problem
 from metagreedy.training.record import Training
 
@@ -25,8 +26,7 @@ def personal_first(problem: Problem) -> Learned:
     pool.add_shared(
         problem.open_places, on_pick=problem.counter("personal first", len(pool.core), problem.core)
     )
-    served, planned = problem.served(pool.core), pool.value()
-    return Learned(pool.core, Training(pool.n_tasks, served, planned, "personal-first", gamma=gamma))
+    return _judged(problem, pool, "personal-first").noting(gamma=gamma)
 
 
 def meta_greedy(problem: Problem) -> Learned:
@@ -50,8 +50,14 @@ def randomized(problem: Problem) -> Learned:
         problem.core - len(pool.core), on_pick=problem.counter("randomized", len(pool.core), problem.core)
     )
     pool.add_personal(problem.personal - personal)
-    served, planned = problem.served(pool.core), pool.value()
-    return Learned(pool.core, Training(pool.n_tasks, served, planned, "randomized"))
+    return _judged(problem, pool, "randomized")
+
+
+def _judged(problem: Problem, pool: Pool, order: str) -> Learned:
+    """In use, personal picks come after the whole core. Those made earlier may break its constraints."""
+    served = problem.served(pool.core)
+    planned = pool.value() if pool.constraints is None else served
+    return Learned(pool.core, Training(pool.n_tasks, served, planned, order))
 
 
 def beats(value: float | None, other: float | None) -> bool:

@@ -2,11 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any, Self
 
+import numpy as np
+
+from metagreedy.errors import InputError
 from metagreedy.pools.pool import Pool
 from metagreedy.training.record import Training
 
@@ -37,12 +40,49 @@ class Problem:
         """How many core items are left to choose."""
         return self.core - len(self.pinned)
 
+    @property
+    def is_one_task(self) -> bool:
+        """With one task and no personal picks, training is what `maximize` does."""
+        return self.pool.n_tasks == 1 and not self.personal
+
+    @property
+    def is_spaced(self) -> bool:
+        """Under spacing, a core or a selection may run out of room before it has its size."""
+        return self.pool.constraints is not None and self.pool.constraints.spacing > 0
+
     def start(self) -> Pool:
         """A copy of the pool that holds the pinned items, for a method to pick in."""
         return self.pool.holding(self.pinned)
 
     def served(self, core: list[int]) -> float:
         return self.pool.served(core, self.k - len(core))
+
+    def fitting(self, items: Iterable[int]) -> list[int]:
+        """A core of the pinned items, and then of as many of these as fit, in their order."""
+        core, is_open = self.pinned.copy(), self.pool.allowed.mask()
+        is_open[core] = False
+        for item in items:
+            if len(core) == self.core:
+                break
+            if is_open[item] and (rules := self.pool.constraints) is not None:
+                is_open &= rules.open_items(np.array(core, np.int64))
+            if is_open[item]:
+                core.append(item)
+                is_open[item] = False
+        return core
+
+    def filled(self, core: list[int]) -> list[int]:
+        """The core, with greedy picks in any places that are open and have room."""
+        if len(core) == self.core:
+            return core
+        pool = self.pool.holding(core)
+        pool.add_shared(self.core - len(core))
+        return pool.core
+
+    def no_room(self) -> InputError:
+        return InputError(
+            f"method='exact' found no core of {self.core} items that keeps the spacing; lower core or spacing"
+        )
 
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()

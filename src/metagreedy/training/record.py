@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from decimal import ROUND_FLOOR, Context
 
 from metagreedy.training import guarantees
 
@@ -14,13 +15,24 @@ class Training:
         value: What the model gives when it serves the training tasks.
         planned_value: What the method reached with the personal picks that it made while training. The
             paper's guarantees speak of this. For "exact" it is the optimum, and for "refined" Algorithm 3's.
-        order: Which order won, or which start the swaps began from.
+        order: Which order won, or which start the swaps began from. "sample" tells that "refined" ran the
+            algorithms on a sample of the tasks, and so has no `planned_value`, `beta` or `gamma`.
         beta: The value of Algorithm 1's core alone.
         gamma: The value of Algorithm 2's personal picks alone.
-        swaps: How many swaps "refined" kept.
+        swaps: How many items of its start "refined" replaced.
         upper_bound: With `certify`, a value that no core of this size exceeds. For a model with a shortlist,
             one that no choice of k items per task exceeds.
         gap: For "exact", the share by which the optimum may exceed `planned_value`; 0 once it is proven.
+            With a `mean_cost`, the share by which the optimum's cost may be lower.
+        mean_cost: For an objective that minimises cost, the cost per unit of demand as served. Values then
+            hold an arbitrary constant, and only their differences mean something.
+        cost_bound: With a `mean_cost`, and `certify` or "exact": the mean cost below which no model of this
+            kind goes, unless it reaches less demand.
+
+    Example:
+        >>> training = mg.fit(mg.FacilityLocation(3), [np.diag([3, 2, 1])], k=2, certify=True).training
+        >>> training.value, round(training.certified_share, 3)
+        (5.0, 1.0)
     """
 
     n_tasks: int
@@ -32,36 +44,49 @@ class Training:
     swaps: int | None = None
     upper_bound: float | None = None
     gap: float | None = None
+    mean_cost: float | None = None
+    cost_bound: float | None = None
 
     @property
     def certified_share(self) -> float | None:
-        """The share of the best possible value that the model provably reaches on the training tasks."""
+        """The share of the best possible value that the model provably reaches on the training tasks.
+
+        With a `mean_cost` it is `cost_bound / mean_cost`, and without `certify` None.
+        """
         if self.upper_bound is None:
             return None
+        if self.mean_cost is not None and self.cost_bound is not None:
+            return min(1.0, self.cost_bound / self.mean_cost) if self.mean_cost > 0 else 1.0
         return min(1.0, self.value / self.upper_bound) if self.upper_bound > 0 else 1.0
 
 
 def _percent(share: float) -> str:
     """Rounded down, as a promise must be."""
-    return f"{math.floor(share * 10_000 + 1e-9) / 100:g}%"
+    return f"{min(math.floor(share * 10_000 + 1e-9), 10_000 if share >= 1 else 9_999) / 100:g}%"
 
 
 def describe_guarantees(training: Training, method: str, k: int, core: int, *, as_printed: bool) -> list[str]:
     """`as_printed` is whether training ran as the paper assumes: exact greedy picks and nothing pinned."""
+    best = "selection for each of" if method in ("shortlist", "two-stage") else "core on"
     found = []
-    if training.certified_share is not None:
-        best = "selection for each of" if method in ("shortlist", "two-stage") else "core on"
+    if training.mean_cost is not None and training.cost_bound is not None:
+        least = float(Context(6, ROUND_FLOOR).create_decimal_from_float(training.cost_bound))
+        found.append(
+            f"Certified: the mean cost is {training.mean_cost:.6g}, and no {best} the training tasks "
+            f"that reaches as much demand gets below {least:.6g}."
+        )
+    elif training.certified_share is not None:
         found.append(
             f"Certified: at least {_percent(training.certified_share)} "
             f"of the best possible {best} the training tasks."
         )
-    if training.gap is not None:
-        found.append(
-            "Exact: no core is better on the training tasks."
-            if training.gap == 0
-            else f"The solver ran out of time, with at least {_percent(1 - training.gap)} of the optimum."
-        )
-    elif as_printed:
+    if training.gap == 0:
+        found.append("Exact: no core is better on the training tasks.")
+    elif training.gap is not None:
+        share = _percent(min(1 - training.gap, 0.99999))
+        reached = f", with at least {share} of the optimum" if training.mean_cost is None else ""
+        found.append(f"The solver ran out of time or of precision{reached}.")
+    elif as_printed and training.mean_cost is None:  # A share of a constant less the cost says nothing.
         found += _from_the_paper(training, method, k, core)
     return found or ["The paper's guarantees do not cover this model; train with certify for a proven share."]
 

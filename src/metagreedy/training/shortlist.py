@@ -1,7 +1,10 @@
 """A learned list from which each task takes its own shared items."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from metagreedy.search.constraints import Constraints
 from metagreedy.training.problem import Learned, Problem
 from metagreedy.training.record import Training
 
@@ -12,19 +15,34 @@ def shortlist(problem: Problem) -> Learned:
     """Greedy on the sum of the tasks. Once they are all satisfied it starts over, to list the runners-up."""
     size = list_size(problem, _DEFAULT_ITEMS_PER_PICK * problem.k)
     listed: list[int] = []
-    while len(listed) < size:
-        pool = problem.start()
-        pool.add_shared(
-            size - len(listed),
-            exclude=listed,
-            fill=False,
-            on_pick=problem.counter("shortlist", len(listed), size),
-        )
-        if pool.core == problem.pinned:
-            pool.add_shared(size - len(listed), exclude=listed)
-        listed += pool.core[len(problem.pinned) :]
+    for rules in (quotas(problem, size), None):  # Should the quotas leave too few items, any others follow.
+        while len(listed) < size:
+            pool = replace(problem.start(), constraints=rules)
+            on_pick = problem.counter("shortlist", len(listed), size)
+            pool.add_shared(size - len(listed), exclude=listed, fill=False, on_pick=on_pick)
+            if pool.core == problem.pinned:
+                pool.add_shared(size - len(listed), exclude=listed)
+            if pool.core == problem.pinned:
+                break
+            listed += pool.core[len(problem.pinned) :]
     served = served_from_list(problem, listed, problem.core)
     return Learned(problem.pinned, Training(problem.pool.n_tasks, served), listed)
+
+
+def quotas(problem: Problem, size: int) -> Constraints | None:
+    """The caps, scaled to a list of this size, so that it offers what a task may take of each category.
+
+    The scale is rounded down, since then any list that is full under it holds k items that keep the caps.
+    Listed items need no spacing: it holds among the items that one task takes.
+    """
+    if (rules := problem.pool.constraints) is None or not rules.caps:
+        return None
+    pinned, times = (
+        np.array(problem.pinned, np.int64),
+        max(1, size // max(problem.k - len(problem.pinned), 1)),
+    )
+    scaled = (caps._replace(limits=caps.limits + caps.left(pinned) * (times - 1)) for caps in rules.caps)
+    return replace(rules, caps=tuple(scaled), spacing=0.0)
 
 
 def served_from_list(problem: Problem, listed: list[int], shared: int) -> float:

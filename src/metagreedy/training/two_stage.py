@@ -6,13 +6,15 @@ from operator import methodcaller
 import numpy as np
 
 from metagreedy.pools.shards import Shards
+from metagreedy.protocol.checks import NO_ITEMS
 from metagreedy.protocol.picks import Allowed
 from metagreedy.search.branch import best_in_tree
+from metagreedy.search.constraints import Constraints
 from metagreedy.search.lazy import first_best
 from metagreedy.training.problem import Learned, Problem
 from metagreedy.training.record import Training
 from metagreedy.training.replacement import KeptSets
-from metagreedy.training.shortlist import list_size, served_from_list
+from metagreedy.training.shortlist import list_size, quotas, served_from_list
 
 _DEFAULT_ITEMS_PER_PICK = 5
 
@@ -23,15 +25,27 @@ def two_stage(problem: Problem) -> Learned:
     sets = problem.start().shards.map(KeptSets.of, room)
     allowed = problem.pool.allowed.without(np.array(problem.pinned, np.int64))
     listed: list[int] = []
-    while room and len(listed) < size and (item := _best_offer(problem, sets, allowed)) is not None:
-        sets.apply(KeptSets.offer, item)
-        listed.append(item)
-        allowed = allowed.without(np.array([item]))
+    rules, gaining = quotas(problem, size), room > 0
+    while len(listed) < size:
+        offered = _within_quotas(allowed, rules, problem.pinned + listed)
+        item = _best_offer(problem, sets, offered) if gaining else None
+        if gaining := item is not None:
+            sets.apply(KeptSets.offer, item)
+        listed.append(int(offered.lowest(1, NO_ITEMS)[0]) if item is None else item)
+        allowed = allowed.without(np.array(listed[-1:]))
         problem.report("replacement greedy", len(listed), size)
-    listed += allowed.lowest(size - len(listed), np.empty(0, np.int64)).tolist()
-    planned = problem.pool.mean(sets.total(KeptSets.value))
+    # The kept sets know no constraints, so under any their value is out of reach.
+    planned = problem.pool.mean(sets.total(KeptSets.value)) if problem.pool.constraints is None else None
     served = served_from_list(problem, listed, problem.k)
     return Learned(problem.pinned, Training(problem.pool.n_tasks, served, planned), listed)
+
+
+def _within_quotas(allowed: Allowed, rules: Constraints | None, taken: list[int]) -> Allowed:
+    """The allowed items whose category has room; once there are none, all of them."""
+    if rules is None:
+        return allowed
+    narrowed = allowed.without(np.flatnonzero(~rules.open_items(np.array(taken, np.int64))))
+    return narrowed if len(narrowed.excluded) < allowed.n_items else allowed
 
 
 def _best_offer(problem: Problem, sets: Shards, allowed: Allowed) -> int | None:

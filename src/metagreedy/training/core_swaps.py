@@ -1,0 +1,158 @@
+"""Improving a core by swaps, of two kinds.
+
+To *settle*, the tasks keep their personal picks while each core item gives way to the best item for its
+place. That is cheap, as the personal picks are made once for all places, but it cannot see that the personal
+picks could take over an item's work. So the weakest items are also *challenged*: dropped, and replaced after
+the tasks have picked anew.
+
+Swaps that chase the served value alone overfit: a few personal picks can mend most gaps on the training
+tasks, so that value barely tells a sturdy core from a lucky one. A core's *merit* therefore also counts, a
+little, what it gives on its own.
+"""
+
+import time
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from metagreedy.pools.pool import Pool
+from metagreedy.pools.shards import Shard
+from metagreedy.protocol.picks import Subset
+from metagreedy.search.swap_rules import EMPTY, SwapRules
+from metagreedy.search.swaps import improve
+from metagreedy.training.paper import beats
+from metagreedy.training.problem import Problem
+
+_CORE_ALONE = 0.1
+# Each challenge costs as much as k picks, so their number must not grow with k.
+_CHALLENGES = 8
+# The last round is one that gains less than this share of what the core items typically add, in all.
+_NUDGE = 0.005
+
+
+def improve_core(problem: Problem, core: list[int]) -> list[int]:
+    """Challenge and settle, round after round, until a round brings next to nothing."""
+    if len(core) == len(problem.pinned) or problem.seconds_left() <= 0:
+        return core
+    if problem.is_one_task:
+        return _as_one_task(problem, core)
+    merit = _merit(problem, core)
+    if problem.personal and problem.max_changes is None:
+        core, merit = _better(problem, core, merit, _settled(problem, core, _half(problem), "settling"))
+    for round_ in count(1):
+        before, stage, losses = merit, f"swaps, round {round_}", _losses(problem, core)
+        # Without personal picks, settling tries every swap that a challenge would.
+        weakest = sorted(losses, key=losses.__getitem__)[: _CHALLENGES if problem.personal else 0]
+        for done, at in enumerate(weakest):
+            problem.report(stage, done, len(weakest))
+            for trial in _challengers(problem, core, at):
+                core, merit = _better(problem, core, merit, trial)
+                if core is trial:
+                    break
+        core, merit = _better(problem, core, merit, _settled(problem, core, problem.personal, stage))
+        nudge = _NUDGE * len(losses) * float(np.median([*losses.values()])) if problem.personal else 0.0
+        if merit - before <= max(nudge, 0.0) or problem.seconds_left() <= 0:
+            break
+    return core
+
+
+def settle_core(problem: Problem, core: list[int]) -> list[int]:
+    """One pass of settling, if it helps."""
+    if problem.seconds_left() <= 0:
+        return core
+    trial = _settled(problem, core, problem.personal, "settling")
+    return _better(problem, core, _merit(problem, core), trial)[0]
+
+
+def _half(problem: Problem) -> int:
+    return (problem.personal + 1) // 2
+
+
+def _merit(problem: Problem, core: list[int]) -> float:
+    pool = problem.pool.holding(core)
+    alone = pool.value()
+    pool.add_personal(problem.personal)
+    return pool.value() + _CORE_ALONE * alone
+
+
+def _better(problem: Problem, core: list[int], merit: float, trial: list[int]) -> tuple[list[int], float]:
+    if trial != core and beats(found := _merit(problem, trial), merit):
+        return trial, found
+    return core, merit
+
+
+def _personal_picks(problem: Problem, core: list[int], picks: int) -> Pool:
+    """The tasks with so many picks that complete this core, but without the core."""
+    pool = problem.pool.holding(core)
+    pool.add_personal(picks)
+    return pool.without_core()
+
+
+def _losses(problem: Problem, core: list[int]) -> dict[int, float]:
+    """For each place that is not pinned, the value that goes with its item."""
+    picks = _personal_picks(problem, core, problem.personal)
+    whole = picks.holding(core).value()
+    places = range(len(problem.pinned), len(core))
+    return {at: whole - picks.holding(core[:at] + core[at + 1 :]).value() for at in places}
+
+
+def _settled(problem: Problem, core: list[int], personal: int, stage: str) -> list[int]:
+    picks = _personal_picks(problem, core, personal)
+    value = picks.holding(core).value()
+    for at in range(len(problem.pinned), len(core)):
+        if problem.seconds_left() <= 0:
+            break
+        problem.report(stage, at, len(core))
+        pool = picks.holding(core[:at] + core[at + 1 :])
+        if (trial := _refilled(problem, pool, core, at)) and beats(found := pool.value(), value):
+            core, value = trial, found
+    return core
+
+
+def _challengers(problem: Problem, core: list[int], at: int) -> Iterator[list[int]]:
+    """The core with the best shared item in one place: after half of the personal picks, and before any."""
+    last = None
+    for personal in (_half(problem), 0):
+        if problem.seconds_left() <= 0:
+            return
+        pool = problem.pool.holding(core[:at] + core[at + 1 :])
+        pool.add_personal(personal)
+        if (trial := _refilled(problem, pool, core, at)) and trial != last:
+            yield (last := trial)
+
+
+def _refilled(problem: Problem, pool: Pool, core: list[int], at: int) -> list[int] | None:
+    """Give a pool that lacks core[at] its best item, and return the core with it, if that is another."""
+    among = None
+    if problem.warm_core is not None and problem.max_changes is not None:
+        used_up = len({*pool.core} - {*problem.warm_core}) >= problem.max_changes
+        among = Subset(np.array(problem.warm_core, np.int64)) if used_up else None
+    pool.add_shared(1, among=among)
+    if len(pool.core) < len(core) or pool.core[-1] == core[at]:
+        return None
+    return [*core[:at], pool.core[-1], *core[at + 1 :]]
+
+
+def _as_one_task(problem: Problem, core: list[int]) -> list[int]:
+    """With one task and no personal picks, this is the local search of `optimizer="swap"`."""
+    pool, pinned = problem.start(), problem.pinned
+    home, moves = problem.warm_core, problem.max_changes
+    rules = SwapRules(
+        pool.allowed,
+        np.array(pinned, np.int64),
+        pool.constraints,
+        None if home is None else np.array(home, np.int64),
+        None if home is None or moves is None else moves - len({*pinned} - {*home}),
+    )
+    problem.report("swaps, round 1", 0, 1)
+    places = core[len(pinned) :] + [EMPTY] * (problem.core - len(core))
+    (movable,) = pool.shards.gather(_swapped, places, rules, problem.seconds_left())
+    return pinned + movable
+
+
+def _swapped(shard: Shard, items: list[int], rules: SwapRules, seconds: float) -> list[int]:
+    deadline = time.perf_counter() + seconds
+    found = improve(lambda: shard.batch.branch(0), np.array(items), rules, deadline=deadline, shake=False)
+    movable: list[int] = found.items[found.items != EMPTY].tolist()
+    return movable

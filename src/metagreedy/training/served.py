@@ -1,0 +1,87 @@
+"""Completing the record of a training with what the model will do in use, and what that costs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from metagreedy import threads
+from metagreedy.pools.tasks import map_tasks
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.picks import Allowed
+from metagreedy.protocol.serving import serve, terms_of
+from metagreedy.search.recipe import Recipe, Stage
+from metagreedy.search.rounding import warn_of_missed_gain
+from metagreedy.training.problem import Learned, Problem
+
+
+def as_served(problem: Problem, learned: Learned) -> Learned:
+    """Methods judge by greedy picks. Where serving does more, or values stand for costs, serve the tasks."""
+    pool, terms = problem.pool, terms_of(problem.pool.objective)
+    has_costs = terms is not None and terms.goal == "cost"
+    if not pool.optimizer.improves and pool.constraints is None and not has_costs:
+        return learned
+    job = pool.objective, _recipe(problem, learned), has_costs
+    with threads.limit(None if pool.objective.thread_safe else 1):
+        figures = np.array(map_tasks(_serve, job, pool.tasks, pool.client))
+    value, cost, demand = (pool.mean(math.fsum(column * pool.weights)) for column in figures.T)
+    learned = learned.noting(value=value)
+    if (training := learned.training).gap is not None:
+        learned = learned.noting(planned_value=max(training.planned_value or 0.0, value))
+    return _in_costs(learned, cost, demand) if demand else learned
+
+
+def warn_of_rounding(problem: Problem, core: list[int]) -> None:
+    """Warn if the scores are so large beside their differences that a core item won by a tie."""
+    if problem.pool.client is not None or len(core) == len(problem.pinned):
+        return
+    for states in problem.pool.holding(core).shards.gather(lambda shard: shard.batch.level_states()):
+        for state in states or ():
+            if warn_of_missed_gain(state, np.array(core), len(problem.pinned), problem.pool.allowed):
+                return
+
+
+def _recipe(problem: Problem, learned: Learned) -> Recipe:
+    pool, core = problem.pool, np.array(learned.core, np.int64)
+    stages = []
+    if learned.shortlist:
+        listed = pool.objective.index_subset(np.array(learned.shortlist, np.int64))
+        allowed = Allowed(pool.allowed.n_items, pool.allowed.excluded, listed)
+        stages.append(Stage(problem.open_places, allowed))
+    stages.append(Stage(problem.k - len(core) - sum(stage.size for stage in stages), pool.allowed))
+    return Recipe(
+        core, len(core), tuple(stage for stage in stages if stage.size), pool.optimizer, pool.constraints
+    )
+
+
+def _serve(job: tuple[Objective, Recipe, bool], tasks: Sequence[Any], first: int) -> list[tuple[float, ...]]:
+    """Each task's value, its total cost, and the demand that bears this cost."""
+    objective, recipe, has_costs = job
+    figures: list[tuple[float, ...]] = []
+    for task, chosen in zip(
+        tasks, recipe.select(objective, objective.start_batch(tasks, first)), strict=True
+    ):
+        cost = demand = 0.0
+        if has_costs:
+            served = serve(objective, task, chosen.items)
+            cost = served.total_cost
+            demand = served.flows.amount.sum() if served.prices is None else served.demand.sum()
+        figures.append((chosen.value, cost, demand))
+    return figures
+
+
+def _in_costs(learned: Learned, cost: float, demand: float) -> Learned:
+    """The value is a constant less the cost, so what a bound adds to the one it takes from the other."""
+    training = learned.training
+    ceiling = math.inf if training.upper_bound is None else training.upper_bound
+    learned = learned.noting(mean_cost=cost / demand)
+    if training.gap is not None and training.planned_value is not None:
+        planned, gap = training.planned_value, training.gap
+        missing = planned * gap / max(1 - gap, 1e-100)
+        ceiling = min(ceiling, planned + missing)
+        if missing:
+            learned = learned.noting(gap=missing / max(cost - (planned - training.value), missing))
+    if math.isinf(ceiling):
+        return learned
+    return learned.noting(cost_bound=max(cost - max(ceiling - training.value, 0.0), 0.0) / demand)
