@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from metagreedy.kernels.shared.jit import Array, as_int, inlined, inner, kernel
-from metagreedy.kernels.shared.lanes import WIDTH, Lanes, filled, load, maximum, store
+from metagreedy.kernels.shared.lanes import WIDTH, Lanes, filled, load, maximum, root, store
 from metagreedy.kernels.shared.lazy_queue import batch_size, evaluations, new_queue, refill, take
 from metagreedy.kernels.sites.geometry import EXPONENTIAL, Rule, score
 
-# So many queries share each load from the panel, and keep the multipliers busy.
-_TILE = 4
+# How a score follows from the coordinates: their product, exp(-gamma distance^2), or reach - distance.
+PRODUCT, RBF, DISTANCE = range(3)
+# So many queries share each load from the panel. The sums of more would not fit in AVX2's registers.
+_TILE = 2
 
 
 class Space(NamedTuple):
@@ -26,13 +28,28 @@ class Space(NamedTuple):
     item_step: int
     axis_step: int
     scales: Array  # one over each item's length for the cosine, else empty
-    gamma: float  # positive for RBF, else 0
+    form: int
+    gamma: float
+
+
+class Queries(NamedTuple):
+    coordinates: Array  # (queries, dimensions), of unit length for the cosine
+    reaches: Array  # under DISTANCE, no item is farther from the query than this; else empty
+
+
+class Served(NamedTuple):
+    """The rows to work on, in order, and the weights and levels of all rows."""
+
+    rows: Array
+    weights: Array
+    levels: Array
 
 
 class Panel(NamedTuple):
     coordinates: Array  # WIDTH numbers for each dimension in turn
     scales: Array  # (WIDTH,)
     scores: Array  # (_TILE, WIDTH)
+    form: int
     gamma: float
 
 
@@ -50,11 +67,22 @@ def lengths(space: Space, n_items: int, dimensions: int) -> Array:
 
 
 @kernel
-def _new_panel(dimensions: int, gamma: float) -> Panel:
+def farthest_corners(box: Array, queries: Array) -> Array:
+    """Each query's largest distance from a point between box[0] and box[1]."""
+    squares = np.zeros(len(queries))
+    for axis in range(queries.shape[1]):
+        for row in range(len(queries)):
+            squares[row] += max(queries[row, axis] - box[0, axis], box[1, axis] - queries[row, axis]) ** 2
+    return np.sqrt(squares)
+
+
+@kernel
+def _new_panel(space: Space, queries: Queries) -> Panel:
+    dimensions = queries.coordinates.shape[1]
     # Loads that straddle two cache lines would cost double.
     memory = np.zeros((dimensions + 1) * WIDTH)
     coordinates = memory[-as_int(memory.ctypes.data) % 64 // 8 :][: dimensions * WIDTH]
-    return Panel(coordinates, np.ones(WIDTH), np.empty((_TILE, WIDTH)), gamma)
+    return Panel(coordinates, np.ones(WIDTH), np.empty((_TILE, WIDTH)), space.form, space.gamma)
 
 
 @inner
@@ -69,113 +97,126 @@ def _gather(space: Space, items: Array, panel: Panel) -> None:
 
 
 @inlined
-def _term(rbf: bool, items: Lanes, query: float) -> Lanes:
-    # Differences cost more than expanding the square, but lose nothing far from the origin.
-    return (items - query) * (items - query) if rbf else items * query
+def falloff(exponents: Lanes) -> Lanes:
+    """exp(-exponents)."""
+    return score(Rule(False, False, EXPONENTIAL, 1.0), exponents)
 
 
 @inlined
-def _tile_sums(rbf: bool, panel: Panel, queries: Array, row: int, last: int) -> None:
-    second, third, fourth = min(row + 1, last), min(row + 2, last), min(row + 3, last)
-    a = b = c = d = filled(0.0)
+def _term(squares: bool, items: Lanes, query: float) -> Lanes:
+    # Differences cost more than expanding the square, but lose nothing far from the origin.
+    return (items - query) * (items - query) if squares else items * query
+
+
+@inlined
+def _tile_sums(squares: bool, panel: Panel, queries: Array, rows: Array, at: int) -> None:
+    first, second = np.uint64(rows[at]), np.uint64(rows[min(at + 1, len(rows) - 1)])
+    ones = others = filled(0.0)
     for axis in range(queries.shape[1]):
         items = load(panel.coordinates, axis * WIDTH)
-        a, b = a + _term(rbf, items, queries[row, axis]), b + _term(rbf, items, queries[second, axis])
-        c, d = c + _term(rbf, items, queries[third, axis]), d + _term(rbf, items, queries[fourth, axis])
-    for at, sums in enumerate((a, b, c, d)):
-        if rbf:
-            store(panel.scores, at * WIDTH, score(Rule(False, False, EXPONENTIAL, 1.0), sums * panel.gamma))
-        else:
-            store(panel.scores, at * WIDTH, maximum(sums * load(panel.scales, 0), 0.0))
+        ones += _term(squares, items, queries[first, axis])
+        others += _term(squares, items, queries[second, axis])
+    store(panel.scores, 0, ones)
+    store(panel.scores, WIDTH, others)
 
 
 @inner
-def _score_tile(panel: Panel, queries: Array, row: int, stop: int) -> int:
-    """Fill `panel.scores` for the next queries before `stop`, and return how many there were."""
-    if panel.gamma > 0:
-        _tile_sums(True, panel, queries, row, stop - 1)
+def _score_tile(panel: Panel, queries: Queries, rows: Array, at: int) -> int:
+    """Fill `panel.scores` for the rows from place `at` on, and return how many fitted."""
+    if panel.form == PRODUCT:
+        _tile_sums(False, panel, queries.coordinates, rows, at)
     else:
-        _tile_sums(False, panel, queries, row, stop - 1)
-    return min(_TILE, stop - row)
+        _tile_sums(True, panel, queries.coordinates, rows, at)
+    size = min(_TILE, len(rows) - at)
+    for place in range(size):
+        sums = load(panel.scores, place * WIDTH)
+        if panel.form == PRODUCT:
+            scores = sums * load(panel.scales, 0)
+        elif panel.form == RBF:
+            scores = falloff(sums * panel.gamma)
+        else:
+            scores = queries.reaches[rows[at + place]] - root(sums)
+        store(panel.scores, place * WIDTH, maximum(scores, 0.0))
+    return size
 
 
 @inner
-def _panel_gains(panel: Panel, queries: Array, weights: Array, levels: Array, gains: Array) -> None:
+def _panel_gains(panel: Panel, queries: Queries, served: Served, gains: Array) -> None:
     sums = filled(0.0)
-    for row in range(0, len(queries), _TILE):
-        for at in range(_score_tile(panel, queries, row, len(queries))):
-            sums += maximum(load(panel.scores, at * WIDTH) - levels[row + at], 0.0) * weights[row + at]
+    for at in range(0, len(served.rows), _TILE):
+        for place in range(_score_tile(panel, queries, served.rows, at)):
+            row = served.rows[at + place]
+            sums += maximum(load(panel.scores, place * WIDTH) - served.levels[row], 0.0) * served.weights[row]
     store(gains, 0, sums)
 
 
 @inner
-def _raise_levels(panel: Panel, queries: Array, weights: Array, levels: Array, gains: Array) -> None:
+def _raise_levels(panel: Panel, queries: Queries, served: Served, gains: Array) -> None:
     """Add the panel's first len(gains) items in order."""
-    for row in range(0, len(queries), _TILE):
-        for at in range(_score_tile(panel, queries, row, len(queries))):
+    for at in range(0, len(served.rows), _TILE):
+        for place in range(_score_tile(panel, queries, served.rows, at)):
+            row = served.rows[at + place]
             for lane in range(len(gains)):
-                level = max(levels[row + at], panel.scores[at, lane])
-                gains[lane] += weights[row + at] * (level - levels[row + at])
-                levels[row + at] = level
+                level = max(served.levels[row], panel.scores[place, lane])
+                gains[lane] += served.weights[row] * (level - served.levels[row])
+                served.levels[row] = level
 
 
 @kernel
-def item_scores(space: Space, queries: Array, items: Array) -> Array:
-    """The (items, queries) scores."""
-    panel, scores = _new_panel(queries.shape[1], space.gamma), np.empty((len(items), len(queries)))
+def item_scores(space: Space, queries: Queries, rows: Array, items: Array) -> Array:
+    """The (items, rows) scores."""
+    panel, scores = _new_panel(space, queries), np.empty((len(items), len(rows)))
     for first in range(0, len(items), WIDTH):
         _gather(space, items[first : first + WIDTH], panel)
-        for row in range(0, len(queries), _TILE):
-            for at in range(_score_tile(panel, queries, row, len(queries))):
+        for at in range(0, len(rows), _TILE):
+            for place in range(_score_tile(panel, queries, rows, at)):
                 for lane in range(min(WIDTH, len(items) - first)):
-                    scores[first + lane, row + at] = panel.scores[at, lane]
+                    scores[first + lane, at + place] = panel.scores[place, lane]
     return scores
 
 
 @kernel
-def item_gains(space: Space, queries: Array, weights: Array, levels: Array, items: Array) -> Array:
-    panel, gains = _new_panel(queries.shape[1], space.gamma), np.empty(len(items) + WIDTH)
+def item_gains(space: Space, queries: Queries, served: Served, items: Array) -> Array:
+    panel, gains = _new_panel(space, queries), np.empty(len(items) + WIDTH)
     for first in range(0, len(items), WIDTH):
         _gather(space, items[first : first + WIDTH], panel)
-        _panel_gains(panel, queries, weights, levels, gains[first:])
+        _panel_gains(panel, queries, served, gains[first:])
     return gains[: len(items)]
 
 
 @kernel
-def add(space: Space, queries: Array, weights: Array, levels: Array, spans: Array, items: Array) -> Array:
-    """Add the items to each task in order, and return the (tasks, items) gains."""
-    panel, gains = _new_panel(queries.shape[1], space.gamma), np.zeros((len(spans) - 1, len(items)))
+def add(space: Space, queries: Queries, served: Served, ends: Array, items: Array) -> Array:
+    """Add the items in order to each task, whose rows lie between two `ends`. Gives (tasks, items) gains."""
+    panel, gains = _new_panel(space, queries), np.zeros((len(ends) - 1, len(items)))
     for first in range(0, len(items), WIDTH):
         _gather(space, items[first : first + WIDTH], panel)
         for task in range(len(gains)):
-            rows = slice(spans[task], spans[task + 1])
-            _raise_levels(
-                panel, queries[rows], weights[rows], levels[rows], gains[task][first : first + WIDTH]
-            )
+            own = Served(served.rows[ends[task] : ends[task + 1]], served.weights, served.levels)
+            _raise_levels(panel, queries, own, gains[task][first : first + WIDTH])
     return gains
 
 
 @kernel
 def best_items(
     space: Space,
-    rows: tuple[Array, Array, Array],
+    queries: Queries,
+    served: Served,
     value: float,
     candidates: Array,
     excluded: Array,
     picks: Array,
     gains: Array,
 ) -> int:
-    """As `column_totals.best_items`, for the queries, weights and levels of one task."""
-    queries, weights, levels = rows
-    panel, queue = _new_panel(queries.shape[1], space.gamma), new_queue(candidates, excluded)
+    """As `column_totals.best_items`, for the rows of one task."""
+    panel, queue = _new_panel(space, queries), new_queue(candidates, excluded)
     for pick in range(len(picks)):
         while refill(queue, value):
             _gather(space, queue.items[: batch_size(queue)], panel)
-            _panel_gains(panel, queries, weights, levels, queue.gains)
+            _panel_gains(panel, queries, served, queue.gains)
         picks[pick] = take(queue, value)[0]
         if picks[pick] < 0:
             break
         _gather(space, picks[pick : pick + 1], panel)
-        _raise_levels(panel, queries, weights, levels, gains[pick : pick + 1])
+        _raise_levels(panel, queries, served, gains[pick : pick + 1])
         value += gains[pick]
     return evaluations(queue)
