@@ -1,5 +1,6 @@
 """Variety as the volume that items span."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,24 +19,39 @@ from metagreedy.protocol.picks import Allowed, Picks
 from metagreedy.protocol.state import State
 from metagreedy.protocol.tables import task_weights, undirected
 from metagreedy.protocol.vectors import (
-    SIMILARITIES,
     checked_gamma,
     checked_lengths,
     dense_vectors,
     inverses,
 )
 
-_FORMS = dict(zip(SIMILARITIES, (PRODUCT, PRODUCT, RBF), strict=True), precomputed=STORED)
+_FORMS = {"cosine": PRODUCT, "dot": PRODUCT, "rbf": RBF, "precomputed": STORED}
 # Rounding in K is about 1e-16 of its diagonal, and must stay far below the identity that is added to it.
 _LARGEST_DIAGONAL = 1e10
 
 
 class LogDet(Objective):
-    """f(S) = log det(I + K[S, S]), where K[i, j] = sqrt(weight[i] * weight[j]) * similarity(i, j).
+    """Variety: the volume that the chosen items' vectors span, with better items counting for more.
 
-    `vectors`, `similarity` and `gamma` are as in `Embedding`, but similarities below zero are kept. With
-    "precomputed", `vectors` is an (n, n) positive semi-definite matrix, which is averaged with its
-    transpose. A task is (n,) weights, each item's quality, or None for all ones.
+    f(S) = log det(I + K[S, S]), where K[i, j] = sqrt(weight[i] * weight[j]) * similarity(i, j). A task is
+    (n,) weights, each item's quality, or None for all ones. Variety counts for little while no weight is
+    above 1, and a search warns if that lets a duplicate in. `rerank` works at any scale.
+
+    Args:
+        vectors: (n, d), one row per item. With "precomputed", an (n, n) positive semi-definite matrix, which
+            is averaged with its transpose.
+        similarity: "cosine", "dot" or "rbf" as in `Embedding`, but values below zero are kept; or
+            "precomputed".
+        gamma: For "rbf" only. The default is 1 / d.
+        ids: Each item's id. The default is its position.
+        titles: Each item's title, which selections show.
+
+    Raises:
+        InputError: If the vectors are not a table of finite numbers, or a setting is unknown.
+
+    Example:
+        >>> mg.maximize(mg.LogDet([[1, 0], [1, 0.1], [0, 1]]), None, 2).items.tolist()
+        [0, 2]
     """
 
     thread_safe = True
@@ -110,12 +126,21 @@ class _Volume(State):
         picks = compiled_picks(
             cholesky.best_items, count, allowed, self._gram, self._factor, self._size, self._value
         )
+        earlier = self._size
         self._count(picks.items[picks.items >= 0], picks.gains[picks.items >= 0])
+        if _took_cheap_duplicate(self._gram, self._factor.items[: self._size], earlier, allowed):
+            warnings.warn(
+                "LogDet picked a duplicate although other items remain, because variety counts for little "
+                "with weights below 1; multiply them by 100 or more, or use rerank, which works at any scale",
+                stacklevel=2,
+            )
         return picks
 
     def _count(self, items: Array, gains: Array) -> None:
         _check_definite(items, gains)
-        self._size, self._value = self._size + len(items), self._value + float(gains.sum())
+        self._size += len(items)
+        for gain in gains.tolist():  # One by one, so that the value does not depend on how they were added.
+            self._value += gain
 
     def _make_room(self, count: int) -> None:
         size, old = self._size, self._factor
@@ -126,6 +151,21 @@ class _Volume(State):
                 old.items[:size],
                 old.rows[:size, :size],
             )
+
+
+def _took_cheap_duplicate(gram: Gram, items: Array, n_earlier: int, allowed: Allowed) -> bool:
+    """Whether K's diagonal is small, and a new pick repeats another while a distinct item could gain."""
+    if gram.selves[items[n_earlier:]].min(initial=1.0) >= 1 or gram.selves.max() > 1 + 1e-6:
+        return False
+    seen: set[bytes] = set()
+    repeats = False
+    for at, item in enumerate(items.tolist()):
+        row = gram.rows[item].tobytes()
+        repeats |= at >= n_earlier and row in seen and gram.selves[item] < 1
+        seen.add(row)
+    return repeats and any(
+        gram.selves[item] and gram.rows[item].tobytes() not in seen for item in allowed.items()
+    )
 
 
 def _check_definite(items: Array, gains: Array) -> None:

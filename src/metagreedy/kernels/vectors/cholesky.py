@@ -107,5 +107,7 @@ def best_items(
         picks[pick], gains[pick] = take(queue, value)
         if picks[pick] < 0 or gains[pick] == np.inf:
             break
-        value, size = value + add(gram, factor, size, picks[pick]), size + 1
+        # The queue's gain was summed in another order. A replay of the picks must give the same bits.
+        gains[pick] = add(gram, factor, size, picks[pick])
+        value, size = value + gains[pick], size + 1
     return evaluations(queue)
