@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.exceptions import NotFittedError
@@ -72,6 +73,60 @@ def test_it_works_in_a_pipeline_and_with_clone():
     assert len(make_pipeline(pipeline, KMeans(2, random_state=0)).fit(X)[-1].labels_) == 8
 
 
+@pytest.mark.parametrize(("kind", "library"), [("pandas", pd), ("polars", pl)])
+@pytest.mark.parametrize("given", [np.array, pd.DataFrame, pl.DataFrame])
+def test_set_output_gives_frames_with_the_columns_names(kind, library, given):
+    names = ["x0", "x1", "x2"] if given is np.array else ["a", "b", "c"]
+    table = X[:, :3] if given is np.array else given(dict(zip(names, X.T, strict=False)))
+    pipeline = clone(make_pipeline(mg.Selector(4), MinMaxScaler()).set_output(transform=kind))
+    assert list(pipeline.fit_transform(table).columns) == pipeline.get_feature_names_out().tolist() == names
+    assert pipeline.n_features_in_ == 3
+    with config_context(transform_output=kind):
+        configured = mg.Selector(4).fit_transform(table)
+    for rows in (pipeline[0].transform(table), configured):
+        assert type(rows) is library.DataFrame
+        assert_array_equal(rows, X[pipeline[0].ranking_, :3])
+    assert type(pipeline[0].set_output(transform="default").transform(table)) is type(table)
+
+
+def test_chosen_rows_keep_their_index_and_labels_stay_a_vector():
+    frame = pd.DataFrame(X, index=range(100, 130)).add_prefix("c")
+    selector = mg.Selector(4).set_output(transform="pandas")
+    assert selector.fit_transform(frame).index.tolist() == (selector.ranking_ + 100).tolist()
+    assert selector.feature_names_in_.tolist() == list(frame.columns)
+    assert_array_equal(selector.transform(np.arange(30)), selector.ranking_)
+    assert selector.fit_transform(X[:, :5]).index.tolist() == selector.ranking_.tolist()
+    assert (selector.n_features_in_, hasattr(selector, "feature_names_in_")) == (5, False)
+
+
+def test_an_unfitted_selector_raises_the_error_of_scikit_learn():
+    with pytest.raises(NotFittedError):
+        mg.Selector().transform(X)
+
+
+def test_a_pipeline_that_cannot_predict_says_what_to_do():
+    pipeline = make_pipeline(mg.Selector(8), KMeans(2, random_state=0)).fit(X)
+    with pytest.raises(mg.InputError, match="fit a model on the chosen rows outside the pipeline"):
+        pipeline.predict(X[:5])
+
+
+@pytest.mark.parametrize("objective", ["summarize", mg.summarize])
+def test_it_can_use_summarize(objective):
+    options = {"metric": "euclidean", "weights": X[0]}
+    selector = clone(mg.Selector(4, objective, options)).fit(pd.DataFrame(X))
+    assert_array_equal(selector.ranking_, mg.summarize(X, 4, **options).items)
+    assert selector.selection_.exact
+
+
+@pytest.mark.parametrize("optimizer", ["swap", "polish"])
+def test_it_can_go_past_greedy(optimizer):
+    options = {"similarity": "euclidean"}
+    greedy, better = (
+        mg.Selector(5, options=options, optimizer=name).fit(X[:, :2]) for name in ("lazy", optimizer)
+    )
+    assert better.gains_.sum() > greedy.gains_.sum()
+
+
 def test_it_does_not_import_scikit_learn():
     code = (
         "import sys, metagreedy as mg; mg.Selector(1).fit_transform([[1.0]]); print('sklearn' in sys.modules)"
@@ -87,6 +142,10 @@ def test_it_does_not_import_scikit_learn():
         (lambda: mg.Selector(2, "Modular").fit(X), "objective='Modular' is unknown"),
         (lambda: mg.Selector(2, "Coverage", {"alpha": 1}).fit(X), "does not fit Coverage"),
         (lambda: mg.Selector().fit(X[0]), r"X has shape \(30,\)"),
+        (lambda: mg.Selector(2, "summarize", exclude=[0]).fit(X), "summarize takes no initial, exclude"),
+        (lambda: mg.Selector(2, "summarize", {"gamma": 1}).fit(X), "does not fit summarize"),
+        (lambda: mg.Selector().set_output(transform="arrow"), "transform='arrow' is unknown"),
+        (lambda: mg.Selector().fit(X).get_feature_names_out(["a"]), "length equal to the 30 columns"),
         (lambda: mg.Selector().set_params(n_samples=3), "parameter='n_samples' is unknown"),
     ],
 )
