@@ -28,14 +28,16 @@ from metagreedy.protocol.vectors import (
 _FORMS = {"cosine": PRODUCT, "dot": PRODUCT, "rbf": RBF, "precomputed": STORED}
 # Rounding in K is about 1e-16 of its diagonal, and must stay far below the identity that is added to it.
 _LARGEST_DIAGONAL = 1e10
+# Up to here a duplicate keeps seven tenths of its gain or more, so the weights alone decide most picks.
+_SMALL_DIAGONAL = 0.5
 
 
 class LogDet(Objective):
     """Variety: the volume that the chosen items' vectors span, with better items counting for more.
 
     f(S) = log det(I + K[S, S]), where K[i, j] = sqrt(weight[i] * weight[j]) * similarity(i, j). A task is
-    (n,) weights, each item's quality, or None for all ones. Variety counts for little while no weight is
-    above 1, and a search warns if that lets a duplicate in. `rerank` works at any scale.
+    (n,) weights, each item's quality, or None for all ones. Variety counts for little while the weights are
+    small, and a search warns if weights up to 0.5 let a duplicate in. `rerank` works at any scale.
 
     Args:
         vectors: (n, d), one row per item. With "precomputed", an (n, n) positive semi-definite matrix, which
@@ -131,7 +133,7 @@ class _Volume(State):
         if _took_cheap_duplicate(self._gram, self._factor.items[: self._size], earlier, allowed):
             warnings.warn(
                 "LogDet picked a duplicate although other items remain, because variety counts for little "
-                "with weights below 1; multiply them by 100 or more, or use rerank, which works at any scale",
+                "with such small weights; multiply them by 100, or use rerank, which works at any scale",
                 stacklevel=2,
             )
         return picks
@@ -155,13 +157,13 @@ class _Volume(State):
 
 def _took_cheap_duplicate(gram: Gram, items: Array, n_earlier: int, allowed: Allowed) -> bool:
     """Whether K's diagonal is small, and a new pick repeats another while a distinct item could gain."""
-    if gram.selves[items[n_earlier:]].min(initial=1.0) >= 1 or gram.selves.max() > 1 + 1e-6:
+    if gram.selves.max() > _SMALL_DIAGONAL:
         return False
     seen: set[bytes] = set()
     repeats = False
     for at, item in enumerate(items.tolist()):
         row = gram.rows[item].tobytes()
-        repeats |= at >= n_earlier and row in seen and gram.selves[item] < 1
+        repeats |= at >= n_earlier and row in seen
         seen.add(row)
     return repeats and any(
         gram.selves[item] and gram.rows[item].tobytes() not in seen for item in allowed.items()
