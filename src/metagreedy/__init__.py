@@ -54,6 +54,8 @@ if TYPE_CHECKING:
     from metagreedy.training.guarantees import personal_first_guarantee as personal_first_guarantee
     from metagreedy.training.guarantees import randomized_guarantee as randomized_guarantee
     from metagreedy.training.record import Training as Training
+    from metagreedy.vectors.rerank import rerank as rerank
+    from metagreedy.vectors.summarize import summarize as summarize
 
 # Public names load on first use, so that `import metagreedy` pays for neither Numba nor Polars.
 _HOMES = {
@@ -86,6 +88,8 @@ _HOMES = {
     "write_report": "report.page",
     "maximize": "search.maximize",
     "Selection": "search.selection",
+    "summarize": "vectors.summarize",
+    "rerank": "vectors.rerank",
     "core_first_guarantee": "training.guarantees",
     "personal_first_guarantee": "training.guarantees",
     "meta_greedy_guarantee": "training.guarantees",
