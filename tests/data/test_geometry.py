@@ -173,6 +173,15 @@ def test_bad_geometries_are_skipped(save):
     assert [warning.split()[2] for warning in data.warnings] == ["4", "1", "1"]
 
 
+def test_collections_nested_without_end_are_skipped(save):
+    wkb = struct.pack("<BII", 1, 7, 1) * 30_000 + POINTS[0].wkb
+    wkt = "GEOMETRYCOLLECTION (" * 30_000 + POINTS[0].wkt + ")" * 30_000
+    rows = [*zip(DAYS, shapely.to_wkt(POINTS), strict=True), (DAYS[0], wkb.hex()), (DAYS[0], wkt)]
+    data = mg.read_places(save(parquet(rows, ["date", "geometry"])))
+    assert_found(data)
+    assert "2 rows with missing or unreadable coordinates" in data.warnings[0]
+
+
 def planar(points=METRES, header=("X", "Y")):
     return delimited(
         [(day, *point) for day, point in zip(DAYS, points.tolist(), strict=True)], ["date", *header]
@@ -204,6 +213,10 @@ def test_a_model_on_a_plane_keeps_reading_that_plane(save):
     model = SimpleNamespace(objective=mg.Proximity(METRES, geographic=False), metadata={})
     for file in (save(SAVED["projected geojson"]), write_layer("a.gpkg", PROJECTED, "EPSG:3857")):
         np.testing.assert_allclose(np.concatenate(mg.read_tasks(file, model).tasks), METRES)
+
+
+def test_x_and_y_outrank_a_cell_that_merely_holds_two_numbers(save):
+    assert mg.read_places(save('task,x,y,range\na,3,4,"1.5, 2.5"\n')).tasks[0].tolist() == [[3, 4]]
 
 
 def test_metres_get_a_scale_and_lose_their_placeholders(save):

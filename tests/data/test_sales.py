@@ -125,6 +125,7 @@ BASKET_FILES = {
     ),
     "lines": delimited(BASKETS, None),
     "lines with semicolons": delimited(BASKETS, None, ";"),
+    "a declared separator": "sep=;\n" + delimited(BASKETS, None, ";"),
     "padded lines": delimited(PADDED, None),
     "lines with ids": delimited([[f"T{i}", *basket] for i, basket in enumerate(BASKETS)], None),
     "from pandas": delimited(PADDED, [0, 1, 2]),
@@ -166,6 +167,9 @@ WIDE_FILES = {
     "named": delimited(WIDE, ["User", "A", "B", "C"]),
     "numbered items": delimited(WIDE, ["userId", 10, 20, 30]),
     "a blank corner": delimited(WIDE, ["", 10, 20, 30]),
+    "totals": delimited(
+        [[*row, 9] for row in [*WIDE, ["Total", 6, 4, "5.5e0"]]], ["User", "A", "B", "C", "Mean"]
+    ),
     "names": delimited(WIDE, ["Name", "A", "B", "C"]),
     "a form": delimited(
         [["2024-03-01 08:00", *row] for row in WIDE], ["Timestamp", "Respondent", "A", "B", "C"]
@@ -185,6 +189,11 @@ def test_a_wide_table_keeps_its_tasks_and_can_be_weighted(save):
     file = save("region,respondent,weight,a,b\nN,1,2,1,0\nN,2,3,1,1\nS,1,1,0,1\n")
     assert totals(mg.read_table(file)) == {"N": {"a": 2, "b": 1}, "S": {"b": 1}}
     assert totals(mg.read_table(file, score_column="score*weight")) == {"N": {"a": 5, "b": 3}, "S": {"b": 1}}
+
+
+def test_items_may_be_named_like_other_columns(save):
+    data = mg.read_table(save("id,Country,Time Out,Rock\n1,1,0,0\n2,0,1,1\n"))
+    assert rows_of(data) == ["Country", "Rock+Time Out"]
 
 
 def test_a_long_table_under_unusual_headers_is_not_taken_for_a_wide_one(save):

@@ -66,6 +66,8 @@ LAYOUTS = {
         "occ_year": "%Y",
         "t": "%H:%M",
     },
+    "short years": {"year": "%y", "month": "%m", "day": "%d", "time": "%H:%M"},
+    "a whole time of the same event": {"call_date": "%Y-%m-%d", "call_time": "%Y-%m-%d %H:%M"},
     "a date and parts": {"date": "%Y-%m-%d", "year": "%Y", "month": "%m", "hr": "%H", "min": "%M"},
 }
 
@@ -74,6 +76,11 @@ LAYOUTS = {
 def test_columns_find_their_partners(save, layout):
     columns = LAYOUTS[layout]
     assert read_events(save(file_of(columns)), strict=True)[0].tolist() == TIMES
+
+
+def test_a_time_with_its_own_clock_ignores_a_column_of_hours(save):
+    times = [datetime(2024, 3, day, hour) for day, hour in ((1, 13), (2, 14), (3, 14))]
+    assert read_events(save(file_of({"date": "%Y-%m-%d %H:%M", "hour": "%H"}, times)))[0].tolist() == times
 
 
 def test_typed_columns_join_too(save):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -33,6 +34,8 @@ _CLOCK = (
 _PLAINLY_A_CLOCK = (
     rf"(?i)^\s*(?:{_DAY_ZERO})?\d\d?(?:[:h]\d\d|\.\d\d\.\d\d\s*$|(?:\.\d\d)?\s*[ap]\.?m)[^/]{{0,20}}$"
 )
+_REAL_DATE = re.compile(rf"(?!{_DAY_ZERO})\d+[-/]\d+[-/]\d")
+_BARE_NUMBER = r"^\s*\d*[.,]?\d+\s*$"
 _SECONDS_A_DAY = 86_400
 
 
@@ -43,15 +46,20 @@ def is_written_as_clock(cells: pl.Series) -> bool:
 
 def fits_clock(cells: pl.Series) -> bool:
     sample = spread_sample(cells)
-    is_text_or_number = sample.dtype == pl.String or sample.dtype.is_numeric()
-    return is_text_or_number and np.count_nonzero(~np.isnan(clock_seconds(sample))) > 0.8 * len(sample)
+    if not (sample.dtype == pl.String or sample.dtype.is_numeric()):
+        return False
+    if 2 * sum(bool(_REAL_DATE.match(str(cell))) for cell in sample) > len(sample):
+        return False  # the usual case, settled without parsing
+    # Any small number could be a clock, so nearly all must fit. Written clocks may have "unknown" among them.
+    share = 0.8 if mostly(sample, _BARE_NUMBER) else 0.5
+    return int(np.isfinite(clock_seconds(sample)).sum()) > share * parse_labels(sample).count()
 
 
 def clock_seconds(cells: pl.Series) -> NDArray[np.float64]:
     """Seconds since midnight, or NaN. A clock with an offset becomes UTC, and may then leave its day."""
     texts = parse_labels(cells)
     distinct = texts.drop_nulls().unique()
-    clocks = _with_colons(distinct) if mostly(distinct, r"^\d*[.,]?\d+$") else distinct
+    clocks = _with_colons(distinct) if mostly(distinct, _BARE_NUMBER) else distinct
     parts = clocks.str.extract_groups(_CLOCK).struct.unnest()
 
     def number(name: str) -> pl.Expr:
@@ -103,6 +111,9 @@ def part_numbers(part: str, cells: pl.Series) -> pl.Series:
     """Whole numbers, null where a cell cannot be that part. Months may have English names."""
     texts = parse_labels(cells)
     numbers = texts.cast(pl.Float64, strict=False).cast(pl.Int64, strict=False)
+    if part == "year":
+        next_year = date.today().year + 1
+        numbers = (next_year - (next_year - numbers) % 100).zip_with(numbers.is_between(0, 99), numbers)
     if part == "month":
         names = texts.str.to_lowercase().str.extract(r"^([a-z]{3})[a-z]*\.?$")
         numbers = numbers.fill_null(names.replace_strict(_MONTHS, range(1, 13), default=None))
@@ -111,7 +122,7 @@ def part_numbers(part: str, cells: pl.Series) -> pl.Series:
 
 def fits_part(part: str, cells: pl.Series) -> bool:
     sample = spread_sample(cells)
-    return sample.dtype != pl.Binary and part_numbers(part, sample).count() > 0.8 * len(sample)
+    return sample.dtype != pl.Binary and 2 * part_numbers(part, sample).count() > parse_labels(sample).count()
 
 
 def joined_parts(parts: Mapping[str, pl.Series], wanted: tuple[str, ...], mark: str, blank: int) -> pl.Series:

@@ -1,5 +1,6 @@
 """Cells that hold a whole location: WKT, WKB, GeoJSON, or a pair such as "(40.7, -73.9)"."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,10 @@ _WKT = _TEXT + r"(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s
 _WKT_POINT = _TEXT + rf"POINT\s*(?:ZM?|M)?\s*\(\s*{_NUMBER}\s+{_NUMBER}[^(),]*\)\s*$"
 _WKT_LINE = _TEXT + "(?:MULTI)?LINESTRING"
 _HEX_WKB = r"(?i)^(?:\\x|0x)?(?:01[0-9a-f]{4}00[02468ace]0|00[02468ace]000[0-9a-f]{4})[0-9a-f]{32,}$"
+_WKB_COLLECTION = re.compile(
+    rb"(?:\x01[\x04-\x07]\0\0[\0 \x80].\0|\0\0\0\0[\x04-\x07]\0\0)\0.(?=[\0\x01])", re.DOTALL
+)
+_MOST_COLLECTIONS = 1000  # GEOS reads nested ones by recursion, and several thousand overflow its stack
 _GEOJSON = r'(?s)^\s*\{.*"coordinates"\s*:'
 # An address may come first. Decimals are asked for, since "3, 4" could be anything.
 _PAIR = r"(?:^|[(\[])\s*([-+]?\d+\.?\d*)°?(?:\s*[,;|]\s*|\s+)([-+]?\d+\.?\d*)°?\s*[)\]]?\s*$"
@@ -89,8 +94,7 @@ def parse_shapes(cells: pl.Series) -> NDArray[Any]:
     with np.errstate(invalid="ignore", over="ignore"):
         if cells.dtype == pl.Binary:
             return _from_wkb(cells)
-        # GEOS reads nested collections by recursion, which a deep one would overflow.
-        shallow = cells.str.count_matches("(?i)GEOMETRYCOLLECTION") <= limits.MAX_NESTING
+        shallow = cells.str.count_matches(r"(?i)GEOMETRYCOLLECTION|(\[\s*){5}") <= limits.MAX_NESTING
         cells = cells.set(~shallow.fill_null(False), None)
         wkt, wkb, geojson = (_matches(cells, pattern) for pattern in (_WKT, _HEX_WKB, _GEOJSON))
         shapes[wkt] = shapely.from_wkt(
@@ -106,7 +110,11 @@ def parse_shapes(cells: pl.Series) -> NDArray[Any]:
 def _from_wkb(cells: pl.Series) -> NDArray[Any]:
     import shapely
 
-    shapes: NDArray[Any] = shapely.from_wkb(cells.to_numpy(), on_invalid="ignore")
+    encoded = cells.to_numpy(writable=True)
+    for row in (cells.bin.size() > 9 * _MOST_COLLECTIONS).arg_true():
+        if len(_WKB_COLLECTION.findall(encoded[row])) > _MOST_COLLECTIONS:
+            encoded[row] = None
+    shapes: NDArray[Any] = shapely.from_wkb(encoded, on_invalid="ignore")
     return shapes
 
 

@@ -33,7 +33,7 @@ def parse_ids(table: Table, cells: pl.Series, reading: Reading) -> pl.Series:
 def spread_sample(cells: pl.Series) -> pl.Series:
     """About fifty filled cells from all over the column."""
     filled = cells.drop_nulls()
-    return filled.gather_every(max(1, len(filled) // 50))
+    return filled if len(filled) < 100 else filled.gather(np.arange(0, len(filled), len(filled) // 50))
 
 
 def mostly(cells: pl.Series, pattern: str) -> bool:

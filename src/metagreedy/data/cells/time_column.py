@@ -17,7 +17,7 @@ from metagreedy.data.cells.clocks import (
 )
 from metagreedy.data.cells.labels import mostly, spread_sample
 from metagreedy.data.cells.time_formats import MONTH_NAME
-from metagreedy.data.cells.times import Readings, Times, parse_times
+from metagreedy.data.cells.times import Readings, parse_times
 from metagreedy.data.files.table import Table
 from metagreedy.data.reading import Reading, in_words, listed, quoted, typed
 from metagreedy.data.roles import TIME, header_words, named, stage
@@ -37,6 +37,7 @@ _MONTH_NUMBER = r"^(19|20)\d\d(0[1-9]|1[0-2])$"
 _CLOCK_WORDS = {"time", "tm", "hhmm", "clock", "timeofday", "uhrzeit", "zeit", "hora", "heure", "ora", "tijd"}
 _DATE_WORDS = {"date", "dt", "day", "datum", "fecha", "data", "of", "at", "on"}
 _DURATIONS = {"duration", "length", "elapsed", "travel", "response", "wait", "delay", "total", "lap", "pace"}
+_MARKED = re.compile(r"(?i)\w[-/: ].*\d|\d[hm]\d|\.\d+\.|\d ?[ap]\.?m|\d [a-z]{3}|\d[-/][a-z]{3}")
 _MONTH_WORDS = {"month", "yearmonth", "yyyymm", "ym", "period"}
 
 
@@ -71,7 +72,10 @@ class TimeCells:
         since_midnight = (
             pl.Series(np.rint(seconds * 1e6)).cast(pl.Int64, strict=False).cast(pl.Duration("us"))
         )
-        return {order: _midnights(times) + since_midnight.to_numpy() for order, times in readings.items()}
+        # East of Greenwich, a local midnight in UTC falls on the evening before.
+        to_morning = np.timedelta64(11 * 60 + 59 if _is_utc(date) and not _has_own_clock(date) else 0, "m")
+        days = {order: (times + to_morning).astype("datetime64[D]") for order, times in readings.items()}
+        return {order: midnights + since_midnight.to_numpy() for order, midnights in days.items()}
 
 
 def find_times(table: Table, reading: Reading) -> TimeCells | None:
@@ -160,6 +164,8 @@ def _dates_and_clocks(table: Table, by_name: list[pl.Series]) -> tuple[list[Cell
         words, part = set(header_words(cells.name)), part_named(cells.name)
         if part and fits_part(part[0], cells):
             parts.setdefault(part[1], {}).setdefault(part[0], cells)
+        elif not (cells.name in names or words & _MONTH_WORDS or _is_named_clock(cells) or _has_marks(cells)):
+            continue
         elif not words & _DURATIONS and (fits_clock if _is_named_clock(cells) else is_written_as_clock)(
             cells
         ):
@@ -198,7 +204,8 @@ def _ranked(options: list[TimeCells]) -> list[TimeCells]:
     first = _columns(options[0].date)[0]
 
     def says_more(option: TimeCells) -> bool:
-        is_finer = option.clock is not None or (_has_own_clock(option.date) and _is_plainly_named(first))
+        is_same_event = _is_plainly_named(first) or _stem(option.date) == _stem(first)
+        is_finer = option.clock is not None or (is_same_event and _has_own_clock(option.date))
         return is_finer and stage(header_words(option.names[0])) <= stage(header_words(first.name))
 
     return sorted(options, key=lambda option: not says_more(option))
@@ -212,6 +219,11 @@ def _stem(cells: Cells) -> set[str]:
     header = _columns(cells)[0].name
     words = part[1] if (part := part_named(header)) else header_words(header)
     return {re.sub("(date|time)$", "", word) for word in words} - _CLOCK_WORDS - _DATE_WORDS - {""}
+
+
+def _has_marks(cells: pl.Series) -> bool:
+    """A quick test that spares most columns the slow ones: under any name, a time is no plain number or code."""
+    return any(_MARKED.search(str(cell)) for cell in spread_sample(cells))
 
 
 def _is_named_clock(cells: pl.Series) -> bool:
@@ -234,15 +246,15 @@ def _has_own_clock(date: Cells) -> bool:
         return not sample.str.contains(r"00(\.0)?$").all()
     clocks = sample.str.extract(r"(\d\d?:\d\d(?::\d\d)?(?:\s*[AaPp][Mm])?)").drop_nulls().unique()
     is_midnight = clocks.str.contains(r"(?i)^(0?0:00(:00)?|12:00(:00)?\s*am)$")
-    is_stamp = len(clocks) <= 2 < sample.n_unique() and clocks.str.contains(r"^\d+:[03]0(:00)?($|\D)").all()
+    is_round = clocks.str.contains(r"^\d+:[03]0(:00)?($|\D)").all()
+    is_stamp = is_round and len(clocks) <= 1 + _is_utc(date) and sample.n_unique() > len(clocks)
     return not (is_midnight.all() or is_stamp) or mostly(sample, r"^\d{5}[.,]\d*[1-9]|^\d{8}T")
 
 
-def _midnights(times: Times) -> Times:
-    """East of Greenwich, a local midnight in UTC falls on the evening before."""
-    is_round = times.view(np.int64) % (15 * 60 * 10**6) == 0
-    days = np.where(is_round, times + np.timedelta64(11 * 60 + 59, "m"), times).astype("datetime64[D]")
-    return days.astype("datetime64[us]")
+def _is_utc(date: pl.Series) -> bool:
+    return date.dtype == pl.Datetime or mostly(
+        date, r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$|^\d{9,}(\.0)?$"
+    )
 
 
 def _is_plainly_named(column: pl.Series) -> bool:

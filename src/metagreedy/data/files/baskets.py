@@ -21,11 +21,13 @@ def look_like_baskets(rows: Sequence[Sequence[str]]) -> bool:
         return False
     distinct = sum(len(set(items)) for items in baskets)
     placed = {(item, position) for items in baskets for position, item in enumerate(items)}
-    if distinct < 0.9 * len(cells) or len(placed) == len(set(cells)):
-        return False
     lengths = [len(row) for row in rows if _items(row)]
+    is_ragged = max(map(lengths.count, lengths)) < 0.8 * len(lengths)
+    is_prose = sum(item.endswith(".") or item.count(" ") > 7 for item in cells) > 0.2 * len(cells)
+    if distinct < 0.9 * len(cells) or is_prose or not (is_ragged or len(placed) > len(set(cells))):
+        return False
     if all(item.isdecimal() for item in cells):
-        return max(map(lengths.count, lengths)) < 0.8 * len(lengths)
+        return is_ragged
     body = baskets[_is_numbered(baskets[0]) :]
     words = [item for items in body for item in items[_have_ids(body) :]]
     return sum(bool(_NUMBER.fullmatch(word)) for word in words) <= 0.1 * len(words)

@@ -20,6 +20,7 @@ from metagreedy.errors import InputError
 # Where two fit equally well the earlier wins: a comma may be a decimal mark, and a bar may part genres.
 _SEPARATORS = ("::", "\t", ";", ",", "|")
 _DOUBLE_COLON = "\x1f"  # stands in for "::", as parsers want one character
+_DECLARED = re.compile(rb'"?sep=([\t -~])"?\n')
 _BATCH_ROWS = 50_000
 
 Record = tuple[int, list[str]]
@@ -33,7 +34,9 @@ def read_delimited(name: str, content: bytes, layout: Layout, reading: Reading) 
         content = content.replace(b"::", separator.encode())
     if layout.baskets and _holds_baskets(sample, header, reading):
         reading.note(f"each line of {name} was read as a basket of items; --layout long changes that")
-        return basket_table(name, _records(content, separator))
+        return basket_table(
+            name, islice(_records(content, separator), int(bool(_DECLARED.match(head))), None)
+        )
     body = [cells for _, cells in sample[header.row + any(header.names) :] if any(cells)]
     names = [""] * _has_row_numbers(header, body) + header.names
     first_line = sample[header.row][0]
@@ -74,7 +77,7 @@ def _head(name: str, content: bytes) -> bytes:
 
 def _dialect(name: str, head: bytes, layout: Layout, reading: Reading) -> tuple[str, list[Record], Header]:
     """The separator under which the header makes most sense and the rows agree best."""
-    declared = re.match(rb'"?sep=([\t -~])"?\n', head)
+    declared = _DECLARED.match(head)
     # A flag applies to all files, so it gives way in one that lacks its separator, such as the sites.
     given = reading.given.get("separator")
     forced = given if given and given.encode() in head else declared and declared[1].decode()

@@ -111,7 +111,8 @@ def _stored_columns(file: Any) -> tuple[dict[str, Any], list[str]]:
     try:
         return read(None), []
     except _FAILURES:
-        stored, unread = {}, []
+        stored: dict[str, Any] = {}
+        unread = []
     for header in file.schema_arrow.names:
         try:
             stored |= read([header])

@@ -58,7 +58,8 @@ def geometry_cells(
     if has[True] or (has[False] and geographic is False):
         return None
     by_name = table.candidates(axes.geometry, reading)
-    columns = map(table.column, dict.fromkeys([*by_name, *range(len(table.headers))]))
+    others = () if has[False] else range(len(table.headers))  # beside x and y, it takes a name too
+    columns = map(table.column, dict.fromkeys([*by_name, *others]))
     found = [column for column in columns if holds_shapes(column) or holds_pairs(column)]
     if len(found) > 1:
         reading.note(

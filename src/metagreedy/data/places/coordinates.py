@@ -3,6 +3,7 @@
 That is latitude and longitude wherever a file's own system is known, and otherwise the file's plane.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,7 +84,7 @@ def _from_columns(table: Table, axes: Axes, geographic: bool | None, reading: Re
     if in_degrees:
         if geographic is False:
             raise _degrees_beside_plane(table)
-        return _checked(points, True, points, faults, _range_remedy(points, names, axes))
+        return _checked(points, True, points, faults, lambda: _range_remedy(points, names, axes))
     as_degrees = f"{typed(axes.lon.option, names[0])} {typed(axes.lat.option, names[1])}"
     hint = f"if they are degrees, pass {as_degrees}" if _could_be_degrees(xy) else ""
     if geographic:
@@ -106,7 +107,7 @@ def _from_shapes(
         raise InputError(f"{table.name} holds a line in place of each point; give a file of points or areas")
     if n_areas:
         reading.note(
-            f"{table.name}: {counted(n_areas, 'polygon')} or groups of points count by a point inside"
+            f"{table.name}: polygons and groups of points count by a point inside ({counted(n_areas, 'row')})"
         )
     if reading.preferred("axis_order") == "latlon" and not is_declared:
         xy = xy[:, ::-1]
@@ -119,10 +120,10 @@ def _from_shapes(
         points[rows], geographic = in_common_system(table, xy[rows], crs, axes, geographic, reading)
     faults = [
         Fault(is_line, "a geometry that is not a point"),
-        _unreadable(np.isnan(xy).any(axis=1), cells if cells.dtype == pl.String else None),
+        _unreadable(np.isnan(xy[:, 0] + xy[:, 1]), cells if cells.dtype == pl.String else None),
     ]
     remedy = "if latitude comes first, pass --axis-order latlon" if not is_declared else ""
-    return _checked(points, bool(geographic), xy, faults, remedy)
+    return _checked(points, bool(geographic), xy, faults, lambda: remedy)
 
 
 def _from_pairs(
@@ -137,7 +138,7 @@ def _from_pairs(
         reading.note(
             f"coordinates come from {quoted(cells.name)}, {first} first; --axis-order {other} changes that"
         )
-    return _checked(points, geographic, xy, [_unreadable(np.isnan(xy).any(axis=1), cells)])
+    return _checked(points, geographic, xy, [_unreadable(np.isnan(xy[:, 0] + xy[:, 1]), cells)])
 
 
 def _likely_order(cells: pl.Series, pairs: Points) -> str:
@@ -200,7 +201,7 @@ def _unreadable(rows: Mask, cells: pl.Series | None) -> Fault:
 
 
 def _checked(
-    points: Points, geographic: bool, raw: Points, faults: list[Fault], remedy: str = ""
+    points: Points, geographic: bool, raw: Points, faults: list[Fault], remedy: Callable[[], str] = str
 ) -> Coordinates:
     """`raw` is as the file has it, before any conversion."""
     zeros = (raw[:, 0] == 0) & (raw[:, 1] == 0)
@@ -208,7 +209,7 @@ def _checked(
         faults.append(Fault(zeros, "0,0 in place of coordinates"))
     if geographic:
         inside = (np.abs(points[:, 0]) <= 90) & (np.abs(points[:, 1]) <= 180)
-        faults.append(Fault(~inside, "coordinates out of range", remedy=remedy))
+        faults.append(Fault(~inside, "coordinates out of range", remedy="" if inside.all() else remedy()))
     return Coordinates(points, geographic, faults)
 
 

@@ -141,9 +141,8 @@ def task_cells(
 def _events(
     table: Table, reading: Reading, locate: Callable[[Reading], Coordinates], grouped_by: str
 ) -> Events:
-    located, (times, labels, task_faults) = reading.side_by_side(
-        locate, partial(task_cells, table, grouped_by)
-    )
+    located, tasks = reading.side_by_side(locate, partial(task_cells, table, grouped_by))
+    times, labels, task_faults = tasks
     points, faults = located.points, located.faults + task_faults
     cells = table.find(WEIGHT, reading)
     if cells is not None and reading.preferred(WEIGHT.option):

@@ -1,7 +1,6 @@
 """Events that name a zone in place of coordinates, and the file that says where the zones are."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 import polars as pl
@@ -34,10 +33,10 @@ class Zones:
     located: Coordinates
 
     @classmethod
-    def read(cls, paths: Paths, geographic: bool | None, reading: Reading) -> Self:
+    def read(cls, paths: Paths, geographic: bool | None, reading: Reading) -> "Zones":
         """The flags for coordinates apply to this file, since the events have none."""
 
-        def locate(table: Table) -> Self:
+        def locate(table: Table) -> Zones:
             located = read_coordinates(table, EVENT_AXES, geographic, reading)
             keep = table.usable(located.faults, reading)
             return cls(table.filter(keep), Coordinates(located.points[keep], located.geographic, []))
@@ -105,7 +104,7 @@ def _best_match(cells: pl.Series, ids: list[pl.Series]) -> tuple[pl.Series, floa
 
     def share(column: pl.Series) -> float:
         keys = _keys(column).drop_nulls()
-        found = sample.is_in(keys.implode()).sum() / max(1, len(sample))
+        found = int(sample.is_in(keys.implode()).sum()) / max(1, len(sample))
         return float(found * min(1.0, 2 * keys.n_unique() / max(1, len(keys))))
 
     shares = np.array([share(column) for column in ids])

@@ -54,7 +54,7 @@ def rating_entries(
     """A user is a task, unless a flag names a column of groups. New ratings may leave the user out."""
 
     def entries(table: Table) -> Entries:
-        table = in_long_form(table, USER, RATING, known and known.ids, reading)
+        table = in_long_form(table, USER, RATING, known.ids if known else None, reading)
         needed = _flagged(reading, USER, TASK) + [USER] * training + [ITEM, RATING]
         table.expect(needed, reading, _WIDE_HINT * (not table.has(ITEM, reading)))
         users = table.find(USER, reading)
@@ -84,7 +84,7 @@ def score_entries(
 
     def entries(table: Table) -> Entries:
         nonlocal may_guess
-        long = in_long_form(table, BUYER, SCORE, known and known.ids, reading)
+        long = in_long_form(table, BUYER, SCORE, known.ids if known else None, reading)
         factors = find_factors(long, reading, additive=additive, may_guess=may_guess)
         is_plain = long is table and not (factors and factors.is_sale)
         task, client = MARKET if training else TABLE_TASK, CLIENT if is_plain else BUYER

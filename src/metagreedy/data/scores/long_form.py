@@ -9,13 +9,14 @@ from metagreedy.data.files import limits
 from metagreedy.data.files.baskets import BASKET_HEADERS, NUMBERED_ITEM
 from metagreedy.data.files.table import NoRowsError, Table
 from metagreedy.data.reading import Reading, counted, listed, quoted
-from metagreedy.data.roles import ITEM, TIME, Role, header_words
+from metagreedy.data.roles import ITEM, TABLE_TASK, Role, header_words
 from metagreedy.data.scores.roles import BUYER, ITEM_LIST, MARKET, PRICE, QUANTITY
 
 _MARKS = dict.fromkeys(["yes", "y", "true", "t", "x", "checked", "selected"], "1") | dict.fromkeys(
     ["no", "n", "false", "f", "unchecked", "na", "n/a", "nan", "null", "-", "?", "0.0"], "0"
 )
-_SCORE_CELL = rf"(?i)^\s*(?:[-+]?\d*[.,]?\d+|{'|'.join(_MARKS).replace('?', '[?]')})?\s*$"
+_SCORE_CELL = rf"(?i)^\s*(?:[-+]?\d*[.,]?\d+(?:e[-+]?\d+)?|{'|'.join(_MARKS).replace('?', '[?]')})?\s*$"
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _NO_ITEMS = {
     "id",
     "index",
@@ -27,6 +28,8 @@ _NO_ITEMS = {
     "income",
     "zip",
     "year",
+    "timestamp",
+    "date",
     "lat",
     "lon",
 }
@@ -78,26 +81,34 @@ def _from_wide(
     table: Table, who: Role, value: Role, known: pl.Series | None, reading: Reading
 ) -> Table | None:
     """A row for each user or respondent, and a column for each item."""
-    roles = [role for role in (who, BUYER, MARKET, TIME) if table.has(role, reading)]
-    taken = {table.candidates(role, reading)[0] for role in roles}
-    person = next((table.candidates(role, reading)[0] for role in roles if role in (who, BUYER)), None)
+    person, task = (
+        _first_position(table, (who, BUYER), reading),
+        _first_position(table, (TABLE_TASK,), reading),
+    )
+    if person is None and header_words(table.headers[0]) == ("id",):
+        person = 0
+    keys = sorted({position for position in (person, task) if position is not None})
     numeric = [
         i
         for i in range(len(table.headers))
-        if i not in taken and (table.column(i).count() == 0 or mostly(table.column(i), _SCORE_CELL))
+        if i not in keys and (table.column(i).count() == 0 or mostly(table.column(i), _SCORE_CELL))
     ]
+    # A country is a task only if it is no score, since it may be a kind of music.
+    market = _first_position(table, (MARKET,), reading)
+    keys += [market] if keys and market is not None and market not in keys + numeric else []
     if known is None:
         positions = [i for i in numeric if _may_be_an_item(table.headers[i])]
     else:
         listed_items = set(known)
         positions = [i for i in numeric if table.headers[i] in listed_items]
-    if person is None and 0 not in positions and 0 not in taken and _is_distinct(table.column(0)):
+    if person is None and 0 not in positions and 0 not in keys and _is_distinct(table.column(0)):
         person = 0
     if not positions:
         return None
+    if person is not None and str(table.column(person)[-1]).strip(" :").casefold() in _SUMMARIES:
+        table = table.filter(table.lines < table.lines[-1])
     pairs = pl.concat(_scored_cells(table.column(i), table.headers[i], value) for i in positions)
     is_asked = reading.preferred("layout") == "wide" or (known is not None and len(positions) > 1)
-    keys = sorted(taken - set(TIME.candidates(table.headers, reading))) if person in taken else []
     if not is_asked and not _looks_wide(table, keys, len(positions), pairs[value.key]):
         return None
     others = [quoted(table.headers[i]) for i in numeric if i not in positions and i != person]
@@ -110,9 +121,18 @@ def _from_wide(
     return _lengthened(table, positions, pairs.sort("row", maintain_order=True), who, person, reading)
 
 
+def _first_position(table: Table, roles: tuple[Role, ...], reading: Reading) -> int | None:
+    return next((table.candidates(role, reading)[0] for role in roles if table.has(role, reading)), None)
+
+
 def _may_be_an_item(header: str) -> bool:
     words = header_words(header)
-    return bool(words) and " ".join(words) not in _NO_ITEMS and words[0] != "unnamed" and words[-1] != "id"
+    return (
+        bool(words)
+        and " ".join(words) not in _NO_ITEMS | _SUMMARIES
+        and words[0] != "unnamed"
+        and words[-1] != "id"
+    )
 
 
 def _is_distinct(cells: pl.Series) -> bool:
@@ -129,7 +149,7 @@ def _scored_cells(cells: pl.Series, item: str, value: Role) -> pl.DataFrame:
 def _looks_wide(table: Table, keys: list[int], n_items: int, scores: pl.Series) -> bool:
     """A long table under unusual headers must not pass, so each row has to be another person.
 
-    `keys` are the columns that tell the rows apart, if a header names the person.
+    `keys` are the columns that tell the rows apart, if a header names the person or the task.
     """
     if n_items < 2 or 3 * n_items < len(table.headers):
         return False

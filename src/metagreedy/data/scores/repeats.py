@@ -31,8 +31,8 @@ def merged_values(
         reading.note("rows that repeat an item add up; --repeats changes that")
     if returns := np.count_nonzero(values < 0):
         below = np.count_nonzero(totals < 0)
-        floor = f"; {counted(int(below), 'total')} fell below 0, and count as 0" if below else ""
-        reading.note(f"{counted(int(returns), 'negative row')} were subtracted as returns{floor}")
+        floor = f", and {counted(int(below), 'total')} below 0 became 0" if below else ""
+        reading.note(f"returns were subtracted ({counted(int(returns), 'negative row')}){floor}")
     return np.maximum(totals, 0) if rule == "sum" else (totals > 0).astype(np.float64)
 
 
