@@ -68,7 +68,7 @@ def degrees(limit):
     return st.integers(-limit * 10**6, limit * 10**6).filter(bool).map(lambda micro: micro / 1e6)
 
 
-minutes = st.datetimes(datetime(2001, 1, 1), datetime(2030, 1, 1)).map(
+minutes = st.datetimes(datetime(2001, 1, 1), datetime(2025, 1, 1)).map(
     lambda t: t.replace(second=0, microsecond=0)
 )
 

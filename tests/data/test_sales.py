@@ -186,9 +186,9 @@ def test_wide_ratings(save, kind):
 
 
 def test_a_wide_table_keeps_its_tasks_and_can_be_weighted(save):
-    file = save("region,respondent,weight,a,b\nN,1,2,1,0\nN,2,3,1,1\nS,1,1,0,1\n")
-    assert totals(mg.read_table(file)) == {"N": {"a": 2, "b": 1}, "S": {"b": 1}}
-    assert totals(mg.read_table(file, score_column="score*weight")) == {"N": {"a": 5, "b": 3}, "S": {"b": 1}}
+    file = save("region,respondent,weight,a,b\nE,1,2,1,0\nE,2,3,1,1\nS,1,1,0,1\n")
+    assert totals(mg.read_table(file)) == {"E": {"a": 2, "b": 1}, "S": {"b": 1}}
+    assert totals(mg.read_table(file, score_column="score*weight")) == {"E": {"a": 5, "b": 3}, "S": {"b": 1}}
 
 
 def test_items_may_be_named_like_other_columns(save):
@@ -199,6 +199,12 @@ def test_items_may_be_named_like_other_columns(save):
 def test_a_long_table_under_unusual_headers_is_not_taken_for_a_wide_one(save):
     with pytest.raises(mg.InputError, match="no item and rating columns"):
         mg.read_ratings(save("user,thing,grade,round\n1,7,5,1\n1,8,4,1\n2,7,3,1\n"))
+
+
+@pytest.mark.parametrize("option", ["additive", "strict"])
+def test_text_is_not_taken_for_true(option):
+    with pytest.raises(mg.InputError, match=f"{option} must be True or False"):
+        mg.read_table("never opened.csv", **{option: "no"})
 
 
 def test_one_table_names_its_clients(save):

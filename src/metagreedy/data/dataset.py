@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metagreedy.data.cells.times import Times
-from metagreedy.data.reading import check_choice, counted
+from metagreedy.data.reading import Reading, check_choice, counted
 from metagreedy.errors import InputError
 from metagreedy.protocol.objective import Objective
 
@@ -157,6 +157,27 @@ class Dataset:
         return np.isin(labels, families[order[: max(1, min(enough, len(families) - 1))]])
 
 
+def assembled(
+    objective: Objective,
+    tasks: list[Any],
+    names: list[str],
+    reading: Reading,
+    options: dict[str, Any],
+    *,
+    starts: Times | None = None,
+    lasts: Times | None = None,
+    families: NDArray[np.intp] | None = None,
+    sites_from: Callable[[Sequence[Any], np.datetime64 | None], Objective] | None = None,
+) -> Dataset:
+    """What a reader returns, with its remarks and with what `split` needs to keep the parts apart.
+
+    `lasts` is when each task ends, `families` labels the tasks that share users, and `sites_from` makes the
+    objective again from the training tasks and the time of the cut.
+    """
+    remarks = tuple(reading.notes), tuple(reading.warnings)
+    return Dataset(objective, tasks, names, starts, *remarks, options, lasts, families, sites_from)
+
+
 def last_times(data: Dataset) -> Any:
     """When each task ends, if the files say."""
     return data.starts if data._lasts is None else data._lasts
@@ -170,3 +191,20 @@ def has_own_sites(data: Dataset) -> bool:
 def times_behind_sites(data: Dataset) -> Times | None:
     """The times of all the events from which the sites were taken."""
     return getattr(data._objective_from, "times", None)
+
+
+def wrapped(data: Dataset, wrap: Callable[[Objective], Objective], *, redraw: bool) -> Dataset:
+    """With `wrap` around the objective. `redraw` lets a split draw the sites again, and wrap those too."""
+    sites_from = data._objective_from if redraw else None
+    again = sites_from and _Wrapped(sites_from, wrap, times_behind_sites(data))
+    return replace(data, objective=wrap(data.objective), _objective_from=again)
+
+
+@dataclass(frozen=True)
+class _Wrapped:
+    sites_from: Callable[[Sequence[Any], np.datetime64 | None], Objective]
+    wrap: Callable[[Objective], Objective]
+    times: Times | None
+
+    def __call__(self, tasks: Sequence[Any], cut: np.datetime64 | None) -> Objective:
+        return self.wrap(self.sites_from(tasks, cut))

@@ -21,6 +21,7 @@ from metagreedy.objectives.facility_location import FacilityLocation
 from metagreedy.objectives.genre_ratings import GenreRatings
 from metagreedy.objectives.proximity import Proximity
 from metagreedy.objectives.roads import Roads
+from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
 
 METADATA_KEY = "reading"
@@ -82,18 +83,19 @@ def read_tasks(
         [[52.51, 13.41], [52.53, 13.43]]
         >>> folder.cleanup()
     """
+    one_task, whole_windows = checks.flag("one_task", one_task), checks.flag("whole_windows", whole_windows)
     stored = model.metadata.get(METADATA_KEY)
     trained: dict[str, Any] = stored if isinstance(stored, dict) else {}
     if trained.get("kind") == "table" and "repeats" not in trained:
         trained = trained | _FIRST_RULES
     reading = Reading(options, {name: trained[name] for name in trained.keys() & FileOptions.__annotations__})
-    shaping = Shaping(window, sample, seed, one_task)
+    shaping = Shaping(window, sample, seed, one_task, whole_windows=whole_windows)
     if one_task:
         _refuse({"window": window, "sample": sample, "group_size": group_size}, "cannot go with --one-task")
     objective = without_capacity(model.objective)
     if isinstance(objective, Proximity | Roads | Costs):
         _refuse({"group_size": group_size}, "is for ratings, and this is a model of places")
-        data = _read_demand(paths, objective, trained, reading, shaping, whole_windows)
+        data = _read_demand(paths, objective, trained, reading, shaping)
     else:
         _refuse({"window": window, "sample": sample}, "is for places, and this model has none")
         data = _read_scores(paths, objective, trained, reading, shaping, group_size)
@@ -106,14 +108,19 @@ def _read_demand(
     trained: dict[str, Any],
     reading: Reading,
     shaping: Shaping,
-    whole_windows: bool,
 ) -> Dataset:
     if isinstance(objective, Roads):
         return read_road_tasks(paths, objective, trained, shaping, reading)
     if isinstance(objective, Costs):
         _refuse({"sample": shaping.sample}, "is not for a model of costs")
         return read_cost_tasks(
-            paths, objective, trained, reading, window=shaping.window, one_task=shaping.one_task
+            paths,
+            objective,
+            trained,
+            reading,
+            window=shaping.window,
+            one_task=shaping.one_task,
+            whole_windows=shaping.whole_windows,
         )
     return read_place_tasks(
         paths,
@@ -124,7 +131,7 @@ def _read_demand(
         sample=shaping.sample,
         seed=shaping.seed,
         one_task=shaping.one_task,
-        whole_windows=whole_windows,
+        whole_windows=shaping.whole_windows,
     )
 
 

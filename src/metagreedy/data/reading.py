@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, TypedDict, TypeVar
 
 from metagreedy.errors import InputError
+from metagreedy.protocol import checks
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -187,7 +188,7 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
             )
         if value is not None:
             spellings = _OTHER_SPELLINGS.get(name, {})
-            checked[name] = bool(value) if name == "strict" else spellings.get(value, str(value))
+            checked[name] = checks.flag(name, value) if name == "strict" else spellings.get(value, str(value))
     for name in _CHOICES.keys() & checked.keys():
         check_choice(name, checked[name], _CHOICES[name])
     separator = checked.get("separator", ",")

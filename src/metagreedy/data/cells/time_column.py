@@ -222,7 +222,7 @@ def _stem(cells: Cells) -> set[str]:
 
 
 def _has_marks(cells: pl.Series) -> bool:
-    """A quick test that spares most columns the slow ones: under any name, a time is no plain number or code."""
+    """A quick test that spares most columns the slow ones: without a name, a plain number is no time."""
     return any(_MARKED.search(str(cell)) for cell in spread_sample(cells))
 
 

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from metagreedy.data.cells.times import Times
-from metagreedy.data.dataset import Dataset
+from metagreedy.data.dataset import Dataset, assembled
 from metagreedy.data.files.missing import MissingColumnsError
 from metagreedy.data.files.sources import Paths, find_sources
 from metagreedy.data.places.coordinates import Points
@@ -207,14 +207,13 @@ def _dataset(
     redraw: _SitesOfTraining | None = None,
 ) -> Dataset:
     options = reading.to_remember("places", window=formed.window and formed.window.text, sample=sample)
-    return Dataset(
+    return assembled(
         objective,
         formed.tasks,
         formed.names,
-        formed.starts,
-        tuple(reading.notes),
-        tuple(reading.warnings),
+        reading,
         options,
-        _lasts=formed.lasts,
-        _objective_from=redraw,
+        starts=formed.starts,
+        lasts=formed.lasts,
+        sites_from=redraw,
     )

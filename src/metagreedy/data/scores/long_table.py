@@ -5,13 +5,14 @@ from typing import Unpack
 import polars as pl
 
 from metagreedy.data.cells.labels import distinct_in_order
-from metagreedy.data.dataset import Dataset
+from metagreedy.data.dataset import Dataset, assembled
 from metagreedy.data.files.sources import Paths, find_sources
 from metagreedy.data.reading import FileOptions, Reading
 from metagreedy.data.scores.catalogue import Catalogue, catalogue_before, catalogue_of, items_mentioned
 from metagreedy.data.scores.entries import NO_CLIENTS, Entries, KnownItems, score_entries
 from metagreedy.data.scores.matrices import as_one_task, stack
 from metagreedy.objectives.facility_location import FacilityLocation
+from metagreedy.protocol import checks
 
 
 def read_table(
@@ -45,7 +46,7 @@ def read_table(
         20.0
         >>> folder.cleanup()
     """
-    reading = Reading(options)
+    reading, additive = Reading(options), checks.flag("additive", additive)
     files, catalogue = _load(paths, items, reading, training=True, additive=additive)
     return _dataset(score_objective(catalogue), files, catalogue.known, reading, additive)
 
@@ -54,7 +55,7 @@ def read_one_table(
     paths: Paths, *, items: Paths | None = None, additive: bool = False, **options: Unpack[FileOptions]
 ) -> tuple[Dataset, list[str]]:
     """As `read_table`, with all rows in one task; and a name for the client in each row of that task."""
-    reading = Reading(options)
+    reading, additive = Reading(options), checks.flag("additive", additive)
     files, catalogue = _load(paths, items, reading, training=False, additive=additive)
     pairs = pl.concat([file.frame.select("task", "client") for file in files])
     if not additive and (pairs["client"] == "").all():
@@ -103,13 +104,7 @@ def _dataset(
     objective: FacilityLocation, files: list[Entries], known: KnownItems, reading: Reading, additive: bool
 ) -> Dataset:
     stacked = stack(files, known.ids, reading, noun="score", timed=True)
-    return Dataset(
-        objective,
-        stacked.tasks(),
-        stacked.groups.names,
-        stacked.groups.starts,
-        tuple(reading.notes),
-        tuple(reading.warnings),
-        reading.to_remember("table", additive=additive),
-        _lasts=stacked.groups.lasts,
+    groups, options = stacked.groups, reading.to_remember("table", additive=additive)
+    return assembled(
+        objective, stacked.tasks(), groups.names, reading, options, starts=groups.starts, lasts=groups.lasts
     )

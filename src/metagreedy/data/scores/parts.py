@@ -15,6 +15,7 @@ from metagreedy.data.scores.matrices import stack
 from metagreedy.data.scores.movielens import items_sources
 from metagreedy.data.scores.ratings import genre_objective
 from metagreedy.data.scores.repeats import latest_rows
+from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
 
 _Survey = tuple[pl.Series, pl.DataFrame | None]
@@ -32,7 +33,7 @@ class ScoreParts:
         **options: Unpack[FileOptions],
     ) -> None:
         self.reading = Reading(options)
-        self._kind, self._additive, self._home = kind, additive, str(first_file)
+        self._kind, self._additive, self._home = kind, checks.flag("additive", additive), str(first_file)
         self._noun = "rating" if kind == "ratings" else "score"
         if kind == "ratings":
             listing = items_sources(items, [file_source(first_file)], [], self.reading)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array
 
-from metagreedy.data.dataset import Dataset
+from metagreedy.data.dataset import Dataset, assembled
 from metagreedy.data.files.sources import Paths
 from metagreedy.data.reading import FileOptions, Reading, check_count
 from metagreedy.data.scores.catalogue import Catalogue, catalogue_before, catalogue_of, items_mentioned
@@ -143,12 +143,7 @@ def _dataset(
             raise InputError("--group-size cannot go with --task-column; choose one way to form groups")
         files = in_groups(files, group_size, seed)
     stacked = stack(files, known.ids, reading, noun="rating")
-    return Dataset(
-        objective,
-        stacked.tasks(),
-        stacked.groups.names,
-        notes=tuple(reading.notes),
-        warnings=tuple(reading.warnings),
-        options=reading.to_remember("ratings", group_size=group_size),
-        _families=stacked.families(),
+    options = reading.to_remember("ratings", group_size=group_size)
+    return assembled(
+        objective, stacked.tasks(), stacked.groups.names, reading, options, families=stacked.families()
     )
