@@ -106,7 +106,10 @@ def _large_network() -> tuple[float, float]:
 
 
 def _capacitated_program(costs: Any, demand: Any, capacity: float, k: int) -> Any:
-    """The usual strong form: shares z[place, site] <= x[site], and loads of at most capacity * x[site]."""
+    """Shares z[place, site], and loads of at most capacity * x[site].
+
+    The rows z <= x only tighten the bound. Stating them for near pairs alone makes HiGHS much faster.
+    """
     places, sites = costs.shape
     each_site, is_site = sparse.eye_array(sites), np.arange(sites + costs.size) < sites
     matrix = sparse.block_array(
@@ -118,8 +121,10 @@ def _capacitated_program(costs: Any, demand: Any, capacity: float, k: int) -> An
         ],
         format="csr",
     )
+    is_near = costs.argsort(axis=1).argsort(axis=1) < sites // 4
+    matrix = matrix[np.append(np.ones(1 + places + sites, bool), is_near)]
     matrix.eliminate_zeros()
-    equal, others = np.append(k, np.ones(places)), sites + costs.size
+    equal, others = np.append(k, np.ones(places)), sites + is_near.sum()
     return milp(
         np.append(np.zeros(sites), (costs * demand[:, None]).ravel()),
         integrality=is_site,

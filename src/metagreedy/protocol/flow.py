@@ -13,6 +13,7 @@ from metagreedy.protocol.state import State
 from metagreedy.protocol.travel.rows import in_blocks
 
 _SCORES_AT_ONCE = 2**20
+_FEWEST_PROBED = 8
 
 
 class Flow(State):
@@ -20,7 +21,8 @@ class Flow(State):
 
     def __init__(self, scores: Callable[[Array], Array], weights: Array, capacity: Array) -> None:
         self._scores, self._weights, self._capacity = scores, np.array(weights), capacity
-        self._plan, self._size, self._value = _empty_plan(8, in_blocks(len(weights))), 1, 0.0
+        self._plan, self._value = _empty_plan(8, in_blocks(len(weights))), 0.0
+        self._items: list[int] = []
         self._plan.amounts[0, : len(weights)] = weights
 
     @property
@@ -34,7 +36,7 @@ class Flow(State):
 
     def add(self, item: int) -> None:
         self._value += self._open(self._plan, item, self._scores(np.array([item]))[0], 0.0)
-        self._size += 1
+        self._items.append(item)
         if self._size == len(self._plan.prices):
             old, self._plan = self._plan, _empty_plan(2 * self._size, self._plan.scores.shape[1])
             for kept, grown in zip(old, self._plan, strict=True):
@@ -46,24 +48,46 @@ class Flow(State):
     def greedy_picks(self, count: int, allowed: Allowed) -> Picks:
         return bounded_picks(self, self._survey, count, allowed)
 
+    @property
+    def _size(self) -> int:
+        """How many sites are open, with the one that stands for "unserved"."""
+        return len(self._items) + 1
+
     def _survey(self, items: Array) -> tuple[Array, Measure]:
-        plan, size, rows = self._plan, self._size, len(self._weights)
-        # What each row is worth as things stand: the duals that go with the sites' prices.
-        levels = (plan.scores[:size, :rows] - plan.prices[:size, None]).max(axis=0)
-        bounds = [
+        bounds = self._bounds_at(self._plan.prices, items)
+        if len(items) > _FEWEST_PROBED and self._plan.prices.any():
+            # Prices fall when a site opens, so those after a good one bound the other good ones better.
+            trial, likely = self._trial(), items[[bounds.argmax()]]
+            self._open(trial, likely[0], self._scores(likely)[0], 0.0)
+            bounds = np.minimum(bounds, self._bounds_at(trial.prices, items))
+        return bounds, self._measure
+
+    def _bounds_at(self, prices: Array, items: Array) -> Array:
+        """Gains if the open sites had no limits, but charged these prices. Any prices give valid bounds."""
+        size, rows = self._size, len(self._weights)
+        levels = (self._plan.scores[:size, :rows] - prices[:size, None]).max(axis=0)
+        charged = prices[1:size] * np.minimum(self._capacity[self._items], self._weights.sum())
+        slack = charged.sum() + (self._weights * levels).sum() - self._value
+        gains = [
             transport.gain_bounds(self._scores(part), self._weights, levels, self._capacity[part])
             for part in self._in_parts(items)
         ]
-        return np.concatenate(bounds), self._measure
+        bounds: Array = np.concatenate(gains) + max(slack, 0.0)
+        return bounds
 
     def _measure(self, items: Array, floor: float) -> Array:
-        plan, gains = self._plan, []
-        for part in self._in_parts(items):
-            for item, scores in zip(part.tolist(), self._scores(part), strict=True):
-                # Of the scores, only those of the next site are written to.
-                trial = Plan(plan.scores, plan.amounts[: self._size + 1].copy(), *map(np.copy, plan[2:]))
-                gains.append(self._open(trial, item, scores, floor))
+        gains = [
+            0.0 if item in self._items else self._open(self._trial(), item, scores, floor)
+            for part in self._in_parts(items)
+            for item, scores in zip(part.tolist(), self._scores(part), strict=True)
+        ]
         return np.array(gains, np.float64)
+
+    def _trial(self) -> Plan:
+        """A plan to try a site in. It shares the scores, of which only the next site's are written to."""
+        plan = self._plan
+        amounts = plan.amounts[: self._size + 1].copy()
+        return Plan(plan.scores, amounts, plan.rewards.copy(), plan.taken.copy(), plan.prices.copy())
 
     def _open(self, plan: Plan, item: int, scores: Array, floor: float) -> float:
         plan.scores[self._size, : len(scores)] = scores

@@ -23,7 +23,8 @@ import numpy as np
 
 from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import TIE, Array
-from metagreedy.protocol.assignment import Assignment, Flows
+from metagreedy.protocol.assignment import Assignment as Assignment
+from metagreedy.protocol.assignment import Flows
 from metagreedy.protocol.assignment import Terms as Terms
 from metagreedy.protocol.best_score import BestScoreObjective, Levels
 from metagreedy.protocol.objective import Objective

@@ -52,7 +52,8 @@ def reach_first(weights: Array, worst: Array | float, top: float) -> Array:
     at_stake = float((shares * worst).sum()) or 1.0
     steps = min(REACH_STEPS, _steps(weights))
     # A row that is smaller than a step counts as one, so that it is not given up either.
-    return top + at_stake * np.maximum(steps, 1 / np.maximum(shares, REACH_STEPS**-2))
+    ceilings: Array = top + at_stake * np.maximum(steps, 1 / np.maximum(shares, REACH_STEPS**-2))
+    return ceilings
 
 
 def _steps(weights: Array) -> float:
