@@ -10,7 +10,7 @@ import polars as pl
 
 from metagreedy.data.cells.labels import parse_ids
 from metagreedy.data.cells.numbers import parse_numbers
-from metagreedy.data.cells.time_column import find_times, optional_times
+from metagreedy.data.cells.time_column import find_times, has_times, optional_times
 from metagreedy.data.cells.times import Readings, Times, join_readings, settle
 from metagreedy.data.files.formats import read_each
 from metagreedy.data.files.missing import MissingColumnsError
@@ -111,7 +111,7 @@ def natural_grouping(table: Table, reading: Reading) -> str:
     has_tasks = bool(table.candidates(TASK, reading))
     if has_tasks and reading.preferred(TASK.option):
         return BY_COLUMN
-    if not reading.preferred(TASK.option) and find_times(table, reading) is not None:
+    if not reading.preferred(TASK.option) and has_times(table, reading):
         if has_tasks:
             name = table.require(TASK, reading).name
             reading.note(f"tasks are windows of time; to use {quoted(name)}, pass {typed(TASK.option, name)}")
