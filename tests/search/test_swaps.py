@@ -7,12 +7,12 @@ from itertools import combinations, count
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy import sparse
 
 import metagreedy as mg
 from metagreedy.protocol.picks import Allowed
-from metagreedy.search import stored_swaps
 from metagreedy.search.swap_rules import SwapRules
-from metagreedy.search.swaps import improve
+from metagreedy.search.swaps import improve, stored
 from tests import plain, problems
 from tests.objectives import cases
 
@@ -145,6 +145,8 @@ def in_every_form(places, distances):
         (mg.FacilityLocation(n), scores),
         (mg.Costs(distances), None),
         (mg.Proximity(places, geographic=False, metric="euclidean", decay="linear", scale=2), places),
+        (mg.Proximity(places, geographic=False, metric="euclidean", decay="distance"), places),
+        (mg.Costs(sparse.csr_array(distances + 1)), None),
         (mg.Custom(plain.value, n), scores),
     ]
 
@@ -225,7 +227,7 @@ def test_roads_end_at_a_local_optimum_whatever_the_order_of_their_table():
 
 
 def test_scores_that_are_too_many_to_table_take_the_plain_form(monkeypatch):
-    monkeypatch.setattr(stored_swaps, "_MOST_SCORES", 0)
+    monkeypatch.setattr(stored, "_MOST_SCORES", 0)
     vectors = np.random.default_rng(0).normal(size=(60, 3))
     items = mg.maximize(mg.Embedding(vectors), vectors, 7, optimizer="swap").items.tolist()
     assert items != mg.maximize(mg.Embedding(vectors), vectors, 7).items.tolist()

@@ -1,1 +1,1 @@
-"""Greedy on one task, or on each task of a batch."""
+"""The search for one task, or for each task of a batch: greedy, then perhaps swaps."""

@@ -1,23 +1,22 @@
 """How a selection is put together: fixed items, then stages of greedy picks, and perhaps swaps."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import chain
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.picks import Allowed, Picks
-from metagreedy.protocol.state import State
+from metagreedy.search.constrained import best_run
 from metagreedy.search.constraints import Constraints, Room
-from metagreedy.search.optimizers import Optimizer, in_parts
+from metagreedy.search.optimizers import Optimizer
 from metagreedy.search.rounding import warn_if_rounding_decided
 from metagreedy.search.selection import Selection
-from metagreedy.search.swap_rules import EMPTY, SwapRules
-from metagreedy.search.swaps import Improved, improve, polish
+from metagreedy.search.swap_rules import SwapRules
+from metagreedy.search.swaps.selections import improved_selections
 
 
 class Stage(NamedTuple):
@@ -60,41 +59,11 @@ class Recipe:
         """Each task's selection, which the batch ends up holding. "swap" searches until any `deadline`."""
         greedy = self._together if self.constraints is None else self._apart
         if self.optimizer.improves and self.stages:
-            return self._improved(objective, batch, greedy(objective, batch.copy()), deadline)
+            start, k = greedy(objective, batch.copy()), len(self.is_shared)
+            return improved_selections(objective, batch, start, k, self.swap_rules, self.optimizer, deadline)
         found = greedy(objective, batch)
         if self.stages and (ceilings := batch.ceilings()) is not None:
             warn_if_rounding_decided(batch, ceilings, found, len(self.fixed), self.stages[-1].allowed)
-        return found
-
-    def _improved(
-        self, objective: Objective, batch: Batch, greedy: list[Selection], deadline: float | None
-    ) -> list[Selection]:
-        """Local search from the greedy selections. Places that constraints left open may get filled."""
-        n_fixed, rules = len(self.fixed), self.swap_rules
-        if n_fixed:
-            batch.add(self.fixed)
-
-        def search(task: int) -> Improved:
-            items, new_state = np.full(len(self.is_shared) - n_fixed, EMPTY), partial(batch.branch, task)
-            items[: len(greedy[task]) - n_fixed] = greedy[task].items[n_fixed:]
-            if self.optimizer.name == "polish":
-                return polish(new_state, items, rules)
-            return improve(new_state, items, rules, deadline=deadline, seed=self.optimizer.seed)
-
-        parts = in_parts(batch, lambda tasks: [search(task) for task in range(len(batch))[tasks]])
-        improved = list(chain.from_iterable(parts))
-        picks = [items[items != EMPTY] for items, _ in improved]
-        gains = [batch.add(items, slice(task, task + 1))[0] for task, items in enumerate(picks)]
-        found = []
-        for task, (chosen, value) in enumerate(zip(greedy, batch.values().tolist(), strict=True)):
-            chosen.evaluations += improved[task].evaluations
-            if value <= chosen.value:  # An equal set might fall short by rounding.
-                found.append(chosen)
-                continue
-            items, shared = np.concatenate([self.fixed, picks[task]]), set(chosen.shared.tolist())
-            roles = np.array([item in shared for item in items.tolist()])
-            all_gains = np.concatenate([chosen.gains[:n_fixed], gains[task]])
-            found.append(Selection(objective, items, all_gains, value, roles, chosen.evaluations, n_fixed))
         return found
 
     def _together(self, objective: Objective, batch: Batch) -> list[Selection]:
@@ -124,57 +93,22 @@ class Recipe:
 
     def _apart(self, objective: Objective, batch: Batch) -> list[Selection]:
         """Under constraints, each task's picks decide what stays open to it."""
-        assert self.constraints is not None
-        fixed_gains, found = batch.add(self.fixed), []
-        # Under a budget either rule alone, by gain or by gain per cost, can be arbitrarily bad.
-        rules = (False,) if self.constraints.costs is None else (False, True)
+        n_fixed, fixed_gains, found = len(self.fixed), batch.add(self.fixed), []
         for task in range(len(batch)):
-            runs = [self._follow(batch.branch(task), per_cost) for per_cost in rules]
-            best = runs[-1] if runs[-1].value > runs[0].value + TIE * abs(runs[0].value) else runs[0]
-            gains = np.append(
-                fixed_gains[task], batch.add(best.items[len(self.fixed) :], slice(task, task + 1))
+            run = best_run(batch, task, self.stages, self.optimizer, self._room)
+            found.append((run, np.append(fixed_gains[task], batch.add(run.picks, slice(task, task + 1)))))
+        selections = []
+        for (run, gains), value in zip(found, batch.values().tolist(), strict=True):
+            items, roles = np.append(self.fixed, run.picks), self.is_shared[:n_fixed].tolist() + run.is_listed
+            selections.append(
+                Selection(objective, items, gains, value, np.array(roles, bool), run.evaluations, n_fixed)
             )
-            found.append((best, gains, sum(run.evaluations for run in runs)))
-        return [
-            Selection(objective, run.items, gains, value, run.is_shared, evaluations, len(self.fixed))
-            for (run, gains, evaluations), value in zip(found, batch.values().tolist(), strict=True)
-        ]
-
-    def _follow(self, state: State, per_cost: bool) -> "_Run":
-        assert self.constraints is not None
-        if not self.constraints.narrows and len(self.stages) == 1:
-            return self._cut_short(state, self.constraints.min_gain)
-        room = Room(self.constraints, self.fixed.copy(), self._open_at_first.copy(), per_cost)
-        goal, roles, evaluations = len(self.fixed), self.is_shared[: len(self.fixed)].tolist(), 0
-        for count, allowed in self.stages:
-            goal += count  # Places that one stage could not fill pass to the next.
-            picks = self.optimizer.extend(state, goal - len(room.chosen), allowed, room)
-            while self.constraints.fills and len(room.chosen) < goal and (spare := room.lowest(allowed)) >= 0:
-                state.add(spare)
-                room.add(spare)
-            evaluations += int(picks.evaluations[0])
-            roles += [allowed.among is not None] * (len(room.chosen) - len(roles))
-        return _Run(room.chosen, np.array(roles, bool), state.value, evaluations)
-
-    def _cut_short(self, state: State, min_gain: float) -> "_Run":
-        """With only `min_gain`, one stage picks as it would anyway, on the fast path."""
-        before, picks = state.value, self.optimizer.extend(state, *self.stages[0])
-        kept = np.logical_and.accumulate(picks.gains[0] >= min_gain)
-        items = np.append(self.fixed, picks.items[0, kept])
-        value = before + float(picks.gains[0, kept].sum())
-        return _Run(items, self.is_shared[: len(items)], value, int(picks.evaluations[0]))
+        return selections
 
     @cached_property
-    def _open_at_first(self) -> Array:
+    def _room(self) -> Room:
         assert self.constraints is not None
-        return self.constraints.open_items(self.fixed)
-
-
-class _Run(NamedTuple):
-    items: Array
-    is_shared: Array
-    value: float
-    evaluations: int
+        return Room(self.constraints, self.fixed, self.constraints.open_items(self.fixed))
 
 
 def _joined(columns: list[Array]) -> Array:

@@ -36,7 +36,7 @@ class Ledger(NamedTuple):
     cursors: Array  # (2, rows) scratch for looking them up
 
 
-@inlined
+@inner
 def _ranked(storage: Storage, ledger: Ledger, at: int) -> TopTwo:
     floor = TopTwo(ledger.floor[at], as_int(_FLOOR), ledger.floor[at], as_int(_FLOOR))
     two: TopTwo = top_two(storage, ledger.rows[at], ledger.members, ledger.place_of, floor)
@@ -163,7 +163,7 @@ def _first_reaching(ledger: Ledger, place: int, change: float) -> int:
 def swap_best(storage: Storage, ledger: Ledger, first: int, stop: int, least: float, tie: float) -> float:
     """Make the best swap in the places first:stop, if one gains more than `least`, and return its gain."""
     while True:
-        place, most = -1, least
+        place, most = as_int(-1), least
         for other in range(first, stop):
             change = _most(ledger, other)
             if change > most + (tie if place >= 0 else 0.0):

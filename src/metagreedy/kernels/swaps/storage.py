@@ -29,9 +29,11 @@ class TopTwo(NamedTuple):
 
 @inlined
 def with_score(two: TopTwo, found: float, place: int) -> TopTwo:
+    if found <= two.second:
+        return two
     if found > two.best:
         return TopTwo(found, place, two.best, two.owner)
-    return TopTwo(two.best, two.owner, found, place) if found > two.second else two
+    return TopTwo(two.best, two.owner, found, place)
 
 
 def _dense_two(storage: Any, row: int, members: Array, place_of: Array, two: TopTwo) -> TopTwo:
@@ -51,13 +53,19 @@ def _sparse_two(storage: Any, row: int, members: Array, place_of: Array, two: To
 
 
 def _costs_two(storage: Any, row: int, members: Array, place_of: Array, two: TopTwo) -> TopTwo:
-    costs, demand = storage
-    for place in range(len(members)):
-        if members[place] >= 0:
-            two = with_score(
-                two, score(demand, row, cost_in(costs, demand.places[row], members[place])), place
-            )
-    return two
+    """Ranks the costs, as negative scores, so that only two of them need converting."""
+    (costs, demand), least = storage, TopTwo(-np.inf, two.owner, -np.inf, two.owner)
+    if len(costs.starts):
+        for at in range(costs.starts[demand.places[row]], costs.starts[demand.places[row] + 1]):
+            if place_of[costs.columns[at]] >= 0:
+                least = with_score(least, -costs.costs[at], place_of[costs.columns[at]])
+    else:
+        start = demand.places[row] * costs.width
+        for place in range(len(members)):
+            if members[place] >= 0:
+                least = with_score(least, -costs.costs[np.uint64(start + members[place])], place)
+    two = with_score(two, score(demand, row, -least.best), least.owner)
+    return with_score(two, score(demand, row, -least.second), least.runner_up)
 
 
 def _matrix_column(storage: Any, item: int, rows: Array, cursors: Array, found: Array) -> None:

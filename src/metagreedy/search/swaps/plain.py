@@ -12,8 +12,8 @@ import numpy as np
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol.best_score import Levels
 from metagreedy.protocol.state import State
-from metagreedy.search.neighbourhood import Neighbourhood, NewState, Swap
 from metagreedy.search.swap_rules import EMPTY, ROUNDING, SwapRules
+from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState, Swap
 
 
 class PlainSwaps(Neighbourhood):

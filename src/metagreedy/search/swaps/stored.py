@@ -12,8 +12,8 @@ from metagreedy.kernels.swaps.iterated import run_rounds
 from metagreedy.kernels.swaps.storage import Storage
 from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import Levels
-from metagreedy.search.neighbourhood import SHAKES, Neighbourhood, NewState, Swap
 from metagreedy.search.swap_rules import EMPTY, ROUNDING, SwapRules
+from metagreedy.search.swaps.neighbourhood import SHAKES, Neighbourhood, NewState, Swap
 
 # Numbers in a table of scores that is made for the search, and in the ledger's table of places by items.
 _MOST_SCORES, _MOST_REGAINS = 2**24, 2**26
@@ -24,7 +24,7 @@ def storage_of(floor: Levels, places: int, n_items: int) -> tuple[Storage, Array
     """The state's scores and the number of each of its rows in them; None if memory forbids."""
     if places * n_items > _MOST_REGAINS:
         return None
-    for storage in (floor.rows.stored_scores(), getattr(floor.rows, "stored_costs", lambda: None)()):
+    for storage in (floor.rows.stored_scores(), floor.rows.stored_costs()):
         if storage is not None:
             return storage, np.arange(*floor.span)
     if len(floor.weights) * n_items > _MOST_SCORES:

@@ -7,9 +7,9 @@ from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.kernels.sites.tree import Layout
 from metagreedy.kernels.swaps.sites import Field, improve_sites
 from metagreedy.protocol.best_score import Levels
-from metagreedy.search.neighbourhood import NewState
-from metagreedy.search.plain_swaps import PlainSwaps
 from metagreedy.search.swap_rules import EMPTY, SwapRules
+from metagreedy.search.swaps.neighbourhood import NewState
+from metagreedy.search.swaps.plain import PlainSwaps
 
 
 class SiteSwaps(PlainSwaps):

@@ -6,11 +6,11 @@ import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol.best_score import Levels
-from metagreedy.search.neighbourhood import Neighbourhood, NewState
-from metagreedy.search.plain_swaps import PlainSwaps
-from metagreedy.search.site_swaps import SiteSwaps
-from metagreedy.search.stored_swaps import StoredSwaps, storage_of
 from metagreedy.search.swap_rules import EMPTY, SwapRules
+from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState
+from metagreedy.search.swaps.plain import PlainSwaps
+from metagreedy.search.swaps.sites import SiteSwaps
+from metagreedy.search.swaps.stored import StoredSwaps, storage_of
 
 
 class Improved(NamedTuple):
