@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.protocol import progress
 from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.best_score import Levels
 from metagreedy.protocol.picks import Allowed
@@ -103,12 +104,14 @@ def _over_levels(
         items, shares, gain = best_gains(state)
         return state.value + gain, ((state.scores(items) > levels) * shares[:, None]).sum(axis=0)
 
+    def go_on(done: int, most: int) -> bool:
+        progress.report("upper bound", done, most)
+        return time.perf_counter() < deadline
+
     floor = state.levels.copy()
     for item in picks.tolist():
         state.add(item)
-    return lowest_ceiling(
-        ceiling, state.levels.copy(), floor, state.weights, reached, lambda *_: time.perf_counter() < deadline
-    )
+    return lowest_ceiling(ceiling, state.levels.copy(), floor, state.weights, reached, go_on)
 
 
 def _over_sets(state: State, best_gains: _BestGains, count: int, allowed: Allowed, deadline: float) -> float:

@@ -12,6 +12,7 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective, checked_objective
 from metagreedy.protocol.picks import Allowed
+from metagreedy.protocol.progress import Progress, reported_to
 from metagreedy.protocol.serving import serve, terms_of
 from metagreedy.search.categories import PerCategory
 from metagreedy.search.certificate import upper_bound
@@ -42,6 +43,7 @@ def maximize(
     seed: int = LAZY.seed,
     time_limit: float | None = None,
     certify: bool = False,
+    progress: Progress | None = None,
 ) -> Selection:
     """Choose k items for one task.
 
@@ -64,6 +66,7 @@ def maximize(
         time_limit: Seconds for which "swap" goes on looking for a better set.
         certify: Also find `upper_bound`, a value that no selection exceeds. With a time limit, that takes at
             most as long again.
+        progress: Called now and then with (stage, steps done, steps in all), by long searches.
 
     Returns:
         The selection.
@@ -102,11 +105,14 @@ def maximize(
     usual = search is LAZY and constraints is None and n <= _MOST_CACHED and not len(fixed) + len(excluded)
     recipe = _usual_recipe(n, k) if usual else _recipe(n, k, fixed, excluded, search, constraints)
     batch = objective.start_batch((task,))
-    if certify is False or not checks.flag("certify", certify):
+    if certify is False and progress is None:
         return recipe.select(objective, batch, deadline)[0]
-    chosen = recipe.select(objective, batch.copy(), deadline)[0]
-    deadline = np.inf if time_limit is None else _deadline(time_limit, optimizer)
-    chosen.upper_bound = upper_bound(recipe, batch, chosen, deadline)
+    with reported_to(progress):
+        if not checks.flag("certify", certify):
+            return recipe.select(objective, batch, deadline)[0]
+        chosen = recipe.select(objective, batch.copy(), deadline)[0]
+        deadline = np.inf if time_limit is None else _deadline(time_limit, optimizer)
+        chosen.upper_bound = upper_bound(recipe, batch, chosen, deadline)
     if (terms := terms_of(objective)) is not None and terms.goal == "cost":
         served = serve(objective, task, chosen.items)
         chosen.cost_bound = served.least_mean_cost(chosen.upper_bound - chosen.value)

@@ -11,6 +11,7 @@ from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState
 from metagreedy.search.swaps.plain import PlainSwaps
 from metagreedy.search.swaps.sites import SiteSwaps
 from metagreedy.search.swaps.stored import StoredSwaps, storage_of
+from metagreedy.search.swaps.subsets import SubsetSwaps
 
 
 class Improved(NamedTuple):
@@ -61,6 +62,8 @@ def _neighbourhood(new_state: NewState, items: Array, rules: SwapRules) -> Neigh
             return SiteSwaps(new_state, items, rules, floor, layout)
         if (stored := storage_of(floor, len(items), rules.allowed.n_items)) is not None:
             return StoredSwaps(new_state, items, rules, floor, *stored)
+        if hasattr(floor.rows, "row_subsets"):
+            return SubsetSwaps(new_state, items, rules, floor, floor.rows.row_subsets(floor.span))
     return PlainSwaps(new_state, items, rules)
 
 

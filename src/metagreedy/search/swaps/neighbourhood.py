@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.protocol import progress
 from metagreedy.protocol.state import State
 from metagreedy.search.swap_rules import EMPTY, ROUNDING, SwapRules
 
@@ -112,6 +113,7 @@ class Neighbourhood(ABC):
         return int(candidates[random.integers(len(candidates))])
 
     def _allowed_swap(self, place: int) -> Swap | None:
+        progress.report("swapping", place + 1, len(self.items))
         open_, trial = self.rules.open_to(self.items, place), self.items.copy()
         while swap := self.best_swap(place, open_):
             trial[place], open_[swap.item] = swap.item, False
