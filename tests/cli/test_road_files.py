@@ -72,7 +72,7 @@ def test_directions(save):
 
 def test_graphml(save):
     text = TOWN.graphml()
-    for content in (text, gzip.compress(text.encode()), text.replace("utf-8", "utf-16").encode("utf-16")):
+    for content in (text, gzip.compress(text.encode()), text.encode("utf-16")):
         network = read(save(content, "town.graphml"))
         assert (network.ids, network.nodes.tolist(), arcs_of(network)) == (
             TOWN.ids,

@@ -28,7 +28,8 @@ def is_xml(content: bytes) -> bool:
 
 def read_graphml(name: str, content: bytes) -> Graph:
     """Parse as a stream. A DOCTYPE is refused, so no entity is expanded and no other file is opened."""
-    parser = _Parser(name)
+    # An editor that saves as UTF-16 leaves the declaration as it was.
+    parser = _Parser(name, "UTF-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else None)
     try:
         parser.xml.Parse(content, True)
     except InputError:
@@ -67,7 +68,7 @@ class _Rows:
 
 
 class _Parser:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, encoding: str | None) -> None:
         self.name = name
         self.rows = {"node": _Rows(), "edge": _Rows()}
         self.crs: str | None = None
@@ -75,7 +76,7 @@ class _Parser:
         self._open: list[tuple[str, dict[str, str]]] = []
         self._directed = True
         self._text = ""
-        self.xml = expat.ParserCreate(namespace_separator=" ")
+        self.xml = expat.ParserCreate(encoding, namespace_separator=" ")
         self.xml.buffer_text = True
         self.xml.StartDoctypeDeclHandler = lambda *_: self._refuse(
             "has a DOCTYPE, which GraphML does not need"
