@@ -64,6 +64,14 @@ def test_totals_are_neither_places_nor_sites(save):
     assert table_of(data).tolist() == [[1, 2], [4, 5]]
 
 
+def test_a_blank_diagonal_costs_nothing(save):
+    assert table_of(read(save(",a,b,c\na,,1,5\nb,1,,\nc,5,4,\n"))).tolist() == [
+        [0, 1, 5],
+        [1, 0, np.inf],
+        [5, 4, 0],
+    ]
+
+
 def test_matrices_that_go_by_numbers(save):
     costs = [[1.5, 2, 3], [4, 5, 6.5]]
     assert table_of(read(save(delimited(costs, None)))).tolist() == costs

@@ -90,11 +90,12 @@ def _value_line(answer: Answer) -> str:
     served = answer.served
     if served is None or served.terms is None or served.terms.goal == "score":
         return "" if answer.minimises_cost else f"Value: {answer.selection.value:.6g}"
-    demand, unit = f"{served.demand.sum():,.12g}", served.terms.unit
+    unit = served.terms.unit
     if not answer.minimises_cost:
-        return f"Value: {answer.selection.value:.12g}, the demand served out of {demand}"
+        return f"Value: {answer.selection.value:,.12g}, the demand served out of {served.demand.sum():,.12g}"
     total = f"{served.total_cost:,.12g} {unit or ''}".strip()
-    return f"Total {cost_noun(unit)}: {total}, for a demand of {demand}"
+    paying = served.load.sum() if served.prices is None else served.demand.sum()
+    return f"Total {cost_noun(unit)}: {total}, for a demand of {paying:,.12g}"
 
 
 def _one_task(answer: Answer) -> str:

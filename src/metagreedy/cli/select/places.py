@@ -58,7 +58,7 @@ def places(
 def _read(
     files: list[str], siting: PlaceSiting, reading: "Reading", seed: int
 ) -> tuple["Dataset", list[str] | None]:
-    from metagreedy.data.dataset import Dataset
+    from metagreedy.data.dataset import assembled
     from metagreedy.data.files.sources import find_sources
     from metagreedy.data.places.events import BY_COLUMN, BY_FILE, events_by_file, join_events
     from metagreedy.data.siting.on_roads import near_roads, read_roads
@@ -70,7 +70,7 @@ def _read(
     if roads is not None:
         events = near_roads(events, roads, siting.amount("max_snap"), reading)
     objective = roads or _straight_lines(events, siting, reading, seed)
-    data = Dataset(objective, [events.points], ["all"], None, tuple(reading.notes), tuple(reading.warnings))
+    data = assembled(objective, [events.points], ["all"], reading, {})
     return data, events.labels.to_list() if labelled and events.labels is not None else None
 
 

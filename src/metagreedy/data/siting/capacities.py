@@ -1,14 +1,15 @@
 """Capacities: one number for all sites, or a table of id and capacity."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from metagreedy.data.cells.numbers import parse_numbers
-from metagreedy.data.dataset import Dataset
+from metagreedy.data.dataset import Dataset, wrapped
 from metagreedy.data.files.sources import Paths
 from metagreedy.data.files.table import Fault
 from metagreedy.data.places.coordinates import SITE_AXES
@@ -18,7 +19,6 @@ from metagreedy.data.siting.roles import CAPACITY, SITE
 from metagreedy.data.siting.sides import SITE_FILE, has_coordinates, positions_of_rows, side_tables
 from metagreedy.errors import InputError
 from metagreedy.objectives.capacitated import Capacitated
-from metagreedy.protocol.objective import Objective
 
 
 def with_capacity(data: Dataset, capacity: Any, reading: Reading) -> Dataset:
@@ -33,27 +33,8 @@ def with_capacity(data: Dataset, capacity: Any, reading: Reading) -> Dataset:
                 raise InputError(f"--capacity is {capacity}; give a number above 0, or a file")
             capacity = number
     # Capacities by id belong to these very sites, which then are not drawn again for a split.
-    redraw = data._objective_from if np.ndim(capacity) == 0 else None
-    return replace(
-        data,
-        objective=Capacitated(data.objective, capacity),
-        notes=(*data.notes, *reading.notes),
-        warnings=(*data.warnings, *reading.warnings),
-        _objective_from=redraw and _Redrawn(redraw, capacity),
-    )
-
-
-@dataclass(frozen=True)
-class _Redrawn:
-    sites_from: Callable[..., Objective]
-    capacity: float
-
-    def __call__(self, *training: Any) -> Objective:
-        return Capacitated(self.sites_from(*training), self.capacity)
-
-    @property
-    def times(self) -> Any:
-        return getattr(self.sites_from, "times", None)
+    data = wrapped(data, partial(Capacitated, capacity=capacity), redraw=np.ndim(capacity) == 0)
+    return replace(data, notes=(*data.notes, *reading.notes), warnings=(*data.warnings, *reading.warnings))
 
 
 def read_capacities(paths: Paths, ids: Sequence[object], reading: Reading) -> NDArray[np.float64]:

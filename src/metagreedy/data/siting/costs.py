@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from metagreedy.data.dataset import Dataset
+from metagreedy.data.dataset import Dataset, assembled
 from metagreedy.data.files.sources import Paths
 from metagreedy.data.files.table import Table
 from metagreedy.data.places.events import BY_FILE, Events, asked_grouping, join_events
@@ -178,13 +178,7 @@ def _dataset(
         formed = PlaceTasks([summed(rows.points, n_places)], ["all"], None, None)
     else:
         formed = demand_tasks(rows, n_places, reading, window, short_is_one=short_is_one)
-    return Dataset(
-        objective,
-        formed.tasks,
-        formed.names,
-        formed.starts,
-        tuple(reading.notes),
-        tuple(reading.warnings),
-        reading.to_remember("costs", window=formed.window and formed.window.text),
-        _lasts=formed.lasts,
+    options = reading.to_remember("costs", window=formed.window and formed.window.text)
+    return assembled(
+        objective, formed.tasks, formed.names, reading, options, starts=formed.starts, lasts=formed.lasts
     )

@@ -40,6 +40,11 @@ def read_matrix(table: Table, rows_are: str | None, hints: Hints, reading: Readi
     top = parse_labels(as_labels([table.headers[at] for at in columns] if named else range(len(columns))))
     for names in (side, top):
         _check_distinct(table, names)
+    if label is not None and side.equals(top) and np.isinf(costs.diagonal()).all():
+        reading.note(
+            f"the diagonal of {table.name} is blank, and was taken as 0: a site serves its own place"
+        )
+        np.fill_diagonal(costs, 0)
     if rows_are is None:
         told = hints.first_is_site(side, top)
         by_sites = bool(SITE.candidates([corner], Reading())) if told is None else told

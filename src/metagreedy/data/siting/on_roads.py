@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.data.dataset import Dataset
+from metagreedy.data.dataset import Dataset, assembled
 from metagreedy.data.files.sources import Paths, find_sources
 from metagreedy.data.places.events import BY_FILE, Events, asked_grouping, events_by_file, join_events
 from metagreedy.data.places.sites import MAX_SITES, Sites, distinct_locations, read_sites
@@ -124,8 +124,9 @@ def _dataset(
     options = reading.to_remember(
         "places", window=formed.window and formed.window.text, sample=shaping.sample, max_snap=max_snap
     )
-    remarks = tuple(reading.notes), tuple(reading.warnings)
-    return Dataset(roads, formed.tasks, formed.names, formed.starts, *remarks, options, _lasts=formed.lasts)
+    return assembled(
+        roads, formed.tasks, formed.names, reading, options, starts=formed.starts, lasts=formed.lasts
+    )
 
 
 def near_roads(events: Events, roads: Roads, max_snap: Amount | None, reading: Reading) -> Events:
