@@ -29,6 +29,10 @@ class Answer:
     findings: Sequence[str] = ()
     """What is proven about it."""
 
+    @property
+    def unit(self) -> str | None:
+        return None if self.served is None or self.served.terms is None else self.served.terms.unit
+
     def to_dict(self) -> dict[str, Any]:
         answer, served = self.selection.to_dict(), self.served
         if not self.from_model:

@@ -9,6 +9,7 @@ from metagreedy.cli.answers import Answer
 from metagreedy.cli.formats import feature_collection
 from metagreedy.cli.safe_text import csv_text
 from metagreedy.data.siting.geography import geography_of, without_capacity
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.objectives.costs import Costs
 from metagreedy.protocol.objective import Objective
 
@@ -63,10 +64,16 @@ def _columns(
         "demand": amounts.tolist(),
     }
     if served.terms:
-        columns["cost"] = np.where(np.isfinite(costs), costs, None).tolist()  # type: ignore[call-overload]
+        columns["cost"] = _with_blanks(costs, np.isfinite(costs))
     if (geography := geography_of(objective)) and (points := geography.demand(answer.task)) is not None:
         axes = ("lat", "lon") if geography.geographic else ("x", "y")
-        sites = np.where(items[:, None] < 0, None, geography.sites[items])  # type: ignore[call-overload]
-        columns |= dict(zip(axes, points[rows].T.tolist(), strict=True))
-        columns |= {f"site_{axis}": column for axis, column in zip(axes, sites.T.tolist(), strict=True)}
+        columns |= {axis: points[rows, at].tolist() for at, axis in enumerate(axes)}
+        columns |= {
+            f"site_{axis}": _with_blanks(geography.sites[items, at], items >= 0)
+            for at, axis in enumerate(axes)
+        }
     return columns
+
+
+def _with_blanks(values: Array, is_known: Array) -> list[Any]:
+    return [value if known else None for value, known in zip(values.tolist(), is_known.tolist(), strict=True)]

@@ -99,13 +99,13 @@ def _value_line(answer: Answer) -> str:
 
 
 def _one_task(answer: Answer) -> str:
-    items, terms = answer.to_dict()["items"], answer.served and answer.served.terms
+    items = answer.to_dict()["items"]
     without = ["gain"] * answer.minimises_cost + ["role"] * (
         not answer.from_model and not len(answer.selection.shared)
     )
     if all(item.get("title") == item["id"] for item in items) and not answer.from_model:
         without.append("title")
-    return item_table(items, without, terms and terms.unit)
+    return item_table(items, without, answer.unit)
 
 
 def _many_tasks(answers: Sequence[Answer]) -> str:
@@ -114,7 +114,7 @@ def _many_tasks(answers: Sequence[Answer]) -> str:
     columns = {"task": [answer.name for answer in answers]}
     if (first := answers[0].served) is not None and first.terms:
         unit = first.terms.unit
-        columns[f"mean {cost_noun(unit)}"] = [amount(a.served and a.served.mean_cost, unit) for a in answers]
+        columns[f"mean {cost_noun(unit)}"] = [amount(a.served.mean_cost, unit) for a in answers if a.served]
     if not answers[0].minimises_cost:
         columns["value"] = [f"{answer.selection.value:.6g}" for answer in answers]
     columns["other picks"] = [

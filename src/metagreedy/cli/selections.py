@@ -101,7 +101,7 @@ class OutputFlags:
             raise InputError(
                 "--assignment and --limit need the demand, which is not known here; leave them out"
             )
-        terms, limit = objective and terms_of(objective), self._limit(objective)
+        terms, limit = None if objective is None else terms_of(objective), self._limit(objective)
         # Programs that read a model's scores get the fields that they know, unless they ask for more.
         detailed = not from_model or bool(self.assignment or self.limit or (terms and terms.goal != "score"))
         wanted = detailed or (terms is not None and self.form is Format.TABLE)

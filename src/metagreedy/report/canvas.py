@@ -126,7 +126,7 @@ def _scale_bar(axes: Axes, width: float, in_km: bool) -> None:
     label = amount(length, "units")  # of the coordinates, which a file does not name
     if in_km:
         label = amount(length, "km") if length >= 1 else amount(1000 * length, "m")
-    on_top = {"transform": axes.transAxes, "color": INK, "zorder": 9}
+    on_top: dict[str, Any] = {"transform": axes.transAxes, "color": INK, "zorder": 9}
     axes.plot([0.05, 0.05 + length / width], [0.04, 0.04], linewidth=1.5, solid_capstyle="butt", **on_top)
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
     axes.annotate(

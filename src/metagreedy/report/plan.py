@@ -32,7 +32,7 @@ def write_plan(
     path: str | os.PathLike[str], plan: Plan, *, title: str, findings: Sequence[str], notes: Sequence[str]
 ) -> None:
     served, items, geography = plan.served, plan.answer["items"], geography_of(plan.objective)
-    terms, figures = served and served.terms, plan.answer.get("served")
+    terms, figures = None if served is None else served.terms, plan.answer.get("served")
     colours = site_colours(geography, np.arange(len(items)) if served is None else served.items)
     unit = terms and terms.unit
     page = render(

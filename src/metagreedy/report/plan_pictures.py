@@ -51,13 +51,36 @@ def plan_map(geography: Geography, task: Any, served: Assignment, colours: list[
                 items = served.items[np.array(colours) == colour]
                 own, mine = np.isin(ways.item, items), np.isin(served.item[rows], items)
                 draw_lines(axes, ways.starts[own], ways.ends[own], color=colour, linewidth=0.8, alpha=0.5)
-                axes.scatter(*dots[mine].T, sizes[mine], colour, linewidths=0, rasterized=True, zorder=3)
+                axes.scatter(
+                    dots[mine, 0],
+                    dots[mine, 1],
+                    s=sizes[mine],
+                    c=colour,
+                    linewidths=0,
+                    rasterized=True,
+                    zorder=3,
+                )
             left = served.unserved[rows] > 0
             axes.scatter(
-                *dots[left].T, sizes[left] + 4, INK, marker="x", linewidths=0.6, rasterized=True, zorder=3
+                dots[left, 0],
+                dots[left, 1],
+                s=sizes[left] + 4,
+                c=INK,
+                marker="x",
+                linewidths=0.6,
+                rasterized=True,
+                zorder=3,
             )
         numbered = len(sites) <= _MOST_NUMBERED
-        axes.scatter(*sites.T, 190 if numbered else 30, colours, marker="s", edgecolors="white", zorder=4)
+        axes.scatter(
+            sites[:, 0],
+            sites[:, 1],
+            s=190 if numbered else 30,
+            c=colours,
+            marker="s",
+            edgecolors="white",
+            zorder=4,
+        )
         for rank, (x, y) in enumerate(sites.tolist() * numbered, 1):
             axes.text(
                 x,

@@ -1,7 +1,7 @@
 """`metagreedy select places`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from metagreedy.cli.commands import flag
 from metagreedy.cli.constraint_flags import ConstraintFlags
@@ -81,7 +81,11 @@ def _straight_lines(events: "Events", siting: PlaceSiting, reading: "Reading", s
     siting.check_unit(events.geographic)
     if siting.decay is None and siting.within is None:
         siting.refuse(("scale",), "needs a --decay, since mean distance has no scale")
-    rule = {"metric": "manhattan", "decay": "distance", "scale": DEFAULT_SCALE} | siting.scoring()
+    rule: dict[str, Any] = {
+        "metric": "manhattan",
+        "decay": "distance",
+        "scale": DEFAULT_SCALE,
+    } | siting.scoring()
     if siting.metric is None:
         reading.note(
             "distances run along a grid, east-west plus north-south; "

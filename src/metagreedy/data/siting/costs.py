@@ -131,11 +131,12 @@ def _objective(
 
 
 def _all_located(listing: Listing, ids: pl.Series, noun: str, reading: Reading) -> Any:
-    if listing.points is None or not (missing := np.isnan(listing.points).any(axis=1)).any():
+    if listing.points is None or not np.isnan(listing.points).any():
         return listing.points
+    missing = ids.gather(np.flatnonzero(np.isnan(listing.points).any(axis=1)))
     reading.warn(
-        f"no coordinates for {counted(int(missing.sum()), noun)} "
-        f"({listed(map(quoted, ids.filter(missing)), 3)}), "
+        f"no coordinates for {counted(len(missing), noun)} "
+        f"({listed(map(quoted, missing), 3)}), "
         f"so no {noun} is put on a map; list them all with --{noun}s"
     )
     return None
@@ -143,7 +144,9 @@ def _all_located(listing: Listing, ids: pl.Series, noun: str, reading: Reading) 
 
 def _own_demand(file: CostFile, reading: Reading, *, by_time: bool) -> list[Events]:
     if not file.rows:
-        everywhere = np.column_stack([np.arange(len(file.places)), np.ones(len(file.places))])
+        everywhere = np.column_stack(
+            [np.arange(len(file.places), dtype=np.float64), np.ones(len(file.places))]
+        )
         return [Events(everywhere, False, BY_FILE, None, pl.repeat("all", len(everywhere), eager=True))]
     grouped_by = asked_grouping(reading, needs_time=by_time)
     # Several files are parts of one table, and a place that is in two of them still counts once.

@@ -91,10 +91,10 @@ def read_roads(inputs: RoadInputs, geographic: bool, reading: Reading) -> Roads:
     roads = Roads(
         network.nodes,
         network.edges,
-        sites and sites.points,
+        None if sites is None else sites.points,
         within=inputs.within and inputs.within.to(unit),
         ids=network.ids if sites is None else sites.ids,
-        titles=sites and sites.titles,
+        titles=None if sites is None else sites.titles,
         unit=unit,
         geographic=geographic,
     )
