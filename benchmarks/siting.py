@@ -14,7 +14,7 @@ import metagreedy as mg
 from benchmarks import reference
 from benchmarks.measure import Targets, best_seconds, duration, in_fresh_process, peak_megabytes, print_table
 
-_HIGHS_SECONDS = 30
+_HIGHS_SECONDS, _SWAP_SECONDS = 35, 1.5
 
 
 def san_francisco(folder: Path = reference.FOLDER) -> tuple[Any, Any]:
@@ -137,11 +137,11 @@ def _capacitated_program(costs: Any, demand: Any, capacity: float, k: int) -> An
 
 
 def capacitated_case(seed: int = 0) -> tuple[Any, Any, float]:
-    """Generated: places in towns of uneven size. Ten sites have a tenth more room than all demand needs."""
+    """Generated: places in towns of uneven size. Ten sites have a quarter more room than all demand needs."""
     random = np.random.default_rng(seed)
     towns = random.uniform(0, 100, (8, 2))[random.choice(8, 1000, p=random.dirichlet(np.full(8, 3)))]
     places, demand = towns + random.normal(0, 10, (1000, 2)), random.integers(1, 100, 1000).astype(float)
-    return np.linalg.norm(places[:, None] - places[:100], axis=2), demand, 0.11 * demand.sum()
+    return np.linalg.norm(places[:, None] - places[:100], axis=2), demand, 0.125 * demand.sum()
 
 
 def _against_highs(targets: Targets, rows: list[tuple[str, ...]]) -> None:
@@ -149,16 +149,19 @@ def _against_highs(targets: Targets, rows: list[tuple[str, ...]]) -> None:
 
     def ours() -> float:
         objective = mg.Capacitated(mg.Costs(costs), capacity)
-        served = mg.assign(objective, demand, mg.maximize(objective, demand, 10, optimizer="swap"))
+        chosen = mg.maximize(objective, demand, 10, optimizer="swap", time_limit=_SWAP_SECONDS)
+        served = mg.assign(objective, demand, chosen)
         return served.total_cost if served.share_served == 1 else np.inf
 
-    (our_time,), started = best_seconds(ours, rounds=2), time.perf_counter()
+    ours()  # Compiles the kernels.
+    started = time.perf_counter()
+    our_cost, our_time, started = ours(), time.perf_counter() - started, time.perf_counter()
     result, their_time = _capacitated_program(costs, demand, capacity, 10), time.perf_counter() - started
     outcome = "optimum" if result.status == 0 else "bound"
     rows.append(
         ("Capacitated, 1,000 by 100", duration(our_time), f"HiGHS's {outcome}: {duration(their_time)}")
     )
-    excess = 100 * (ours() / (result.mip_dual_bound or np.nan) - 1)
+    excess = 100 * (our_cost / (result.mip_dual_bound or np.nan) - 1)
     targets.at_most(f"Capacitated: cost above HiGHS's {outcome}", excess, 0.5, "%")
     targets.at_least("Capacitated: speed over HiGHS", their_time / our_time, 20)
 

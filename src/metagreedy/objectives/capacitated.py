@@ -10,7 +10,7 @@ from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import BestScoreObjective, Levels
-from metagreedy.protocol.flow import Flow
+from metagreedy.protocol.flow import Flow, PricedRows
 from metagreedy.protocol.forms import Form, Schema, Spend
 from metagreedy.protocol.items import Id, Items
 from metagreedy.protocol.objective import Objective
@@ -130,6 +130,13 @@ class Capacitated(Objective):
         for slot in range(len(items)):
             flow.add(slot)
         return flow.amounts
+
+    def priced_rows(self, task: Any, items: Array) -> PricedRows:
+        """The relaxation that certificates descend on, starting from the flow to these good items."""
+        flow = self.start(self.prepare(task))
+        for item in items.tolist():
+            flow.add(item)
+        return flow.priced_rows()
 
     def too_close(self, item: int, spacing: float) -> Array:
         return self.objective.too_close(item, spacing)

@@ -1,6 +1,7 @@
 """The state of demand that is split among sites of limited capacity."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +15,45 @@ from metagreedy.protocol.travel.rows import in_blocks
 
 _SCORES_AT_ONCE = 2**20
 _FEWEST_PROBED = 8
+
+
+@dataclass
+class PricedRows(State):
+    """A relaxation, in which any number of sites may serve a row, but each pays the row's level for it.
+
+    A site then fills up with the rows that pay it best, whatever the other sites do. For any levels of at
+    least 0, the value of a set is no less than that of its flow.
+    """
+
+    scores: Callable[[Array], Array]
+    weights: Array
+    capacity: Array
+    levels: Array
+    added: list[int] = field(default_factory=list)
+
+    @property
+    def value(self) -> float:
+        gains = self.gains(np.array(self.added)).sum() if self.added else 0.0
+        return float((self.weights * self.levels).sum() + gains)
+
+    def add(self, item: int) -> None:
+        self.added.append(item)
+
+    def gains(self, items: Array) -> Array:
+        gains = [
+            transport.gain_bounds(self.scores(part), self.weights, self.levels, self.capacity[part])
+            for part in _in_parts(items, len(self.weights))
+        ]
+        return np.concatenate(gains)
+
+    def shares_taken(self, items: Array) -> Array:
+        """The (items, rows) part of each row that each item fills up with."""
+        rises = self.scores(items) - self.levels
+        order, shares = np.argsort(-rises, axis=1, kind="stable"), np.empty(rises.shape)
+        wanted = self.weights[order]
+        taken = np.clip(self.capacity[items, None] - (wanted.cumsum(axis=1) - wanted), 0.0, wanted)
+        np.put_along_axis(shares, order, taken / np.where(wanted > 0, wanted, 1.0), axis=1)
+        return np.where(rises > 0, shares, 0.0)
 
 
 class Flow(State):
@@ -48,6 +88,10 @@ class Flow(State):
     def greedy_picks(self, count: int, allowed: Allowed) -> Picks:
         return bounded_picks(self, self._survey, count, allowed)
 
+    def priced_rows(self) -> PricedRows:
+        """The relaxation, with no items, at the levels that the rows have in this flow."""
+        return self._rows_at(self._plan.prices)
+
     @property
     def _size(self) -> int:
         """How many sites are open, with the one that stands for "unserved"."""
@@ -64,21 +108,20 @@ class Flow(State):
 
     def _bounds_at(self, prices: Array, items: Array) -> Array:
         """Gains if the open sites had no limits, but charged these prices. Any prices give valid bounds."""
-        size, rows = self._size, len(self._weights)
-        levels = (self._plan.scores[:size, :rows] - prices[:size, None]).max(axis=0)
-        charged = prices[1:size] * np.minimum(self._capacity[self._items], self._weights.sum())
-        slack = charged.sum() + (self._weights * levels).sum() - self._value
-        gains = [
-            transport.gain_bounds(self._scores(part), self._weights, levels, self._capacity[part])
-            for part in self._in_parts(items)
-        ]
-        bounds: Array = np.concatenate(gains) + max(slack, 0.0)
+        rows = self._rows_at(prices)
+        charged = prices[1 : self._size] * np.minimum(self._capacity[self._items], self._weights.sum())
+        bounds: Array = rows.gains(items) + max(charged.sum() + rows.value - self._value, 0.0)
         return bounds
+
+    def _rows_at(self, prices: Array) -> PricedRows:
+        scores = self._plan.scores[: self._size, : len(self._weights)]
+        levels = (scores - prices[: self._size, None]).max(axis=0)
+        return PricedRows(self._scores, self._weights, self._capacity, levels)
 
     def _measure(self, items: Array, floor: float) -> Array:
         gains = [
             0.0 if item in self._items else self._open(self._trial(), item, scores, floor)
-            for part in self._in_parts(items)
+            for part in _in_parts(items, len(self._weights))
             for item, scores in zip(part.tolist(), self._scores(part), strict=True)
         ]
         return np.array(gains, np.float64)
@@ -93,10 +136,6 @@ class Flow(State):
         plan.scores[self._size, : len(scores)] = scores
         return transport.open_site(plan, self._size, self._capacity[item], floor)
 
-    def _in_parts(self, items: Array) -> list[Array]:
-        step = _SCORES_AT_ONCE // (len(self._weights) + 1) + 1
-        return [items[start : start + step] for start in range(0, max(len(items), 1), step)]
-
 
 def _empty_plan(sites: int, rows: int) -> Plan:
     return Plan(
@@ -106,3 +145,8 @@ def _empty_plan(sites: int, rows: int) -> Plan:
         taken=np.full((sites, sites), -1),
         prices=np.zeros(sites),
     )
+
+
+def _in_parts(items: Array, rows: int) -> list[Array]:
+    step = _SCORES_AT_ONCE // (rows + 1) + 1
+    return [items[start : start + step] for start in range(0, max(len(items), 1), step)]
