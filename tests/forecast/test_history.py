@@ -112,5 +112,7 @@ def test_siting_objectives_choose_ahead(name, tmp_path):
     make, tasks = cases[name]
     fitted(tasks, starts, make(), core=0).save(tmp_path / "m.mg")
     model = mg.load(tmp_path / "m.mg")
+    if name == "costs":  # The fixed plan is 20 or more from half of the demand, most of the time.
+        assert model.training.mean_cost < 2
     for at, site in ((MORNING, HOMES), (EVENING, OFFICES)):
         assert set(model.personalize_ahead(tasks[:1], starts=[at - 24 * HOUR], at=at).items) == {CENTRE, site}

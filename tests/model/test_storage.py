@@ -48,6 +48,13 @@ def test_files_of_every_format_version_still_open(path):
     )
 
 
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*-ahead.mg")), ids=lambda path: path.name)
+def test_saved_forecasts_still_choose_the_same(path):
+    expected = json.loads(path.with_suffix(".json").read_text())["ahead"]
+    chosen = mg.load(path).personalize_ahead(**expected["request"])
+    assert (chosen.ids, chosen.value) == (expected["ids"], pytest.approx(expected["value"], rel=1e-4))
+
+
 def test_every_format_version_has_a_fixture():
     assert {path.name.split("-")[0] for path in FIXTURES.glob("*.mg")} == {
         f"v{n + 1}" for n in range(container.VERSION)

@@ -9,7 +9,7 @@ from metagreedy.errors import InputError
 from metagreedy.forecast.base import Forecast, RecipeWithout, Request, saved_array
 from metagreedy.forecast.demand import mixture
 from metagreedy.forecast.demand.cells import Cells, PlaceCells, PointCells
-from metagreedy.forecast.demand.history import History
+from metagreedy.forecast.demand.history import DAY, History
 from metagreedy.forecast.demand.moves import move_from
 from metagreedy.forecast.times import as_time, one_start_each
 from metagreedy.kernels.shared.jit import LARGEST, Array
@@ -86,7 +86,9 @@ class DemandForecast(Forecast):
     def facts(self) -> dict[str, Any]:
         shares = dict.fromkeys(mixture.VIEWS, 0.0)
         for view, share in zip(mixture.VIEWS, self.evidence.shares.tolist(), strict=True):
-            shares[view] += share
+            # With long windows, some views of the clock are no different from the usual demand.
+            is_usual = not self.history.has_rhythm or (view == "time_of_day" and self.history.window >= DAY)
+            shares["usual" if is_usual and view != "recent" else view] += share
         facts = {"kind": self.kind, "cells": self.cells.size, "memory": self.memory}
         if self.window is not None:
             facts |= {"window_seconds": self.history.window / 1e6}

@@ -61,9 +61,13 @@ class History:
         """The demand of an average window in each cell."""
         return np.asarray(self.table.sum(axis=0) / self.windows.sum())
 
+    @property
+    def has_rhythm(self) -> bool:
+        """Whether windows are short enough for their place in the week to matter."""
+        return 0 < self.window < WEEK - DAY
+
     def hour_of_week(self, starts: Any) -> Any:
-        """Windows of a week or more all count as beginning in hour 0."""
-        return (starts - _A_MONDAY) % WEEK // HOUR * (0 < self.window < WEEK - DAY)
+        return (starts - _A_MONDAY) % WEEK // HOUR * self.has_rhythm
 
     def fading(self, windows: Any) -> Any:
         """What is left of a weight after so many more windows."""

@@ -49,7 +49,10 @@ def learn_demand(problem: Problem, method: str, past: Past) -> tuple[Learned, De
     if earlier is None or n_tasks >= min(len(earlier.history.seen), 4 * mixture.MEMORY):
         forecast, gain = restrain(forecast, problem, rehearsal)
     record = planned.training
-    training = Training(n_tasks, record.value + gain, order=record.order, swaps=record.swaps)
+    cost = (
+        None if record.mean_cost is None else max(record.mean_cost - gain / rehearsal.history.mean_total, 0)
+    )
+    training = Training(n_tasks, record.value + gain, order=record.order, swaps=record.swaps, mean_cost=cost)
     return replace(planned, core=core, training=training), forecast
 
 

@@ -76,7 +76,7 @@ class ExpectedRatings(Objective):
 
     def _genre_shares(self, rated: Array, known: Array) -> Array:
         """Each genre's expected share of a user's future ratings, given that it has one at all."""
-        foreseen = np.bincount(self._genre_of_link, rated[self._item_of_link], len(self._genres))
+        foreseen = np.bincount(self._genre_of_link, rated.take(self._item_of_link), len(self._genres))
         total, (starts, genres) = float(foreseen.sum()), self._links
         if not total:
             return foreseen

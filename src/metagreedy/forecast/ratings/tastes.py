@@ -90,7 +90,7 @@ class Tastes:
         fits[:, items] = 0
         size = np.sqrt((fits * fits).sum(axis=1, keepdims=True) / max(fits.shape[1] - len(items), 1))
         # Scores have no scale of their own, and a long tail. Rounding errors must not be blown up, though.
-        close, broad = np.arcsinh(fits / (size + 1e-7))
+        close, broad = _arcsinh(fits / (size + 1e-7))
         return Signs(log_popularity, close, broad, quality, scores[2], generosity, len(items))
 
     @classmethod
@@ -105,6 +105,11 @@ class Tastes:
             checks.real_number("mean", saved["mean"]),
             checks.real_number("spread", saved["spread"], above=True),
         )
+
+
+def _arcsinh(values: Array) -> Array:
+    """NumPy's own is not vectorised on most processors, and would take a fifth of a request's time."""
+    return np.asarray(np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values))
 
 
 def _standard(ratings: Array, mean: float, spread: float) -> Array:
