@@ -26,9 +26,10 @@ test-avx2: .venv/.ready
 test-generic: .venv/.ready
 	$(GENERIC) .venv/bin/pytest -m determinism tests/kernels tests/pools
 
-# The oldest release of each dependency that pyproject.toml allows.
+# The oldest release of each dependency that pyproject.toml allows. Those use parts of their own
+# dependencies that have been deprecated since.
 test-lowest: .venv-lowest/.ready
-	.venv-lowest/bin/$(PYTEST)
+	.venv-lowest/bin/$(PYTEST) -W ignore::DeprecationWarning
 
 bench: .venv/.bench
 	.venv/bin/python -m benchmarks $(ONLY)
