@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from metagreedy.data.scores.ratings import read_ratings as read_ratings
     from metagreedy.errors import InputError as InputError
     from metagreedy.errors import ModelFileError as ModelFileError
+    from metagreedy.evaluation.compare import compare as compare
     from metagreedy.evaluation.evaluate import Evaluation as Evaluation
-    from metagreedy.evaluation.evaluate import compare as compare
     from metagreedy.evaluation.evaluate import evaluate as evaluate
     from metagreedy.evaluation.score import Score as Score
     from metagreedy.evaluation.tune import Tuning as Tuning
@@ -70,7 +70,7 @@ _HOMES = {
     "InputError": "errors",
     "ModelFileError": "errors",
     "Evaluation": "evaluation.evaluate",
-    "compare": "evaluation.evaluate",
+    "compare": "evaluation.compare",
     "evaluate": "evaluation.evaluate",
     "Score": "evaluation.score",
     "Tuning": "evaluation.tune",
