@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,16 @@ from tests.report.reading import Page
 def test_the_demo_shows_its_figures_and_leaves_a_report_and_usable_files(run):
     status, out, _ = run("demo --data city")
     assert (status, out.startswith("The city is generated")) == (0, True)
-    rows = [line.rsplit(maxsplit=9) for line in out.splitlines() if line.endswith(" ms")]
-    values = {row[0]: float(row[1]) for row in rows}
-    assert values["greedy-train"] < values["refined"] < values["shortlist"] < values["full greedy"]
+    cells = [re.split(r"  +", line) for line in out.splitlines() if line.endswith(" ms")]
+    in_hand, ahead = ({row[0]: float(row[4]) for row in rows} for rows in (cells[:5], cells[5:]))
+    assert in_hand["greedy-train"] < in_hand["refined"] < in_hand["shortlist"] < in_hand["full greedy"]
+    assert ahead["fixed plan"] < ahead["refined"] < ahead["hindsight (out of reach)"]
     page = Page("demo-report.html")
-    assert page.texts["h1"][0] in out
+    assert page.texts["li"][0] in out
+    assert page.texts["h1"][1].startswith("Adapting pays: ")
     assert page.tags.count("figure") == 3
-    assert "48 tasks" in run("train places city/past.csv -k 3 --method greedy-train -o city.mg").out
+    assert "48 tasks" in run("train places city/past.csv -k 3 --max-sites 300 --ahead -o city.mg").out
+    assert "starts at 2030-01-10T00:00" in run("personalize city.mg city/now.csv --ahead").err
     assert "Value:" in run("personalize city.mg city/now.csv").out
 
 

@@ -4,10 +4,14 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import metagreedy as mg
+from metagreedy.model.requests import form_for
+from metagreedy.search.constraints import Constraints
 from tests.data.samples import city, delimited
+from tests.service.generated_models import cases, fitted
 
 HOSTILE = ["=1+1", "@SUM(A1)", "[bold red]x[/]", "\x1b[2Jwipe", "<script>", "a,b", "-5"]
 
@@ -59,7 +63,8 @@ def test_a_file_of_many_tasks(run, city_model):
         == answers
     )
     table = run("personalize city.mg pickups.csv").out
-    assert table.startswith("Shared by all tasks")
+    assert table.startswith("Mean distance ")
+    assert "\nShared by all tasks\n" in table
     assert all(name in table for name in names)
     one = json.loads(run(f"personalize city.mg pickups.csv --task {names[3]} --format json").out)
     assert {"task": names[3], **one} == answers[3]
@@ -148,3 +153,89 @@ def test_movielens_needs_no_flags(run, reference_data):
     assert status == 0
     assert "Forrest Gump (1994)" in out
     assert out.splitlines()[-1].startswith("610 ")
+
+
+@pytest.fixture
+def weighted(save):
+    """A model from Python, of an objective whose tasks have no form as a table."""
+    model = mg.fit(mg.Modular(4, ids=["tea", "jam", "egg", "ham"]), [[4, 3, 2, 1]], k=2, core=1)
+    model.save("weights.mg")
+    return model
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "expected"),
+    [
+        ('{"task": {"egg": 3, "ham": 5}}', "", ["tea ham"]),
+        ('\ufeff{"exclude": ["tea"], "task": [1, 2, 3, 4]}', "--exclude ham", ["egg jam"]),
+        ('{"requests": [{"task": {"egg": 1}}, {"task": null, "exclude": ["jam"]}]}', "", ["tea egg"] * 2),
+        ('{"task": {"egg": 1}}\n{"task": {"ham": 1}}\n', "", ["tea egg", "tea ham"]),
+        ('{"requests": [{"task": {"egg": 1}}], "require": ["ham"]}', "", ["tea ham"]),
+        ('{"task": {"egg": 1}, "min_gain": 2}', "", ["tea"]),
+        ('{"task": {"egg": 1}, "min_gain": 2}', "--min-gain 1", "min_gain is given twice"),
+        ('{"egg": 3}', "", ["tea egg"]),
+        ("[0, 0, 1, 2]", "", ["tea ham"]),
+        ('{"task": {"pie": 1}}', "", "no item has the id 'pie'"),
+        ('{"task": [1, 2, 3, 4], "exlude": []}', "", "exlude"),
+        ('{"task": [1, 2', "", "is not valid JSON"),
+        ('{"task": [1, 2, 3, NaN]}', "", "task[3]"),
+        ('{"requests": []}', "", "holds no task"),
+    ],
+)
+def test_a_task_may_come_in_the_services_json(run, save, weighted, monkeypatch, text, flags, expected):
+    Path("task.json").write_text(text, encoding="utf-8")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    for file in ("task.json", "-"):
+        status, out, err = run(f"personalize weights.mg {file} --format jsonl {flags}")
+        chosen = [" ".join(item["id"] for item in json.loads(line)["items"]) for line in out.splitlines()]
+        assert expected in err if status else chosen == expected
+
+
+def test_every_built_in_objective_takes_the_examples_of_its_form(run, save):
+    for name in cases():
+        model = fitted(name)
+        model.save("model.mg")
+        form = form_for(model)
+        for example in form.examples(1000):
+            status, out, err = run(
+                "personalize model.mg --format json", save(json.dumps({"task": example}), "a.json")
+            )
+            assert status == 0, (name, err)
+            expected = model.personalize(form.read("task", example, lambda *cost: None))
+            assert [item["id"] for item in json.loads(out)["items"]] == expected.ids
+
+
+def test_json_records_with_a_task_column_are_still_a_table(run, save, shop):
+    save('{"task": "a", "item": "s", "score": 9}\n{"task": "b", "item": "r", "score": 9}', "rows.jsonl")
+    answers = json.loads(run("personalize shop.mg rows.jsonl --format json").out)
+    assert [(answer["task"], answer["items"][0]["id"]) for answer in answers] == [("a", "s"), ("b", "r")]
+
+
+@pytest.mark.parametrize("form", ["table", "json", "csv"])
+def test_picks_that_gain_nothing_are_pointed_out(run, save, shop, form):
+    _, out, err = run(f"personalize shop.mg --format {form}", save('{"task": {"s": 2}}', "one.json"))
+    assert "fill up to k: 2 picks (007, p)" in (out if form == "table" else err)
+    assert "fill up" not in "".join(run(f"personalize shop.mg data.csv --format {form}")[1:])
+
+
+def test_constraints_are_checked_once_for_many_tasks(run, city_model, monkeypatch):
+    calls, checked = [], Constraints.checked
+    monkeypatch.setattr(Constraints, "checked", lambda *a, **k: calls.append(k) or checked(*a, **k))
+    answers = json.loads(run("personalize city.mg pickups.csv --min-gain 1e9 --format json").out)
+    assert [len(answer["items"]) for answer in answers] == [3] * 12
+    assert sum(call.get("min_gain") == 1e9 for call in calls) == 1
+
+
+def test_a_model_keeps_the_spacing_and_caps_that_train_was_given(run, save):
+    rng = np.random.default_rng(0)
+    save(delimited([(x, x, 0) for x in range(20)], ["id", "x", "y"]), "sites.csv")
+    save(delimited([(x, "ab"[x % 2]) for x in range(20)], ["id", "category"]), "kinds.csv")
+    save(delimited([(n % 9, rng.normal(9, 1), 0) for n in range(90)], ["task", "x", "y"]), "calls.csv")
+    flags = "--sites sites.csv --spacing 4 --categories kinds.csv --per-category 3 --per-category a=1"
+    status, out, err = run(f"train places calls.csv -k 3 --core 2 {flags} -o spread.mg")
+    assert (status, out.splitlines()[1].startswith("On the training tasks: mean")) == (0, True), err
+    for answer in json.loads(run("personalize spread.mg calls.csv --format json").out):
+        places = sorted(item["x"] for item in answer["items"])
+        assert (len(places), np.diff(places).min() >= 4) == (3, True)
+        assert sum(x % 2 == 0 for x in places) <= 1
+    assert run("evaluate spread.mg calls.csv --methods greedy-train").status == 0

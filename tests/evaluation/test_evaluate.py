@@ -1,14 +1,20 @@
+import copy
 import json
 import threading
 
 import dask.bag
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from scipy import sparse, stats
+from scipy.spatial.distance import pdist
 
 import metagreedy as mg
-from metagreedy.evaluation.evaluate import count_repeats
+from metagreedy.evaluation.leaks import count_repeats
 from metagreedy.evaluation.score import margin
+from metagreedy.objectives.custom import Custom
+from metagreedy.protocol.identity import task_digest
 
 
 def test_the_figures_are_those_of_serving_each_task(town):
@@ -160,3 +166,61 @@ def test_bad_input_is_named(town, change, message):
 def test_evaluate_wants_a_model(town):
     with pytest.raises(mg.InputError, match="model must be a Model"):
         mg.evaluate(town[0], town[2])
+
+
+def test_models_whose_ids_are_in_another_order_are_refused():
+    tasks = [np.eye(3)[[at % 3]] for at in range(6)]
+    first, other = (mg.fit(mg.FacilityLocation(3, ids=list(ids)), tasks[:2], k=1) for ids in ("abc", "cba"))
+    with pytest.raises(mg.InputError, match=r"model\['other'\].*their order"):
+        mg.evaluate({"first": first, "other": other}, tasks[2:])
+
+
+def test_custom_functions_are_compared_by_what_they_do():
+    tasks = list(np.random.default_rng(0).random((8, 4)))
+
+    def fitted(function):
+        return mg.fit(Custom(function, 4), tasks[:4], k=2, core=1, method="core-first")
+
+    first = fitted(lambda task, items: float(task[items].sum()))
+    same = fitted(lambda task, items: float(np.sum(task[items])))
+    result = mg.evaluate({"first": first, "same": same}, tasks[4:])
+    assert result["same"].value == result["first"].value
+    with pytest.raises(mg.InputError, match=r"model\['other'\].*another objective"):
+        mg.evaluate({"first": first, "other": fitted(lambda task, items: 2.0 * task[items].sum())}, tasks[4:])
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_leaked_frames_are_found(town, frame):
+    objective, training, _ = town
+    with pytest.raises(mg.InputError, match="every held-out task is also a training task"):
+        mg.compare(objective, [frame(task) for task in training], [frame(task) for task in training[:3]], k=2)
+
+
+def test_leaked_tasks_of_a_mixture_are_found():
+    rng = np.random.default_rng(0)
+    objective = mg.Mixture([mg.FacilityLocation(4), mg.Modular(4)])
+    tasks = [[rng.random((2, 4)), rng.random(4) if at % 2 else None] for at in range(8)]
+    held_out = [*copy.deepcopy(tasks[:2]), *tasks[5:]]
+    result = mg.compare(objective, tasks[:5], held_out, k=2, methods=["core-first"])
+    assert result.findings[0].startswith("2 of the 5 held-out tasks are also training tasks")
+
+
+def test_digests_are_those_that_released_models_hold():
+    assert task_digest(np.array([[40.75, -73.5], [1, 2]])) == 14776225043434071764
+    assert task_digest(sparse.csr_array([[0, 4.5, 0, 3]])) == 8730444321785917092
+
+
+def test_full_greedy_obeys_the_spacing_and_caps_of_the_models(town):
+    objective, training, held_out = town
+    rules = {"spacing": 3.0, "categories": ["east" if x > 0 else "west" for x in objective.sites[:, 0]]}
+    result = mg.compare(objective, training, held_out, k=4, methods=["refined"], per_category=2, **rules)
+    for items in result["full greedy"].picks:
+        assert pdist(objective.sites[items]).min() >= 3
+        assert (objective.sites[items, 0] > 0).sum() == 2
+
+
+def test_it_says_that_tasks_are_taken_as_known(town):
+    objective, training, held_out = town
+    last = mg.evaluate(mg.fit(objective, training, k=2), held_out).findings[-1]
+    assert "taken as known" in last
+    assert "--ahead" in last

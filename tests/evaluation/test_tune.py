@@ -1,3 +1,6 @@
+import json
+
+import numpy as np
 import pytest
 
 import metagreedy as mg
@@ -23,6 +26,27 @@ def test_the_last_tasks_validate_and_are_not_trained_on(town):
     tuning = mg.tune(objective, training + held_out, k=4, share=0.5, validation=0.5, fixed_core=True)
     assert tuning.model.training.n_tasks == 30
     assert tuning.chosen.values.tolist() == [tuning.model.personalize(task).value for task in held_out]
+
+
+def test_weights_are_split_with_their_tasks(town):
+    objective, training, held_out = town
+    weights, goal = np.r_[100, np.ones(59)], {"k": 4, "share": 0.3, "fixed_core": True}
+    tuning = mg.tune(objective, training + held_out, validation=0.5, weights=weights, **goal)
+    weighted, even = (mg.fit(objective, training, weights=w, **tuning.settings) for w in (weights[:30], None))
+    assert tuning.model.core.tolist() == weighted.core.tolist() != even.core.tolist()
+    with pytest.raises(mg.InputError, match="with one per task"):
+        mg.tune(objective, training + held_out, validation=0.5, weights=weights[:30], **goal)
+
+
+def test_the_settings_keep_pins_bans_and_the_rest(town):
+    objective, training, held_out = town
+    banned = mg.fit(objective, training, k=4, core=4).core
+    given = {"pin": iter([7]), "ban": banned, "spacing": 2.5, "optimizer": "plain", "seed": 5}
+    tuning = mg.tune(objective, training, validation=held_out, k=4, share=0.3, fixed_core=True, **given)
+    again = mg.fit(objective, training, **tuning.settings)
+    assert again.settings == tuning.model.settings
+    assert (again.pinned.tolist(), again.banned.tolist()) == ([7], sorted(banned))
+    assert json.loads(json.dumps(tuning.to_dict()))["settings"]["ban"] == banned.tolist()
 
 
 def test_a_cluster_makes_the_same_choice(town, client):
@@ -52,7 +76,7 @@ def test_it_says_when_full_greedy_already_fits(town):
     tuning = mg.tune(objective, training, k=4, time_budget=600, pin=[3])
     assert tuning.verdict.startswith("Full greedy already fits the budget of 600 s")
     assert tuning.model.personalize(held_out[0]).value == mg.maximize(objective, held_out[0], 4, [3]).value
-    assert mg.fit(objective, training, pin=[3], **tuning.settings).core.tolist() == [3]
+    assert mg.fit(objective, training, **tuning.settings).core.tolist() == [3]
 
 
 def test_it_says_when_nothing_meets_the_goal(metered):

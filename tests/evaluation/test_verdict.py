@@ -51,9 +51,10 @@ def scored(method, share, ms):
 )
 def test_the_verdict_says_when_a_model_is_not_needed(others, greedy_ms, budget, expected):
     rivals = [scored(method, share, 0.1) for method, share in others.items()]
-    assert expected in verdict(
-        scored("refined", 0.97, 0.1), rivals, scored("full greedy", 1, greedy_ms), budget
-    )
+    said = verdict(scored("refined", 0.97, 0.1), rivals, scored("full greedy", 1, greedy_ms), budget)
+    assert expected in said.sentence
+    assert len(said.headline.split()) <= 13
+    assert not any(name in said.headline for name in ("greedy", "refined", "p99"))
 
 
 def test_findings_name_only_clearly_better_methods():

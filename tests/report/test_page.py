@@ -45,7 +45,9 @@ def test_a_page_of_places_leads_with_the_verdict_has_maps_and_loads_nothing(repo
     held_out = [*points[13:], np.empty((0, 2))]
     result = mg.compare(mg.Proximity(points[0]), points[1:13], held_out, k=4, time_budget=1e-5)
     page = report(result, held_out, names=[f"<hour {hour}>" for hour in range(13)])
-    assert page.texts["h1"] == [result.verdict]
+    assert (page.texts["h1"], page.texts["li"][0]) == ([result.headline], result.verdict)
+    assert page.texts["dd"][0].startswith("mean distance; ")
+    assert "--ahead" in page.texts["li"][-1]
     assert page.tags.index("h1") < page.tags.index("picture") < page.tags.index("figure")
     assert sum(text.startswith("<hour") for text in page.texts["b"]) == page.tags.count("figure") == 3
     assert all(link.startswith("data:image/svg+xml;base64,") for link in page.links)
@@ -66,7 +68,7 @@ def test_one_site_and_one_point_still_make_a_page(report, k):
 def test_a_tuning_shows_its_curves(report, shop):
     tuning = mg.tune(*shop, k=3, share=0.5)
     page = report(tuning)
-    assert page.texts["h1"] == [tuning.verdict]
+    assert page.texts["h1"] == [tuning.headline]
     assert {"refined", "full greedy", "chosen", "your goal"} <= set(page.labels)
 
 

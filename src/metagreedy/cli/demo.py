@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from metagreedy.atomic import atomic_writer, check_writable
-from metagreedy.cli.judging import JudgingFlags, as_csv
+from metagreedy.cli.judging import as_csv
 from metagreedy.cli.terminal import explain_compilation, note, progress_bar
 from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
     from metagreedy.data.dataset import Dataset
+    from metagreedy.evaluation.evaluate import Evaluation
 
 _K, _CORE = 20, 16
 _METHODS = ("refined", "shortlist", "meta-greedy", "greedy-train")
@@ -30,22 +31,24 @@ def demo(
 ) -> None:
     """Train on a generated city, and show what the model is worth.
 
-    Needs no data and no network.
+    First with each half hour's pickups in hand, and then choosing before they are known. Needs no data and
+    no network.
 
     Examples:
       metagreedy demo
-      metagreedy demo --data city && metagreedy train places city/past.csv -k 20 --scale 1 -o city.mg
+      metagreedy demo --data city && metagreedy train places city/past.csv -k 20 --scale 1 --ahead -o city.mg
     """
     check_writable(report)
     for name in _FILES:
         if data is not None and Path(data, name).exists():
             raise InputError(f"{Path(data, name)} exists already; give --data another folder")
     from metagreedy.cli.demo_city import demo_city
-    from metagreedy.evaluation.evaluate import compare
+    from metagreedy.evaluation.compare import compare
 
     explain_compilation()
     with progress_bar("Generating a city"):
-        past, future = demo_city(seed).split(2 / 3)
+        city = demo_city(seed)
+        past, future = city.split(2 / 3)
     if data is not None:
         Path(data).mkdir(parents=True, exist_ok=True)
         for name, part in zip(_FILES, (past, future, future.take([len(future) - 1])), strict=True):
@@ -61,7 +64,38 @@ def demo(
         result = compare(
             past.objective, past.tasks, future.tasks, k=_K, core=_CORE, methods=_METHODS, progress=progress
         )
-    JudgingFlags(report=report).show(result, future, "demo: a generated city", [" ".join(story)])
+    ahead, sequel = _chosen_ahead(city)
+    # The report comes before the rest, so that it is written even if nobody reads all of the output.
+    with progress_bar("Drawing"):
+        from metagreedy.report.page import write_page
+
+        notes = [" ".join(story), " ".join(sequel)]
+        write_page(report, [result, ahead], future.tasks, future.names, "demo: a generated city", notes)
+    print(result, "\n".join(sequel), ahead, sep="\n\n", flush=True)
+    note(f"the report is in {report}")
+
+
+def _chosen_ahead(city: "Dataset") -> tuple["Evaluation", list[str]]:
+    from metagreedy.evaluation.compare import compare
+
+    past, future = city.split(1 / 3)  # It takes two days to see that a time of day repeats.
+    with progress_bar("Training") as progress:
+        result = compare(
+            past.objective,
+            past.tasks,
+            future.tasks,
+            k=_K,
+            core=_CORE,
+            methods=["refined"],
+            ahead=True,
+            starts=past.starts,
+            held_out_starts=future.starts,
+            progress=progress,
+        )
+    return result, [
+        "But drivers are placed before the pickups come. With --ahead, a model forecasts them.",
+        f"It learns from {len(past)} half hours, and chooses for each of the next {len(future)} in advance.",
+    ]
 
 
 def _save_pickups(path: Path, part: "Dataset") -> None:

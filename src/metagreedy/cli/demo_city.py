@@ -16,6 +16,7 @@ _SITES = 50_000
 _SCALE_KM = 1.0
 _HALF_WIDTH_KM = (13.0, 10.0)
 _PICKUPS, _CROWDS, _CROWD_SHARE, _CROWD_SPREAD_KM = 300, 3, 0.3, 0.25
+_SLOTS_BETWEEN_CROWDS = 2
 
 
 @dataclass(frozen=True)
@@ -40,20 +41,25 @@ _DISTRICTS = (
 
 
 def demo_city(seed: int = 0) -> Dataset:
-    """Three days of half-hour tasks on a plane, in km. Each also has a few crowds where no past task had."""
+    """Three days of half-hour tasks on a plane, in km. Crowds gather for a few hours, each somewhere new."""
     rng = np.random.default_rng(seed)
     starts: Times = _FIRST_DAY + _HALF_HOUR * np.arange(48 * _DAYS)
-    tasks = [_half_hour(rng, slot / 2 % 24).round(3) for slot in range(len(starts))]
+    # Crowds take turns: whenever a new one gathers, the oldest breaks up.
+    crowds = 0.9 * _anywhere(rng, len(starts) // _SLOTS_BETWEEN_CROWDS + _CROWDS)
+    tasks = [
+        _half_hour(rng, slot / 2 % 24, crowds[slot // _SLOTS_BETWEEN_CROWDS :][:_CROWDS]).round(3)
+        for slot in range(len(starts))
+    ]
     sites = _anywhere(rng, _SITES).round(3)
     names = [f"day {slot // 48 + 1}, {slot % 48 // 2:02}:{slot % 2 * 30:02}" for slot in range(len(starts))]
     return Dataset(Proximity(sites, geographic=False, scale=_SCALE_KM), tasks, names, starts)
 
 
-def _half_hour(rng: np.random.Generator, hour: float) -> Points:
+def _half_hour(rng: np.random.Generator, hour: float, crowds: Points) -> Points:
     phases = np.array([hour - district.busiest_hour for district in _DISTRICTS]) * np.pi / 12
     demand = np.array([district.size for district in _DISTRICTS]) * np.exp(1.5 * np.cos(phases))
     shares = [*(1 - _CROWD_SHARE) * demand / demand.sum(), *_CROWD_SHARE * rng.dirichlet([4] * _CROWDS)]
-    centres = np.vstack([[district.centre for district in _DISTRICTS], 0.9 * _anywhere(rng, _CROWDS)])
+    centres = np.vstack([[district.centre for district in _DISTRICTS], crowds])
     spreads = np.array([district.spread_km for district in _DISTRICTS] + [_CROWD_SPREAD_KM] * _CROWDS)
     sources = rng.choice(len(shares), rng.poisson(_PICKUPS), p=shares)
     return rng.normal(centres[sources], spreads[sources, None])

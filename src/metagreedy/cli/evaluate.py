@@ -11,6 +11,7 @@ from metagreedy.cli.judging import SPLIT, JudgingFlags, show_notes
 from metagreedy.cli.reading_flags import Files, ModelPath, NewTaskFlags, load_model
 from metagreedy.cli.safe_text import printable
 from metagreedy.cli.terminal import progress_bar
+from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
     from metagreedy.evaluation.held_out import Parts
@@ -27,7 +28,7 @@ def evaluate(
         typer.Option(
             metavar="NAMES",
             help="The methods to set beside the model, with commas, or none. By default refined, shortlist, "
-            "meta-greedy, randomized, greedy-train and random.",
+            "meta-greedy, randomized, greedy-train and random; with --ahead, none.",
         ),
     ] = None,
     train: Annotated[
@@ -39,54 +40,85 @@ def evaluate(
     Tasks that the model was trained on are never judged. If FILE has no others, it is split by time or by
     user, and the model's method is trained again on one part.
 
+    Each task is taken as known when its picks are made. With --ahead the picks come first, and the model is
+    set beside a fixed plan, greedy on what was known, popularity for ratings, and hindsight.
+
     Examples:
       metagreedy evaluate city.mg next-week.csv --report report.html
       metagreedy evaluate city.mg next-week.csv --train pickups.csv --time-budget 0.3ms
-      metagreedy evaluate films.mg new-users.csv --methods none --format json
+      metagreedy evaluate city.mg next-week.csv --ahead --limit 500m
+      metagreedy evaluate films.mg new-users.csv --ahead --known 10 --format json
     """
-    from metagreedy.evaluation import evaluate as evaluation
-    from metagreedy.evaluation.held_out import parts_for_evaluation
+    from metagreedy.evaluation.evaluate import evaluate as judge
+    from metagreedy.evaluation.held_out import parts_for_evaluation, starts_of
 
-    time_budget, rule = judging.seconds(), judging.rule()
+    rule = judging.rule()
     judging.check_report([model_path, *files, *(train or [])])
     model = load_model(model_path)
-    if methods is None:
-        rivals = [method for method in evaluation.USUAL_METHODS if method != model.method]
-    else:
-        rivals = [] if methods == "none" else evaluation.checked_methods(map(str.strip, methods.split(",")))
+    keywords, rivals = judging.keywords(model.objective), _rivals(model, methods, judging.ahead)
     data = reading.read(files, model, seed=rule.seed)
     past = reading.read(train, model, seed=rule.seed) if train else None
+    if judging.ahead:
+        starts_of(data)  # Tasks that cannot be replayed are refused before they are split.
+        if model.forecast is not None and not _same_window(data.options, model.metadata.get("reading")):
+            raise InputError("--ahead replays the model's windows; leave out --window, or train with it")
     parts = parts_for_evaluation(model, data, past, rule, with_rivals=bool(rivals))
+    if judging.ahead and model.forecast is None:
+        if parts.training is None:
+            raise InputError(
+                f"{model_path} was trained without --ahead, and there are too few tasks to learn a forecast "
+                "from; train it with --ahead, or give past tasks with --train"
+            )
+        parts.notes.append("The model was trained without --ahead, so it takes what is known as its task.")
     show_notes(parts.notes)
     name = printable(Path(model_path).name)
     with connect(judging.scheduler) as client, progress_bar("Training") as progress:
         models = {} if parts.model_has_seen_test else {f"{name} ({model.method})": model}
-        models |= _trained(model, parts, rivals, progress, seed=rule.seed, client=client)
-        result = evaluation.evaluate(
-            models, parts.test.tasks, time_budget=time_budget, client=client, progress=progress
-        )
+        models |= _trained(model, parts, rivals, judging.ahead, progress, seed=rule.seed, client=client)
+        starts = starts_of(parts.test) if judging.ahead else None
+        result = judge(models, parts.test.tasks, starts=starts, client=client, progress=progress, **keywords)
     title = f"{name} on {', '.join(Path(file).name for file in files[:3])}{', ...' * (len(files) > 3)}"
     judging.show(result, parts.test, title, parts.notes)
 
 
+def _same_window(options: dict[str, Any], trained: Any) -> bool:
+    from metagreedy.data.places.windows import Window
+
+    texts = options.get("window"), trained.get("window") if isinstance(trained, dict) else None
+    return not all(texts) or len({Window.parse(str(text)).micros for text in texts}) == 1
+
+
+def _rivals(model: "Model", methods: str | None, ahead: bool) -> list[str]:
+    from metagreedy.evaluation.compare import USUAL_METHODS, checked_methods
+
+    if methods not in (None, "none"):
+        return checked_methods(map(str.strip, str(methods).split(",")))
+    if ahead:  # The baselines come with a forecast, so there must be one.
+        return [] if model.forecast else ["refined"]
+    return [] if methods else [method for method in USUAL_METHODS if method != model.method]
+
+
 def _trained(
-    model: "Model", parts: "Parts", rivals: list[str], progress: Any, **more: Any
+    model: "Model", parts: "Parts", rivals: list[str], ahead: bool, progress: Any, **more: Any
 ) -> dict[str, "Model"]:
     """The other methods with the model's sizes, after its own method if that must be trained again."""
-    from metagreedy.evaluation.evaluate import fit_each
-    from metagreedy.evaluation.held_out import inherited_settings
+    from metagreedy.evaluation.compare import fit_each
+    from metagreedy.evaluation.held_out import inherited_settings, starts_of
 
-    if parts.training is None:
+    if (training := parts.training) is None:
         return {}
-    objective, tasks = parts.training.objective, parts.training.tasks
-    settings = inherited_settings(model, parts.training) | more
+    settings = inherited_settings(model, training) | more
     # A baseline has no personal picks for the other methods to copy.
     is_baseline = model.method in ("two-stage", "greedy-train", "random")
     settings["core"] = max(len(settings["pin"]), model.k * 4 // 5) if is_baseline else model.n_shared
+
+    def trained(methods: list[str], ahead: bool, **sizes: Any) -> dict[str, "Model"]:
+        timing = {"ahead": True, "starts": starts_of(training)} if ahead else {}
+        return fit_each(training.objective, training.tasks, methods, progress, **settings, **timing, **sizes)
+
     own = {}
     if parts.model_has_seen_test:
-        size = None if model.shortlist is None else len(model.shortlist)
-        own = fit_each(objective, tasks, [model.method], progress, shortlist=size, **settings)
-    return own | fit_each(
-        objective, tasks, [name for name in rivals if name not in own], progress, **settings
-    )
+        own = trained([model.method], model.forecast is not None, shortlist=model.settings.get("shortlist"))
+    if ahead and model.forecast is None:
+        return own | {f"{name}, trained ahead": rival for name, rival in trained(rivals, True).items()}
+    return own | trained([name for name in rivals if name not in own], ahead)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from metagreedy.cli.ahead_flags import AHEAD
 from metagreedy.cli.commands import flag
 from metagreedy.cli.reading_flags import check_output
 from metagreedy.cli.safe_text import csv_text
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from metagreedy.evaluation.evaluate import Evaluation
     from metagreedy.evaluation.held_out import SplitRule
     from metagreedy.evaluation.tune import Tuning
+    from metagreedy.protocol.objective import Objective
 
 SPLIT = "Training and held-out tasks"
 _SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
@@ -40,6 +42,19 @@ class JudgingFlags:
     ] = None
     report: Annotated[str | None, typer.Option(metavar="FILE", help="Also write an HTML report.")] = None
     form: Annotated[Format, typer.Option("--format", help="For people, or for programs.")] = Format.TABLE
+    limit: Annotated[
+        str | None,
+        typer.Option(metavar="COST", help="Show the share of demand within this, such as 800m or 4min."),
+    ] = None
+    ahead: Annotated[
+        bool,
+        flag(
+            AHEAD, None, "Choose before each task is known: replay FILE in order, or hide ratings.", "--ahead"
+        ),
+    ] = False
+    known: Annotated[
+        str | None, flag(AHEAD, "N|SHARE", "The ratings that each user shows, such as 10; by default 50%.")
+    ] = None
     held_out: Annotated[str, flag(SPLIT, "SHARE", "How much of the tasks a split holds out.")] = "40%"
     split_by: Annotated[
         str | None, flag(SPLIT, "time|user", "By default by time, where tasks follow one another.")
@@ -71,7 +86,28 @@ class JudgingFlags:
             check_choice("split_by", self.split_by, ("time", "user"))
         if (held_out := parse_share("--held-out", self.held_out)) == 1:
             raise InputError(f"--held-out is {self.held_out!r}, which leaves nothing to train on; give less")
-        return SplitRule(held_out, self.split_by, self.seed, self.max_tasks)
+        return SplitRule(held_out, self.split_by, self.seed, self.max_tasks, self.ahead)
+
+    def keywords(self, objective: "Objective") -> dict[str, Any]:
+        """The arguments that `evaluate` and `tune` have in common, apart from the tasks and their times."""
+        from metagreedy.data.siting.units import Amount
+        from metagreedy.forecast.kinds import task_kind
+        from metagreedy.protocol.serving import terms_of
+
+        found: dict[str, Any] = {"time_budget": self.seconds(), "ahead": self.ahead, "seed": self.seed}
+        kind = task_kind(objective) if self.ahead else None
+        if self.known is not None:
+            if kind != "ratings":
+                raise InputError("--known is for --ahead on a model of ratings; leave it out")
+            is_count = self.known.strip().isdecimal()
+            found["known"] = int(self.known) if is_count else parse_share("--known", self.known)
+            if not is_count and found["known"] == 1:
+                raise InputError(f"--known is {self.known!r}, which hides no rating; give less")
+        if self.limit is not None:
+            if (terms := terms_of(objective)) is None:
+                raise InputError("--limit is for a model with distances or costs; leave it out")
+            found["within"] = Amount.parse("--limit", self.limit).to(terms.unit)
+        return found
 
     def check_report(self, others: Iterable[str | None]) -> None:
         if self.report is not None:
@@ -89,7 +125,8 @@ class JudgingFlags:
         elif self.form is Format.JSON:
             print(json.dumps(result.to_dict()))
         else:
-            note(result.verdict)
+            for sentence in (result.verdict, *result.findings):
+                note(sentence)
             sys.stdout.buffer.write(as_csv([score.to_dict() for score in result.scores.values()]))
         sys.stdout.flush()
         if self.report is not None:

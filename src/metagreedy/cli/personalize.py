@@ -1,50 +1,40 @@
 """`metagreedy personalize`."""
 
 import sys
-from enum import StrEnum
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from metagreedy.atomic import atomic_writer
-from metagreedy.cli import selections
+from metagreedy.cli.ahead_flags import AheadFlags, announce_window
 from metagreedy.cli.commands import flag
 from metagreedy.cli.constraint_flags import ConstraintFlags
-from metagreedy.cli.reading_flags import (
-    TASKS,
-    Files,
-    ModelPath,
-    NewTaskFlags,
-    check_output,
-    load_model,
-)
+from metagreedy.cli.json_tasks import Asked, joined, read_asked
+from metagreedy.cli.reading_flags import TASKS, ModelPath, NewTaskFlags, load_model
+from metagreedy.cli.selections import Format, OutputFlags
 from metagreedy.cli.terminal import note, progress_bar
 from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
-    from metagreedy.data.dataset import Dataset
     from metagreedy.model.model import Model
+    from metagreedy.search.selection import Selection
 
 _SCREENFUL = 20
 _BATCH = 512
 
 
-class Format(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    JSONL = "jsonl"
-    CSV = "csv"
-    GEOJSON = "geojson"
-
-
 def personalize(
     model_path: ModelPath,
-    files: Files,
     constraints: ConstraintFlags,
+    timing: AheadFlags,
+    output: OutputFlags,
     reading: NewTaskFlags,
-    form: Annotated[Format, typer.Option("--format", help="How to write the selections.")] = Format.TABLE,
-    output: Annotated[
-        str | None, typer.Option("-o", "--output", metavar="FILE", help="Write here, and not to stdout.")
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="FILE",
+            help="Tables as for training, or the service's JSON; - for stdin. With --ahead, optional.",
+        ),
     ] = None,
     task: Annotated[
         list[str] | None, flag(TASKS, "NAME", "Only this task: a user, a window's start, or a task's name.")
@@ -53,60 +43,124 @@ def personalize(
 ) -> None:
     """Choose items for new tasks: the model's core, plus personal picks.
 
-    Files are read as they were for training. One with no time, task or user column is a single task.
+    Files are read as they were for training. One with no time, task or user column is a single task. For
+    any model, FILE may also hold what the service takes: {"task": ...} or {"requests": [...]}.
+
+    With --ahead, FILE holds recent events and the choice is for the next window; or it holds ratings, and
+    the choice is among the items that each user has not rated.
 
     Examples:
-      metagreedy personalize city.mg now.csv
       metagreedy personalize city.mg now.csv --exclude 17,204 --format geojson -o sites.geojson
-      metagreedy personalize films.mg ratings.csv --task 42 --format json
+      metagreedy personalize city.mg recent.csv --ahead --at 2024-05-17T08:00
+      metagreedy personalize city.mg recent.csv --ahead --previous sites.geojson --max-moves 2
+      metagreedy personalize films.mg ratings.csv --ahead --task 42 --format json
       metagreedy personalize shop.mg scores.csv --costs costs.csv --budget 900 --format csv
+      echo '{"task": {"tea": 3, "jam": 1}}' | metagreedy personalize shop.mg -
     """
-    if output is not None:
-        check_output(output, [model_path, *files])
+    files = files or []
+    if not files and not timing.ahead:
+        raise typer.BadParameter("give a file of tasks; only --ahead can do without", param_hint="FILE")
+    output.check([model_path, *files, constraints.categories, constraints.costs])
     model = load_model(model_path)
-    if form is Format.GEOJSON and not getattr(model.objective, "geographic", False):
-        raise InputError("GeoJSON needs a model of places in degrees; choose another --format")
-    keywords = constraints.keywords(model, reading)
-    data = _only(reading.read(files, model, one_task=one_task), task)
-    total = len(data)
-    if form is Format.TABLE and output is None and sys.stdout.isatty() and total > _SCREENFUL:
-        data = data.take(range(_SCREENFUL))
-    lines = getattr(selections, f"as_{form}")(
-        dict(zip(data.names, _select(model, data, keywords), strict=True))
-    )
-    if output is not None:
-        with atomic_writer(output) as file:
-            file.writelines(line.encode() for line in lines)
-    elif form is Format.TABLE:
-        sys.stdout.writelines(lines)
-    else:
-        sys.stdout.buffer.writelines(line.encode() for line in lines)  # UTF-8 whatever the locale
-    if len(data) < total:
-        note(f"these are the first {len(data)} of {total:,} tasks; -o or --format csv gives all, --task one")
+    timing.check(model)
+    output.check_objective(model.objective)
+    keywords = constraints.keywords(model.objective, reading)
+    if timing.ahead and model.forecast is not None and model.forecast.timed:
+        if task or one_task or reading.window or reading.sample:
+            raise InputError(
+                "--ahead takes all of FILE, in the model's windows; leave out --task, --one-task, --window "
+                "and --sample, and name the window with --at"
+            )
+        _for_next_window(model, files, reading, timing, output, keywords)
+        return
+    asked = [Asked("a new user", None, {})]
+    if files:
+        asked = read_asked(
+            files, model, partial(reading.read, files, model, one_task=one_task), ahead=timing.ahead
+        )[0]
+    asked = _only(asked, task)
+    total = len(asked)
+    if output.form is Format.TABLE and not (output.output or output.assignment) and sys.stdout.isatty():
+        asked = asked[:_SCREENFUL]
+    chosen = _select(model, asked, keywords, ahead=timing.ahead)
+    tasks = None if timing.ahead else [each.task for each in asked]
+    _write(output, model, chosen, [each.name for each in asked], tasks)
+    if len(asked) < total:
+        note(f"these are the first {len(asked)} of {total:,} tasks; -o or --format csv gives all, --task one")
+    if model.objective.task_kind == "ratings" and not timing.ahead:
+        how = "--ahead" if model.forecast else "--ahead here and in train"
+        note(f"the task is taken as known, so the picks are items already rated; for new ones, use {how}")
 
 
-def _only(data: "Dataset", names: list[str] | None) -> "Dataset":
+def _for_next_window(
+    model: "Model",
+    files: list[str],
+    reading: NewTaskFlags,
+    timing: AheadFlags,
+    output: OutputFlags,
+    keywords: dict[str, Any],
+) -> None:
+    from metagreedy.data.files.table import NoRowsError
+    from metagreedy.evaluation.held_out import starts_of
+
+    recent: list[Any] = []
+    when: dict[str, Any] = {}
+    try:
+        if files:
+            read = partial(reading.read, files, model, whole_windows=True)
+            asked, data = read_asked(files, model, read, ahead=True)
+            if data is not None:
+                recent, when = data.tasks, {"starts": starts_of(data)}
+            elif len(asked) > 1:
+                raise InputError(
+                    f"--ahead chooses for one window, but there are {len(asked)} requests; give one"
+                )
+            else:
+                recent, when = asked[0].task or [], asked[0].keywords
+    except NoRowsError as empty:  # A quiet hour is no fault.
+        note(str(empty).partition(";")[0])
+    keywords = joined(keywords | timing.keywords(model.objective), when)
+    name = announce_window(model, len(recent), keywords.get("starts"), keywords.get("at"))
+    _write(output, model, [model.personalize_ahead(recent, **keywords)], [name], None)
+
+
+def _only(asked: list[Asked], names: list[str] | None) -> list[Asked]:
     from metagreedy.data.reading import listed, quoted
 
     if not names:
-        return data
-    positions = {name: position for position, name in enumerate(data.names)}
+        return asked
+    by_name = {each.name: each for each in asked}
     for name in names:
-        if name not in positions:
-            raise InputError(f"--task is {quoted(name)}, but the tasks are {listed(map(quoted, data.names))}")
-    return data.take([positions[name] for name in dict.fromkeys(names)])
+        if name not in by_name:
+            raise InputError(f"--task is {quoted(name)}, but the tasks are {listed(map(quoted, by_name))}")
+    return [by_name[name] for name in dict.fromkeys(names)]
 
 
-def _select(model: "Model", data: "Dataset", keywords: dict[str, Any]) -> list[Any]:
-    chosen: list[Any] = []
-    in_batches = keywords.keys() <= {"exclude"}
-    step = _BATCH if in_batches else 1
+def _select(
+    model: "Model", asked: list[Asked], keywords: dict[str, Any], *, ahead: bool
+) -> list["Selection"]:
+    """In batches, which check their constraints once, unless a task has constraints of its own."""
+    one: Any = model.personalize_ahead if ahead else model.personalize
+    many: Any = model.personalize_ahead_batch if ahead else model.personalize_batch
+    in_batches = not any(each.keywords for each in asked) and (not ahead or keywords.keys() <= {"exclude"})
+    chosen: list[Selection] = []
     with progress_bar("Choosing") as progress:
-        for first in range(0, len(data), step):
-            tasks = data.tasks[first : first + step]
+        for first in range(0, len(asked), _BATCH):
+            part = asked[first : first + _BATCH]
             if in_batches:
-                chosen += model.personalize_batch(tasks, **keywords)
+                chosen += many([each.task for each in part], **keywords)
             else:
-                chosen.append(model.personalize(tasks[0], **keywords))
-            progress("Choosing", len(chosen), len(data))
+                chosen += [one(each.task, **joined(keywords, each.keywords)) for each in part]
+            progress("Choosing", len(chosen), len(asked))
     return chosen
+
+
+def _write(
+    output: OutputFlags, model: "Model", chosen: list["Selection"], names: list[str], tasks: list[Any] | None
+) -> None:
+    from metagreedy.cli.formats import idle_line
+
+    answers = output.answers(model.objective, chosen, names, tasks, from_model=True)
+    output.write_answers(model.objective, answers)
+    if output.form is not Format.TABLE and (idle := idle_line(answers)):  # The table says so itself.
+        note(idle[0].lower() + idle[1:].replace(", marked (idle),", "").removesuffix("."))

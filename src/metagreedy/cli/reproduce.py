@@ -58,7 +58,7 @@ def reproduce(
       metagreedy reproduce movies ml-latest-small.zip --seeds 10
       metagreedy reproduce two-stage uber-raw-data-aug14.csv -o figures
     """
-    from metagreedy.evaluation.evaluate import checked_methods
+    from metagreedy.evaluation.compare import checked_methods
     from metagreedy.evaluation.paper.sweeps import sweep
     from metagreedy.evaluation.score import FULL_GREEDY
     from metagreedy.report.paper_plots import write_plots

@@ -23,6 +23,10 @@ class TrainingFlags(SpreadFlags):
         int | None,
         typer.Option(metavar="N", min=0, help="How many of the k are shared. By default 80%, rounded down."),
     ] = None
+    ahead: Annotated[
+        bool,
+        typer.Option("--ahead", help="Also learn a forecast, to choose before a task is known."),
+    ] = False
     method: Annotated[str, flag(_TRAINING, "NAME", _METHODS)] = "refined"
     shortlist: Annotated[
         int | None, flag(_TRAINING, "N", "The shortlist's size, for shortlist and two-stage.")

@@ -39,25 +39,33 @@ def tune(
     MODEL gives the items, the scoring, the pins and the bans. FILE is split by time or by user; each
     setting is trained on one part and measured on the other.
 
+    With --ahead the core size is tuned for choosing before each task is known. That needs no goal, and
+    --share is then of the best setting's value.
+
     Examples:
       metagreedy tune city.mg pickups.csv --time-budget 0.5ms -o tuned.mg
       metagreedy tune city.mg pickups.csv --share 98% --fixed-core --report tuning.html
+      metagreedy tune city.mg pickups.csv --ahead -o tuned.mg
     """
     from metagreedy.data.new_tasks import METADATA_KEY
     from metagreedy.evaluation.footprint import FOOTPRINT_KEY, footprint
-    from metagreedy.evaluation.held_out import inherited_settings, parts_for_retraining
+    from metagreedy.evaluation.held_out import inherited_settings, parts_for_retraining, starts_of
     from metagreedy.evaluation.tune import tune as search
     from metagreedy.model.fit import fit
 
-    time_budget, rule = judging.seconds(), judging.rule()
+    rule = judging.rule()
     wanted = None if share is None else parse_share("--share", share)
-    if time_budget is None and wanted is None:
+    if judging.seconds() is None and wanted is None and not judging.ahead:
         raise InputError("there is no goal; give --time-budget, as in 0.3ms, or --share, as in 98%, or both")
     judging.check_report([model_path, *files, output])
     if output is not None:
         check_output(output, files)
     model = load_model(model_path)
+    keywords = judging.keywords(model.objective)
+    if model.forecast is not None and not judging.ahead:
+        note(f"{model_path} chooses ahead, but what is tuned without --ahead will not")
     data = reading.read(files, model, seed=rule.seed)
+    starts = starts_of(data) if judging.ahead else None
     parts = parts_for_retraining(model, data, rule)
     assert parts.training is not None
     show_notes(parts.notes)
@@ -68,24 +76,27 @@ def tune(
                 parts.training.objective,
                 parts.training.tasks,
                 validation=parts.test.tasks,
-                time_budget=time_budget,
+                starts=None if starts is None else parts.training.starts,
+                validation_starts=None if starts is None else parts.test.starts,
                 share=wanted,
                 fixed_core=fixed_core,
                 progress=progress,
-                **inherited_settings(model, parts.training) | common,
+                **inherited_settings(model, parts.training) | common | keywords,
             )
         judging.show(result, parts.test, f"tuning {Path(model_path).name}", parts.notes)
         if not result.met:
             if output is not None:
                 note(f"{output} was not written, as no setting meets the goal")
             raise typer.Exit(1)
-        flags = " ".join(f"--{name} {value}" for name, value in result.settings.items() if value is not None)
-        note(f"as flags of `metagreedy train`: {flags.replace('--k ', '-k ')}")
+        choice = {name: result.settings.get(name) for name in ("k", "method", "shortlist", "core")}
+        flags = " ".join(f"--{name} {value}" for name, value in choice.items() if value is not None)
+        note(f"as flags of `metagreedy train`: {flags.replace('--k ', '-k ')}{' --ahead' * judging.ahead}")
         if output is None:
             return
         with progress_bar("Training") as progress:
-            settings = inherited_settings(model, data) | common | result.settings
-            tuned = fit(model.objective, data.tasks, progress=progress, **settings)
+            # The tuning's own pins and bans are positions among the sites of its training part.
+            settings = inherited_settings(model, data) | common | choice | {"ahead": judging.ahead}
+            tuned = fit(model.objective, data.tasks, starts=starts, progress=progress, **settings)
     own_sites = bool(model.metadata.get(FOOTPRINT_KEY, {}).get("own_sites"))
     tuned.metadata = model.metadata | {
         METADATA_KEY: data.options,

@@ -1,198 +1,175 @@
-"""Models beside full greedy, on tasks that they have not seen."""
+"""Models beside their baselines, on tasks that they have not seen."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial, reduce
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from metagreedy.errors import InputError
-from metagreedy.evaluation import verdict, wording
-from metagreedy.evaluation.measure import Server, measure
-from metagreedy.evaluation.score import FULL_GREEDY, Score, score
-from metagreedy.model.fit import METHODS, TAKEN_BY, fit
+from metagreedy.evaluation import verdict, verdict_ahead, wording
+from metagreedy.evaluation.score import FULL_GREEDY, HINDSIGHT, Score
+from metagreedy.evaluation.trial import Trial
 from metagreedy.model.model import Model
-from metagreedy.pools.tasks import is_bag, task_list
+from metagreedy.pools.tasks import is_bag
 from metagreedy.protocol import checks
-from metagreedy.protocol.identity import same_objective, task_digest
-from metagreedy.protocol.objective import Objective
-from metagreedy.search.maximize import maximize
+from metagreedy.protocol.identity import same_objective
 from metagreedy.training.problem import Progress
 
-USUAL_METHODS = ("refined", "shortlist", "meta-greedy", "randomized", "greedy-train", "random")
+# On about so many tasks, objectives made of a user's own code are seen to score alike.
+_PROBES = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """Print it for a table. `evaluation["refined"]` and `evaluation["full greedy"]` are each a `Score`.
+    """What `evaluate` and `compare` found. Print it for a table, or pass it to `write_report`.
+
+    `evaluation["refined"]` is the `Score` of that name.
 
     Attributes:
-        scores: By name, in the order given, with full greedy last.
-        verdict: One sentence on whether the first model pays.
+        scores: By name: the models in the order given, and then "full greedy". When choosing ahead the
+            models are followed by "fixed plan", "popularity" (for ratings), "greedy on what was known"
+            and "hindsight".
+        verdict: One sentence on whether the first model pays, with the figures.
         findings: Further sentences, and warnings.
+        time_budget: The seconds allowed for a task, if you gave any.
+        headline: The verdict in a few plain words.
+        ahead: Whether every choice was made before its task was known.
+
+    Example:
+        >>> model = mg.fit(mg.Modular(3), [[5, 1, 0], [5, 0, 2]], k=2, core=1)
+        >>> evaluation = mg.evaluate(model, [[4, 3, 0], [4, 0, 3]])
+        >>> list(evaluation.scores), evaluation.n_tasks, evaluation["refined"].share
+        (['refined', 'full greedy'], 2, 1.0)
     """
 
     scores: dict[str, Score]
     verdict: str
     findings: tuple[str, ...]
     time_budget: float | None
+    headline: str = ""
+    ahead: bool = False
 
     @property
     def n_tasks(self) -> int:
-        return len(self.scores[FULL_GREEDY].values)
+        """How many held-out tasks were judged."""
+        return len(next(iter(self.scores.values())).values)
 
     def __getitem__(self, name: str) -> Score:
         return self.scores[name]
 
     def to_dict(self) -> dict[str, Any]:
+        """The findings as JSON can hold them, as `metagreedy evaluate --format json` prints them.
+
+        Returns:
+            "headline", "verdict", "findings", "ahead", "n_tasks", and "scores", a list of `Score.to_dict`.
+
+        Example:
+            >>> model = mg.fit(mg.Modular(3), [[5, 1, 0]], k=1, core=1)
+            >>> [score["name"] for score in mg.evaluate(model, [[4, 3, 0]]).to_dict()["scores"]]
+            ['refined', 'full greedy']
+        """
         return {
+            "headline": self.headline,
             "verdict": self.verdict,
             "findings": list(self.findings),
+            "ahead": self.ahead,
             "n_tasks": self.n_tasks,
             "scores": [entry.to_dict() for entry in self.scores.values()],
         }
 
     def __repr__(self) -> str:
-        return wording.as_text([self.verdict, *self.findings], self.scores.values())
+        return wording.as_text([self.verdict, *self.findings], wording.table(self.scores.values()))
 
 
 def evaluate(
     model: Model | Mapping[str, Model],
     tasks: Iterable[Any],
     *,
+    ahead: bool = False,
+    starts: Any = None,
+    known: float | None = None,
+    seed: int = 0,
+    within: float | None = None,
     time_budget: float | None = None,
     client: Any = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Measure a model's value and speed beside full greedy, which obeys the model's pins and bans.
+    """Find out what a model is worth, on tasks that it has not seen.
+
+    By default each task is taken as known when its picks are made. The model is then set beside full
+    greedy, which chooses all items afresh for each task, under the model's pins, bans and other rules.
+
+    With `ahead=True` each choice is made first, and then scored on what came: windows of time are replayed
+    in order, and ratings are partly hidden. The model is set beside a fixed plan, greedy on what was known,
+    popularity (for ratings), and hindsight, which is out of reach.
 
     Args:
-        model: One model, or several by name, with the same items and k. The verdict is on the first.
+        model: One model, or several by name, with the same objective and k. The verdict is on the first.
         tasks: Tasks that no model was trained on. Keep them in time order, if they have one.
+        ahead: Choose before each task is known. At least one model must come from `fit(ahead=True)`; any
+            other is given the latest window, or the ratings that are shown, as its task.
+        starts: With `ahead`, when each window begins, as in `Dataset.starts`. All must be later than the
+            training windows. Ratings need none.
+        known: With `ahead` on ratings, what each user shows: a count such as 10, or a share below 1. By
+            default half. At least one rating stays hidden.
+        seed: For the draw of the ratings that are shown.
+        within: The distance or cost for `Score.share_within`. By default the objective's own limit, or else
+            a round number that most demand keeps to.
         time_budget: The seconds that you can spend on a task, for the verdict.
         client: A Dask client, to measure on its workers. `tasks` may then be a Dask bag.
-        progress: As in `fit`.
+        progress: Called now and then with (stage, steps done, steps in all).
+
+    Returns:
+        An `Evaluation`: a verdict, and a `Score` for each model and baseline.
+
+    Raises:
+        InputError: If there is no task, a task is faulty, or the models differ in objective or k; with
+            `ahead`, if no model has a forecast, or a window is not later than the training windows.
+
+    Example:
+        >>> model = mg.fit(mg.Modular(3), [[5, 1, 0], [5, 0, 2]], k=2, core=1)
+        >>> mg.evaluate(model, [[4, 3, 0], [4, 0, 3]])["refined"].value
+        7.0
+        >>> sites = mg.Proximity([[0, 0], [9, 9]], geographic=False)
+        >>> hours = np.arange("2030-01-07T00", "2030-01-07T08", dtype="datetime64[h]")
+        >>> calls = [[[9, 8]]] * 8
+        >>> model = mg.fit(sites, calls[:6], k=1, core=0, ahead=True, starts=hours[:6])
+        >>> list(mg.evaluate(model, calls[6:], ahead=True, starts=hours[6:]).scores)
+        ['refined', 'fixed plan', 'greedy on what was known', 'hindsight']
     """
-    models = _named(model)
-    time_budget = checked_budget(time_budget)
-    servers = [*(each.personalize for each in models.values()), full_greedy_for(list(models.values()))]
-    *runs, reference = measure(servers, listed(tasks, client), client, progress)
-    subject, *others = scores = [
-        score(name, each, run, reference.values)
-        for (name, each), run in zip(models.items(), runs, strict=True)
-    ]
-    full = score(FULL_GREEDY, None, reference, reference.values)
-    return Evaluation(
-        {entry.name: entry for entry in (*scores, full)},
-        verdict.verdict(subject, others, full, time_budget),
-        tuple(verdict.findings(subject, others, full)),
-        time_budget,
+    models, time_budget = _named(model, bool(ahead)), checked_budget(time_budget)
+    trial = Trial.of(
+        next(iter(models.values())).objective,
+        tasks,
+        ahead=ahead,
+        starts=starts,
+        known=known,
+        seed=seed,
+        within=within,
+        client=client,
+        progress=progress,
     )
+    _check_alike(models, trial)
+    return judge(models, trial, time_budget)
 
 
-def compare(
-    objective: Objective,
-    training: Iterable[Any],
-    held_out: Iterable[Any],
-    *,
-    k: int,
-    core: int | None = None,
-    methods: Iterable[str] = USUAL_METHODS,
-    time_budget: float | None = None,
-    client: Any = None,
-    progress: Progress | None = None,
-    **settings: Any,
-) -> Evaluation:
-    """Fit each method on `training`, and `evaluate` them all on `held_out`. The verdict is on the first.
-
-    `Dataset.split` makes two such parts, by time or by user. `settings`, such as `shortlist`, `seed`,
-    `weights`, `pin` and `ban`, go to `fit`.
-    """
-    methods, time_budget = checked_methods(methods), checked_budget(time_budget)
-    training, held_out = listed(training, client), listed(held_out, client)
-    warnings = leak_warnings(training, held_out)
-    models = fit_each(objective, training, methods, progress, k=k, core=core, client=client, **settings)
-    found = evaluate(models, held_out, time_budget=time_budget, client=client, progress=progress)
-    return replace(found, findings=(*warnings, *found.findings))
-
-
-def fit_each(
-    objective: Objective, tasks: Any, methods: Sequence[str], progress: Progress | None, **settings: Any
-) -> dict[str, Model]:
-    if "method" in settings:
-        raise InputError(f"method={settings['method']!r} does not apply here; pass a list as methods=")
-    models, settings = {}, reusable(settings)
-    for done, method in enumerate(methods):
-        if progress is not None:
-            progress("training", done, len(methods))
-        models[method] = fit(objective, tasks, method=method, **settings_for(method, settings))
-    return models
-
-
-def settings_for(method: str, settings: dict[str, Any]) -> dict[str, Any]:
-    """Without those, such as `time_limit`, that are meant for other methods."""
-    return {name: given for name, given in settings.items() if method in TAKEN_BY.get(name, METHODS)}
-
-
-def reusable(settings: dict[str, Any]) -> dict[str, Any]:
-    """An iterator of pins or bans would be used up by the first `fit`."""
-    return {name: list(given) if hasattr(given, "__next__") else given for name, given in settings.items()}
-
-
-def listed(tasks: Any, client: Any) -> Any:
-    return tasks if client is not None and is_bag(tasks) else task_list(tasks)
-
-
-def checked_methods(methods: Iterable[str]) -> list[str]:
-    names = [] if isinstance(methods, str) or not isinstance(methods, Iterable) else list(methods)
-    if not names:
-        raise InputError(f"methods is {methods!r}; pass a list such as ['refined', 'greedy-train']")
-    return list(dict.fromkeys(checks.one_of("methods", name, METHODS) for name in names))
+def judge(models: dict[str, Model], trial: Trial, time_budget: float | None) -> Evaluation:
+    scores = trial.scores(models, trial.runs(models))
+    subject, *others, last = scores.values()
+    if trial.ahead:
+        said = verdict_ahead.verdict(subject, scores, time_budget)
+        findings = verdict_ahead.findings(subject, scores)
+    else:
+        said = verdict.verdict(subject, others, last, time_budget)
+        findings = verdict.findings(subject, others, last)
+        findings += verdict.taken_as_known(models[subject.name].objective)
+    return Evaluation(scores, said.sentence, tuple(findings), time_budget, said.headline, trial.ahead)
 
 
 def checked_budget(seconds: float | None) -> float | None:
     return None if seconds is None else checks.real_number("time_budget", seconds, above=True)
 
 
-def leak_warnings(training: Any, held_out: Any) -> list[str]:
-    """Small tasks may repeat by chance, so only a held-out part with nothing new in it is refused."""
-    if training is held_out:
-        raise InputError("the held-out tasks are the training tasks; split them, by time or by user")
-    if is_bag(training) or is_bag(held_out):
-        return []
-    if not held_out:
-        raise InputError("there are no held-out tasks; pass at least one")
-    repeats = count_repeats(training, held_out)
-    if repeats == len(held_out):
-        raise InputError("every held-out task is also a training task; split them, by time or by user")
-    warning = (
-        f"{repeats} of the {len(held_out)} held-out tasks are also training tasks, which flatters models."
-    )
-    return [warning] if repeats else []
-
-
-def count_repeats(training: list[Any], held_out: list[Any]) -> int:
-    """How many held-out tasks are also training tasks: by content, or else by being the very same object."""
-
-    def identity(task: Any) -> object:
-        return task_digest(task) or (None if hasattr(task, "shape") or task == [] else ("object", id(task)))
-
-    known = set(map(identity, training)) - {None}
-    return sum(identity(task) in known for task in held_out)
-
-
-def full_greedy_for(models: Sequence[Model]) -> Server:
-    """Greedy with no training, under the pins and bans that all these models have."""
-    pinned = reduce(np.intersect1d, [model.pinned for model in models])
-    banned = reduce(np.intersect1d, [model.banned for model in models])
-    limits: dict[str, Any] = {
-        name: items for name, items in (("initial", pinned), ("exclude", banned)) if len(items)
-    }
-    return partial(maximize, models[0].objective, k=models[0].k, **limits)
-
-
-def _named(model: Model | Mapping[str, Model]) -> dict[str, Model]:
+def _named(model: Model | Mapping[str, Model], ahead: bool) -> dict[str, Model]:
     models = {model.method: model} if isinstance(model, Model) else model
     if (
         not isinstance(models, Mapping)
@@ -200,12 +177,30 @@ def _named(model: Model | Mapping[str, Model]) -> dict[str, Model]:
         or not all(isinstance(m, Model) for m in models.values())
     ):
         raise InputError(f"model must be a Model from fit or load, or a dict of them by name, not {model!r}")
-    first = next(iter(models.values()))
-    for name, other in models.items():
-        if not isinstance(name, str) or name == FULL_GREEDY:
-            raise InputError(f"a model is named {name!r}; name it with any text but {FULL_GREEDY!r}")
-        if other.k != first.k or not same_objective(other.objective, first.objective):
-            raise InputError(
-                f"model[{name!r}] is {other!r}, with another objective or k than the first; evaluate it apart"
-            )
+    taken = (*verdict_ahead.PLAIN_NAMES, HINDSIGHT) if ahead else (FULL_GREEDY,)
+    for name in models:
+        if not isinstance(name, str) or name in taken:
+            raise InputError(f"a model is named {name!r}; name it with any text but a baseline's name")
     return dict(models)
+
+
+def _check_alike(models: dict[str, Model], trial: Trial) -> None:
+    first = next(iter(models.values()))
+    if all(model.objective is first.objective for model in models.values()):
+        probes = []
+    elif is_bag(trial.tasks):
+        probes = trial.client.compute(trial.tasks.take(_PROBES, -1, compute=False, warn=False)).result()
+    else:
+        probes = trial.tasks[:: max(1, len(trial.tasks) // _PROBES)]
+    for name, other in models.items():
+        if other.k != first.k or not same_objective(other.objective, first.objective, probes):
+            raise InputError(
+                f"model[{name!r}] is {other!r}, with another objective or k than the first: its items, their "
+                "order or their scores differ; evaluate it apart"
+            )
+
+
+def __getattr__(name: str) -> Any:
+    if name != "compare":
+        raise AttributeError(name)
+    return __import__("metagreedy.evaluation.compare", fromlist=[name]).compare

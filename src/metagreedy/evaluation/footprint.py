@@ -31,14 +31,14 @@ def footprint(data: Dataset) -> dict[str, Any]:
     return found
 
 
-def seen_in(known: Any, data: Dataset) -> NDArray[np.bool_]:
-    """Which tasks share time, content or a user with a footprint."""
+def seen_in(known: Any, data: Dataset, *, or_earlier: bool = False) -> NDArray[np.bool_]:
+    """Which tasks share time, content or a user with a footprint, or lie before its time."""
     try:
         digests = set(np.frombuffer(base64.b64decode(known["digests"]), "<u8").tolist())
         seen = np.array([not digests.isdisjoint(found) for found in _digests(data)], bool)
         if "span" in known and data.starts is not None:
             first, last = map(np.datetime64, known["span"])
-            seen |= (data.starts <= last) & (last_times(data) >= first)
+            seen |= (data.starts <= last) & ((last_times(data) >= first) | or_earlier)
     except (TypeError, ValueError, LookupError) as error:
         raise InputError("the model's record of its training data is damaged; train it again") from error
     return seen

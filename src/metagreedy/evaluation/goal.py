@@ -1,11 +1,25 @@
 """What the user asks of `tune`, which setting answers it best, and how to say so."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from metagreedy.evaluation.score import Score
-from metagreedy.evaluation.verdict import already_fits, few_tasks
-from metagreedy.evaluation.wording import duration, percent
+from metagreedy.evaluation import verdict_ahead
+from metagreedy.evaluation.score import Score, clearly_above, merit
+from metagreedy.evaluation.verdict import (
+    FEW_TASKS,
+    NOT_NEEDED,
+    NOTHING_SCORES,
+    Verdict,
+    already_fits,
+    few_tasks,
+    plain_result,
+)
+from metagreedy.evaluation.wording import duration, keeps, percent
+
+_UNMET = "No setting meets the goal."
+_NOTHING_TO_TUNE = NOTHING_SCORES._replace(
+    sentence="No item scores on the validation tasks, so there is nothing to tune; check the tasks."
+)
 
 
 @dataclass(frozen=True)
@@ -38,24 +52,51 @@ class Goal:
         if not fitting:
             return min((full, *models), key=lambda score: score.p99_seconds)
         if self.share is None or not meeting:
-            return max(fitting, key=lambda score: score.value)
+            return max(fitting, key=merit)
         if needs_largest_core:
-            return max(meeting, key=lambda score: score.model.n_shared if score.model else 0)
+            return max(meeting, key=_core_size)
         return min(meeting, key=lambda score: score.median_seconds)
 
-    def verdict(self, chosen: Score, full: Score) -> str:
-        p99 = duration(chosen.p99_seconds)
-        gives = f"keeps {percent(chosen.share)} of full greedy's value with a p99 of {p99}"
+    def choose_ahead(self, models: Sequence[Score]) -> Score:
+        """Ahead a core is no mere saving of time: it keeps a few events from moving every item."""
+        by_core = sorted(models, key=_core_size, reverse=True)  # So that of equals the steadiest wins.
+        fitting = [score for score in by_core if self.fits(score)]
+        if not fitting:
+            return min(models, key=lambda score: score.p99_seconds)
+        if self.share is not None and (meeting := [score for score in fitting if self.reaches(score)]):
+            return meeting[0]
+        best = max(fitting, key=merit)
+        is_luck = len(best.values) >= FEW_TASKS and not clearly_above(best, fitting[0])
+        return fitting[0] if self.share is None and is_luck else best
+
+    def verdict(self, chosen: Score, full: Score) -> Verdict:
+        gives = f"{keeps(chosen, full)} with a p99 of {duration(chosen.p99_seconds)}"
         if full.value <= 0:
-            return "No item scores on the validation tasks, so there is nothing to tune; check the tasks."
+            return _NOTHING_TO_TUNE
         if not self.met_by(chosen):
-            return f"No setting {self._wish()}; the closest is {chosen.name}, which {gives}."
+            return Verdict(_UNMET, f"No setting {self._wish()}; the closest is {chosen.name}, which {gives}.")
         if chosen is not full:
-            return f"Choose {chosen.name}: it {gives}, where full greedy has {duration(full.p99_seconds)}."
+            return Verdict(
+                f"{_advice(chosen)}: that {plain_result(chosen)}.",
+                f"Choose {chosen.name}: it {gives}, where full greedy has {duration(full.p99_seconds)}.",
+            )
         if self.time_budget is not None and not (self.fixed_core and self.share is not None):
-            return f"{self._already_fits(full)}, so no model is needed for speed."
+            return Verdict(NOT_NEEDED, f"{self._already_fits(full)}, so no model is needed for speed.")
         rival = "core" if self.fixed_core else "faster setting"
-        return f"Use full greedy, with a p99 of {duration(full.p99_seconds)}: no {rival} {self._wish()}."
+        return Verdict(
+            "Choose all items afresh for each task.",
+            f"Use full greedy, with a p99 of {duration(full.p99_seconds)}: no {rival} {self._wish()}.",
+        )
+
+    def verdict_ahead(self, chosen: Score, scores: Mapping[str, Score]) -> Verdict:
+        headline, sentence = said = verdict_ahead.verdict(chosen, scores, None)
+        if said is NOTHING_SCORES:
+            return _NOTHING_TO_TUNE
+        if not self.met_by(chosen):
+            closest = f"which keeps {percent(chosen.share)} with a p99 of {duration(chosen.p99_seconds)}"
+            wish = self._wish("the best setting's value")
+            return Verdict(_UNMET, f"No setting {wish}; the closest is {chosen.name}, {closest}. {sentence}")
+        return Verdict(f"{_advice(chosen)}. {headline}", f"Choose {chosen.name}. {sentence}")
 
     def findings(self, chosen: Score, full: Score) -> list[str]:
         found = few_tasks(len(full.values))
@@ -72,10 +113,22 @@ class Goal:
         assert self.time_budget is not None
         return already_fits(full, self.time_budget)
 
-    def _wish(self) -> str:
+    def _wish(self, of: str = "the value") -> str:
         wishes = []
         if self.share is not None:
-            wishes.append(f"surely keeps {100 * self.share:g}% of the value")
+            wishes.append(f"surely keeps {100 * self.share:g}% of {of}")
         if self.time_budget is not None:
             wishes.append(f"fits {duration(self.time_budget)}")
         return " and ".join(wishes)
+
+
+def _core_size(score: Score) -> int:
+    return score.model.n_shared if score.model else 0
+
+
+def _advice(chosen: Score) -> str:
+    assert chosen.model is not None
+    shared, k = chosen.model.n_shared, chosen.model.k
+    if chosen.model.shortlist is not None:
+        return f"Take {shared} of the {k} picks from a list of {len(chosen.model.shortlist):,}"
+    return f"Keep {'all' if shared == k else shared or 'none'} of the {k} picks fixed"

@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.data.dataset import Dataset
-from metagreedy.data.reading import counted
+from metagreedy.data.dataset import Dataset, last_times
+from metagreedy.data.reading import counted, quoted
+from metagreedy.data.siting.geography import without_capacity
 from metagreedy.errors import InputError
 from metagreedy.evaluation.footprint import FOOTPRINT_KEY, footprint, seen_in
 from metagreedy.model.model import Model
+from metagreedy.objectives.capacitated import Capacitated
 from metagreedy.objectives.proximity import Proximity
+from metagreedy.protocol.objective import Objective
 
 _FEWEST_TO_SPLIT = 10
+_CHOSEN_ANEW = ("method", "core", "shortlist", "seed", "ahead")
 # A training sample of this size takes seconds for each method.
 _SAMPLE_POINTS, _SAMPLE_SCORES, _SAMPLE_LEAST_TASKS = 30_000, 300_000, 50
 
@@ -24,6 +28,8 @@ class SplitRule:
     seed: int = 0
     max_tasks: int | None = None
     """The most tasks to train on. By default it follows from their size."""
+    ahead: bool = False
+    """Whether choices are made ahead, so that training may hold nothing that is later than a judged task."""
 
 
 @dataclass(frozen=True)
@@ -41,14 +47,16 @@ def parts_for_evaluation(
 ) -> Parts:
     """Held-out tasks that neither the model nor the other methods' training tasks have seen."""
     notes, seen = [], np.zeros(len(data), bool)
+    if rule.ahead and model.forecast and model.forecast.last_start is not None and data.starts is not None:
+        seen |= data.starts <= model.forecast.last_start
     if FOOTPRINT_KEY in model.metadata:
-        seen = seen_in(model.metadata[FOOTPRINT_KEY], data)
+        seen |= seen_in(model.metadata[FOOTPRINT_KEY], data, or_earlier=rule.ahead)
     else:
         notes.append(
             "The model does not record its training data, so make sure that these tasks are new to it."
         )
     if past is not None:
-        seen |= seen_in(footprint(past), data)
+        seen |= seen_in(footprint(past), data, or_earlier=rule.ahead)
         if seen.all():
             raise InputError(
                 "every task shares its time, its content or a user with the training data; "
@@ -59,8 +67,9 @@ def parts_for_evaluation(
         why = "The model was trained on these tasks, so its method is trained again without those held out."
         return replace(parts, notes=[why, *parts.notes])
     if seen.any():
+        how = "overlap or precede" if rule.ahead and data.starts is not None else "overlap"
         notes.append(
-            f"Of {counted(len(data), 'task')}, {seen.sum():,} overlap the training data and are not judged."
+            f"Of {counted(len(data), 'task')}, {seen.sum():,} {how} the training data and are not judged."
         )
     test = data.take(np.flatnonzero(~seen))
     if not with_rivals:
@@ -92,17 +101,47 @@ def parts_for_retraining(model: Model, data: Dataset, rule: SplitRule) -> Parts:
 
 
 def inherited_settings(model: Model, data: Dataset) -> dict[str, Any]:
-    """The arguments of `fit` that keep the model's k, pins, bans and optimizer on `data.objective`."""
-    ids = model.objective.ids
-    limits = {
-        name: data.objective.positions([ids[item] for item in items.tolist()])
-        for name, items in (("pin", model.pinned), ("ban", model.banned))
-    }
-    return limits | {name: model.settings[name] for name in ("k", "optimizer", "epsilon")}
+    """The arguments of `fit` that keep the model's k, optimizer and rules on `data.objective`."""
+    old, new = model.objective, data.objective
+    settings = {name: given for name, given in model.settings.items() if name not in _CHOSEN_ANEW}
+    if new is not old:
+        for name in ("pin", "ban"):
+            settings[name] = new.positions([old.ids[item] for item in settings[name]])
+        if settings.get("categories") is not None:
+            settings["categories"] = [settings["categories"][item] for item in old.positions(new.ids)]
+    return settings
+
+
+def starts_of(data: Dataset) -> Any:
+    """The times for choosing ahead, if the tasks are windows. Each must end before the next begins."""
+    if not _is_timed(data):
+        return None
+    assert data.starts is not None
+    if data.options.get("sample"):
+        raise InputError("--ahead needs every window, in order, and --sample draws only some; leave it out")
+    order = np.argsort(data.starts, kind="stable")
+    starts, reached = data.starts[order], np.maximum.accumulate(last_times(data)[order])
+    # Tasks that start together never see each other, but one that runs on would carry the future with it.
+    before = np.searchsorted(starts, starts) - 1
+    if len(clash := np.flatnonzero((before >= 0) & (reached[before] >= starts))):
+        raise InputError(
+            f"task {quoted(data.names[order[clash[0]]])} begins before an earlier one ends, so they cannot "
+            "be taken in order; for --ahead, form tasks with --window and not by a column"
+        )
+    return data.starts
+
+
+def _is_timed(data: Dataset) -> bool:
+    return data.starts is not None and data.objective.task_kind != "ratings"
 
 
 def _split(data: Dataset, rule: SplitRule) -> tuple[Dataset, Dataset, str]:
-    training, test = data.split(rule.held_out, by=rule.by, seed=rule.seed)
+    in_order = rule.ahead and _is_timed(data)
+    if in_order and rule.by == "user":
+        raise InputError(
+            "--ahead replays these tasks in order, so they are split by time; leave out --split-by"
+        )
+    training, test = data.split(rule.held_out, by="time" if in_order else rule.by, seed=rule.seed)
     by_time = (
         training.starts is not None and test.starts is not None and training.starts.max() < test.starts.min()
     )
@@ -112,23 +151,28 @@ def _split(data: Dataset, rule: SplitRule) -> tuple[Dataset, Dataset, str]:
 
 def _sample(data: Dataset, rule: SplitRule, notes: list[str]) -> Dataset:
     most = rule.max_tasks
+    if most is None and rule.ahead:  # A forecast needs all of its history.
+        return data
     if most is None:
-        places = isinstance(data.objective, Proximity)
-        size = sum(len(task) if places else task.nnz for task in data.tasks)
-        allowed = _SAMPLE_POINTS if places else _SAMPLE_SCORES
+        scores = hasattr(data.tasks[0], "nnz")
+        size = sum(task.nnz if scores else len(task) for task in data.tasks)
+        allowed = _SAMPLE_SCORES if scores else _SAMPLE_POINTS
         most = max(_SAMPLE_LEAST_TASKS, len(data) * allowed // max(1, size))
     if most >= len(data):
         return data
     notes.append(
         f"For speed, training uses {most:,} of {counted(len(data), 'task')}; --max-tasks changes that."
     )
+    if rule.ahead and _is_timed(data):
+        return data.take(range(len(data) - most, len(data)))
     return data.take(np.sort(np.random.default_rng(rule.seed).choice(len(data), most, replace=False)))
 
 
-def _without_sites_of(model: Model, test: Dataset, training: Dataset) -> Proximity:
+def _without_sites_of(model: Model, test: Dataset, training: Dataset) -> Objective:
     """A site that exists only because of a held-out event would flatter every method, full greedy most."""
-    old = model.objective
-    assert isinstance(old, Proximity)
+    old = without_capacity(model.objective)
+    if not isinstance(old, Proximity):
+        return model.objective
     sites = old.sites @ (1, 1j)  # One number for each location.
     in_test, in_training = (
         np.isin(sites, np.concatenate([task[:, :2] for task in part.tasks]) @ (1, 1j))
@@ -139,4 +183,7 @@ def _without_sites_of(model: Model, test: Dataset, training: Dataset) -> Proximi
     kept = np.flatnonzero(keep).tolist()
     titles = old.titles and [old.titles[item] for item in kept]
     arguments: dict[str, Any] = old.saved_arguments() | {"sites": old.sites[keep]}
-    return Proximity(**arguments, ids=[old.ids[item] for item in kept], titles=titles)
+    fewer = Proximity(**arguments, ids=[old.ids[item] for item in kept], titles=titles)
+    if isinstance(model.objective, Capacitated):
+        return Capacitated(fewer, model.objective.capacity[keep])
+    return fewer

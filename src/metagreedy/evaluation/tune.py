@@ -1,64 +1,54 @@
-"""Choosing the method and the sizes for a time budget or a wanted share of full greedy."""
+"""Choosing the method and the sizes for a time budget or a wanted share of the value."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from metagreedy.errors import InputError
-from metagreedy.evaluation import wording
-from metagreedy.evaluation.evaluate import (
-    checked_budget,
-    full_greedy_for,
-    leak_warnings,
-    listed,
-    reusable,
-    settings_for,
-)
+from metagreedy.evaluation import verdict, verdict_ahead, wording
+from metagreedy.evaluation.compare import reusable, settings_for
+from metagreedy.evaluation.evaluate import checked_budget
 from metagreedy.evaluation.goal import Goal
-from metagreedy.evaluation.measure import measure
-from metagreedy.evaluation.score import FULL_GREEDY, Score, score
-from metagreedy.model.fit import fit
+from metagreedy.evaluation.leaks import leak_warnings
+from metagreedy.evaluation.score import FULL_GREEDY, HINDSIGHT, Score
+from metagreedy.evaluation.settings_search import Setting, SettingsSearch
+from metagreedy.evaluation.trial import Trial, listed
+from metagreedy.forecast.times import as_times
 from metagreedy.model.model import Model
-from metagreedy.pools.tasks import task_list
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective, checked_objective
 from metagreedy.training.problem import Progress
 
-_CORE_SHARES = (0.25, 0.5, 0.8, 1.0)
-_LIST_ITEMS_PER_PICK = (3, 15)
-
-
-class Setting(NamedTuple):
-    """The arguments of `fit` that are tuned."""
-
-    method: str
-    shortlist: int | None
-    core: int
-
-    @property
-    def family(self) -> str:
-        return self.method if self.shortlist is None else f"{self.method} of {self.shortlist}"
-
-    @property
-    def name(self) -> str:
-        return f"{self.family}, core {self.core}" if self.core else FULL_GREEDY
-
-
-_NO_CORE = Setting("core-first", None, 0)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning:
-    """What `tune` chose. Print it for the trade-off as a table.
+    """What `tune` chose. Print it for the trade-off as a table, or pass it to `write_report`.
 
     Attributes:
-        model: The chosen model, fitted without the validation tasks. Full greedy is a model with no core.
-        settings: Its `k`, `core`, `method` and `shortlist`, to `fit` on all tasks.
+        model: The chosen model, trained without the validation tasks. Full greedy is a model with no core.
+        settings: For `fit` on all tasks: `k`, `core`, `method` and `shortlist`, with the pins, bans and
+            other settings that you gave. `weights` and `starts` belong to the tasks, so pass those again.
         met: Whether it meets the goal. If nothing does, it is what came closest.
         chosen: Its figures on the validation tasks.
         curves: For each method and shortlist size, the scores by rising core size.
+        full_greedy: The figures of choosing afresh with each task in hand. When choosing ahead, that is
+            hindsight.
+        verdict: The choice and the reason, with the figures.
+        findings: Further sentences, and warnings.
+        time_budget: The seconds allowed for a task, if you gave any.
+        share: The share of the value that you asked for, if any.
+        headline: The verdict in a few plain words.
+        ahead: Whether every choice was made before its task was known.
+        baselines: When choosing ahead, the scores of the fixed plan and the other baselines, by name.
+
+    Example:
+        >>> tasks = [[9, 8, 3, 0], [9, 8, 0, 3], [9, 7, 4, 0], [9, 7, 0, 4]]
+        >>> tuning = mg.tune(mg.Modular(4), tasks, k=3, share=0.99, fixed_core=True, validation=0.5)
+        >>> tuning.met, tuning.chosen.name, tuning.model.core.tolist()
+        (True, 'refined, core 2', [0, 1])
     """
 
     model: Model
@@ -71,19 +61,38 @@ class Tuning:
     findings: tuple[str, ...]
     time_budget: float | None
     share: float | None
+    headline: str = ""
+    ahead: bool = False
+    baselines: dict[str, Score] = field(default_factory=dict)
 
     @property
     def scores(self) -> dict[str, Score]:
-        """Everything that was tried, by name, with full greedy last."""
+        """Everything that was tried, by name, with full greedy or hindsight last."""
         tried = [entry for curve in self.curves.values() for entry in curve]
-        return {entry.name: entry for entry in (*tried, self.full_greedy)}
+        return {entry.name: entry for entry in (*tried, *self.baselines.values(), self.full_greedy)}
 
     def to_dict(self) -> dict[str, Any]:
-        summary = {name: getattr(self, name) for name in ("verdict", "findings", "met", "settings")}
-        return summary | {"chosen": self.chosen.name, "scores": [s.to_dict() for s in self.scores.values()]}
+        """The findings as JSON can hold them, as `metagreedy tune --format json` prints them.
+
+        Returns:
+            "headline", "verdict", "findings", "ahead", "met", "settings", the name that is "chosen", and
+            "scores", a list of `Score.to_dict`.
+
+        Example:
+            >>> tuning = mg.tune(mg.Modular(2), [[9, 1], [8, 2]], k=1, time_budget=60, ban=[1])
+            >>> tuning.to_dict()["settings"]["ban"]
+            [1]
+        """
+        names = ("headline", "verdict", "findings", "ahead", "met")
+        return {name: getattr(self, name) for name in names} | {
+            "settings": _as_json(self.settings),
+            "chosen": self.chosen.name,
+            "scores": [entry.to_dict() for entry in self.scores.values()],
+        }
 
     def __repr__(self) -> str:
-        return wording.as_text([self.verdict, *self.findings], self.scores.values())
+        rows = wording.table(self.scores.values(), tuned=True)
+        return wording.as_text([self.verdict, *self.findings], rows)
 
 
 def tune(
@@ -95,132 +104,139 @@ def tune(
     share: float | None = None,
     fixed_core: bool = False,
     validation: float | Iterable[Any] = 0.25,
+    ahead: bool = False,
+    starts: Any = None,
+    validation_starts: Any = None,
+    known: float | None = None,
+    within: float | None = None,
     client: Any = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Tuning:
-    """Choose the core size, the method and the shortlist's size on a validation split.
+    """Choose how many items to share, and by which method, by trying settings on tasks that are held out.
 
     Args:
-        time_budget: Seconds per task, which the 99th percentile must keep to. The most value within it wins.
+        objective: The items, and how a selection of them is scored.
+        tasks: Past tasks, in time order if they have one.
+        k: Items per selection.
+        time_budget: Seconds per task, which 99 tasks in 100 must keep to. The most value within it wins.
         share: The share of full greedy's value to reach, with its whole 95% interval. The fastest setting
-            that does so wins, or with `fixed_core` the largest core. It may go with `time_budget`.
+            that does so wins, or with `fixed_core` the largest core. It may go with `time_budget`. With
+            `ahead` it is a share of the best setting's value, and the largest core wins.
         fixed_core: Consider only cores that are the same for every task, and no shortlists.
         validation: The share of `tasks`, taken from the end, to judge on; or other tasks to judge on.
-        client, progress: As in `compare`.
-        settings: `seed`, `pin`, `ban` and the like, for `fit`.
+        ahead: Tune the core size for choosing before each task is known. This needs no goal: the most
+            value wins, or the largest core if nothing is clearly better.
+        starts: With `ahead`, when each of `tasks` begins.
+        validation_starts: With `ahead`, when each task in `validation` begins, if that holds tasks.
+        known: With `ahead` on ratings, how many ratings each user shows, or what share; by default half.
+        within: The distance or cost for `Score.share_within`, as in `evaluate`.
+        client: A Dask client, to train and measure on its workers.
+        progress: Called now and then with (stage, steps done, steps in all).
+        **settings: More arguments of `fit`, such as `seed`, `pin` and `ban`. `weights`, one for each of
+            `tasks`, are split with them; they steer training, and each validation task counts once.
+
+    Returns:
+        A `Tuning`. `fit(objective, tasks, **tuning.settings)` trains its choice on all tasks.
+
+    Raises:
+        InputError: If there is no goal, there are too few tasks to hold any out, `settings` has what is
+            being tuned, or as `compare` does.
+
+    Example:
+        >>> tasks = [[9, 8, 3, 0], [9, 8, 0, 3], [9, 7, 4, 0], [9, 7, 0, 4]]
+        >>> tuning = mg.tune(mg.Modular(4), tasks, k=3, share=0.99, fixed_core=True, validation=0.5)
+        >>> mg.fit(mg.Modular(4), tasks, **tuning.settings).n_shared
+        2
     """
-    if time_budget is None and share is None:
+    ahead = checks.flag("ahead", ahead)
+    if time_budget is None and share is None and not ahead:
         raise InputError("there is no goal; pass time_budget (seconds a task), share (such as 0.98), or both")
     wanted = None if share is None else checks.real_number("share", share, high=1.0, above=True)
-    goal = Goal(checked_budget(time_budget), wanted, bool(fixed_core))
+    goal = Goal(checked_budget(time_budget), wanted, checks.flag("fixed_core", fixed_core))
     k = checks.whole_number("k", k, 1, checked_objective(objective).n_items, "the number of items")
     if taken := settings.keys() & Setting._fields:
         raise InputError(f"{min(taken)} is what tune chooses; leave it out, or use compare")
-    training, held_out = _parts(tasks, validation, client)
-    warnings = leak_warnings(training, held_out)
-    search = _Search(objective, training, held_out, reusable(settings) | {"k": k, "client": client}, progress)
-    search.add(_first_settings(k, objective.n_items, search.least_core, goal.fixed_core))
-    while between := search.next_settings(goal):
-        search.add(between)
-        if not search.next_settings(goal):
-            search.measure()  # All side by side, as the machine may have been busier in some rounds.
+    settings = {"k": k, **reusable(settings)} | ({"ahead": True} if ahead else {})
+    by_task = {"weights": settings.pop("weights", None)}
+    by_task["starts"] = None if ahead and objective.task_kind == "ratings" else starts
+    training = listed(tasks, client, whole=isinstance(validation, Real))
+    if isinstance(validation, Real):
+        if validation_starts is not None:
+            raise InputError("validation_starts is for validation tasks; with a share, starts covers them")
+        training, validation, validation_starts = _split(training, float(validation), by_task)
+    elif ahead and by_task["starts"] is not None and validation_starts is None:
+        raise InputError("starts is given, so pass validation_starts too: when each validation task begins")
+    trial = Trial.of(
+        objective,
+        validation,
+        ahead=ahead,
+        starts=validation_starts,
+        known=known,
+        seed=settings.get("seed", 0),
+        within=within,
+        client=client,
+        progress=progress,
+    )
+    warnings = leak_warnings(training, training if tasks is validation else trial.tasks)
+    search = SettingsSearch(objective, training, trial, settings | by_task)
+    search.run(goal)
+    return _outcome(search, goal, settings, warnings)
 
-    full, curves = search.scores[_NO_CORE], search.curves()
-    chosen = goal.choose([entry for curve in curves.values() for entry in curve], full)
-    setting = next(setting for setting, entry in search.scores.items() if entry is chosen)
-    if setting is _NO_CORE:
-        setting = setting._replace(core=search.least_core)
+
+def _outcome(search: SettingsSearch, goal: Goal, given: dict[str, Any], warnings: list[str]) -> Tuning:
+    scores, curves, ahead = search.scores, search.curves(), "ahead" in given
+    tried = [entry for curve in curves.values() for entry in curve]
+    full = scores[HINDSIGHT if ahead else FULL_GREEDY]
+    chosen = goal.choose_ahead(tried) if ahead else goal.choose(tried, full)
+    setting, model = search.model_of(chosen)
+    if ahead:
+        said, findings = goal.verdict_ahead(chosen, scores), verdict_ahead.findings(chosen, scores)
+    else:
+        said = goal.verdict(chosen, full)
+        findings = goal.findings(chosen, full) + verdict.taken_as_known(model.objective)
     return Tuning(
-        chosen.model or search.plain,
-        {"k": k, **setting._asdict()},
+        model,
+        {"k": given["k"], **setting._asdict()} | settings_for(setting.method, given),
         goal.met_by(chosen),
         chosen,
         curves,
         full,
-        goal.verdict(chosen, full),
-        (*warnings, *goal.findings(chosen, full)),
+        said.sentence,
+        (*warnings, *findings),
         goal.time_budget,
         goal.share,
+        said.headline,
+        ahead,
+        {name: entry for name, entry in scores.items() if entry.model is None and entry is not full},
     )
 
 
-def _parts(tasks: Any, validation: Any, client: Any) -> tuple[Any, Any]:
-    if not isinstance(validation, Real):
-        return listed(tasks, client), listed(validation, client)
-    if not 0 < float(validation) < 1:
-        raise InputError(f"validation is {validation!r}; pass a share between 0 and 1, or a list of tasks")
-    every = task_list(tasks)
-    if len(every) < 2:
-        raise InputError(f"tasks holds {len(every)}, too few to hold any out; pass more, or validation tasks")
-    count = min(len(every) - 1, max(1, round(float(validation) * len(every))))
-    return every[:-count], every[-count:]
+def _split(tasks: list[Any], share: float, by_task: dict[str, Any]) -> tuple[list[Any], list[Any], Any]:
+    """The earlier tasks, the later ones, and the starts of those. `by_task` is cut to the earlier ones."""
+    if not 0 < share < 1:
+        raise InputError(f"validation is {share:g}; pass a share between 0 and 1, or a list of tasks")
+    if len(tasks) < 2:
+        raise InputError(f"tasks holds {len(tasks)}, too few to hold any out; pass more, or validation tasks")
+    for name, read in (("weights", checks.numbers), ("starts", as_times)):
+        if by_task[name] is not None:
+            by_task[name] = read(name, by_task[name])
+            if by_task[name].shape != (len(tasks),):
+                checks.wrong_shape(name, by_task[name].shape, f"({len(tasks)},), with one per task")
+    starts = by_task["starts"]
+    order = np.arange(len(tasks)) if starts is None else np.argsort(starts, kind="stable")
+    count = min(len(tasks) - 1, max(1, round(share * len(tasks))))
+    earlier, later = order[:-count], order[-count:]
+    by_task |= {name: given[earlier] for name, given in by_task.items() if given is not None}
+    later_starts = None if starts is None else starts[later]
+    return [tasks[at] for at in earlier], [tasks[at] for at in later], later_starts
 
 
-def _first_settings(k: int, n_items: int, least_core: int, fixed_core: bool) -> list[Setting]:
-    cores = sorted({max(1, least_core, int(k * part)) for part in _CORE_SHARES})
-    # A list of all items would be full greedy under another name.
-    sizes = [] if fixed_core else [k * each for each in _LIST_ITEMS_PER_PICK if k * each < n_items]
-    families = [("refined", None), *(("shortlist", size) for size in sizes)]
-    return [Setting(method, size, core) for method, size in families for core in cores]
-
-
-class _Search:
-    """The settings tried so far."""
-
-    def __init__(
-        self,
-        objective: Objective,
-        training: Any,
-        held_out: Any,
-        fixed: dict[str, Any],
-        progress: Progress | None,
-    ) -> None:
-        self._objective, self._training, self._held_out = objective, training, held_out
-        self._fixed, self._progress = fixed, progress
-        self.least_core = len(checks.positions("pin", fixed.get("pin"), objective.n_items))
-        self.plain = self._fit(_NO_CORE._replace(core=self.least_core))
-        self._models: dict[Setting, Model] = {}
-        self.scores: dict[Setting, Score] = {}
-
-    def add(self, settings: Sequence[Setting]) -> None:
-        for done, setting in enumerate(settings):
-            if self._progress is not None:
-                self._progress("training", done, len(settings))
-            self._models[setting] = self._fit(setting)
-        self.measure(settings)
-
-    def measure(self, settings: Sequence[Setting] | None = None) -> None:
-        """By default all that were tried."""
-        models = {setting: self._models[setting] for setting in settings or self._models}
-        servers = [*(model.personalize for model in models.values()), full_greedy_for([self.plain])]
-        *runs, reference = measure(servers, self._held_out, self._fixed["client"], self._progress)
-        self.scores[_NO_CORE] = score(FULL_GREEDY, None, reference, reference.values)
-        for (setting, model), run in zip(models.items(), runs, strict=True):
-            self.scores[setting] = score(setting.name, model, run, reference.values)
-
-    def next_settings(self, goal: Goal) -> list[Setting]:
-        """Value and time both fall as the core grows, so the best core size is found by bisection."""
-        found = []
-        for family in self._families().values():
-            ends = [(self.least_core, self.scores[_NO_CORE]), *((s.core, self.scores[s]) for s in family)]
-            for (low, below), (high, above) in pairwise(ends):
-                if high - low > 1 and goal.crossed_between(below, above):
-                    found.append(family[0]._replace(core=(low + high) // 2))
-                    break
-        return found
-
-    def curves(self) -> dict[str, list[Score]]:
-        return {name: [self.scores[s] for s in family] for name, family in self._families().items()}
-
-    def _families(self) -> dict[str, list[Setting]]:
-        families: dict[str, list[Setting]] = {}
-        for setting in self.scores:
-            if setting is not _NO_CORE:
-                families.setdefault(setting.family, []).append(setting)
-        return {name: sorted(family, key=lambda s: s.core) for name, family in families.items()}
-
-    def _fit(self, setting: Setting) -> Model:
-        return fit(
-            self._objective, self._training, **settings_for(setting.method, self._fixed) | setting._asdict()
-        )
+def _as_json(setting: Any) -> Any:
+    if isinstance(setting, np.generic):
+        setting = setting.item()
+    if setting is None or isinstance(setting, str | int | float):
+        return setting
+    if isinstance(setting, Mapping):
+        return {str(name): _as_json(entry) for name, entry in setting.items()}
+    return list(map(_as_json, setting)) if isinstance(setting, Iterable) else repr(setting)

@@ -1,52 +1,76 @@
 """What the figures mean, in plain sentences. They are as quick to say that a model is not needed."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from metagreedy.evaluation.score import Score, clearly_above
+from metagreedy.evaluation import wording
+from metagreedy.evaluation.score import Score, clearly_above, merit
 from metagreedy.evaluation.wording import duration, percent
+from metagreedy.protocol.objective import Objective
 
+FEW_TASKS = 10
 # A smaller speed-up is within what timings vary by.
 _REAL_SPEED_UP = 1.2
 # Without a budget: below this, a network round trip costs as much as the selection.
 _QUICK_SECONDS = 0.01
-_FEW_TASKS = 10
 _BASELINES = {
     "random": ("a random selection", "Training does not pay here"),
     "greedy-train": ("one fixed selection for all tasks", "Personal picks do not pay here"),
 }
+TAKEN_AS_KNOWN = (
+    "Each task is taken as known when its picks are made; to choose before it is, use --ahead (ahead=True)."
+)
 
 
-def verdict(subject: Score, others: Sequence[Score], full: Score, time_budget: float | None) -> str:
-    """One sentence on whether `subject` pays."""
-    keeps = f"{subject.name} keeps {percent(subject.share)} of full greedy's value"
+class Verdict(NamedTuple):
+    """A few plain words for anyone, and one sentence with the figures behind them."""
+
+    headline: str
+    sentence: str
+
+
+NOTHING_SCORES = Verdict(
+    "Nothing can be compared on these tasks.",
+    "No item scores on these tasks, so nothing can be compared; check that they fit the model.",
+)
+TOO_SLOW = "The model is too slow for the time budget."
+NOT_NEEDED = "No model is needed for speed."
+
+
+def verdict(subject: Score, others: Sequence[Score], full: Score, time_budget: float | None) -> Verdict:
+    """Whether `subject` pays, with each task in hand."""
+    keeps = f"{subject.name} {wording.keeps(subject, full)}"
     took, greedy_took = duration(subject.median_seconds), duration(full.median_seconds)
     speed_up = full.median_seconds / subject.median_seconds
     unless = " unless part of the answer must be shared" if _has_core(subject) else ""
     if full.value <= 0:
-        return "No item scores on these tasks, so nothing can be compared; check that they fit the model."
+        return NOTHING_SCORES
     if time_budget is not None and full.p99_seconds <= time_budget:
-        return f"{already_fits(full, time_budget)}, so no model is needed{unless}; {keeps}."
+        fits = already_fits(full, time_budget)
+        return Verdict(NOT_NEEDED, f"{fits}, so no model is needed{unless}; {keeps}.")
     if time_budget is not None and subject.p99_seconds > time_budget:
-        return (
-            f"{keeps} but misses the budget of {duration(time_budget)} (p99 {duration(subject.p99_seconds)})."
-        )
+        return Verdict(TOO_SLOW, f"{keeps} but {misses(subject, time_budget)}.")
     for method, (baseline_is, conclusion) in _BASELINES.items():
         if baseline := _as_good(subject, others, method):
             if any(clearly_above(other, baseline) for other in others):
                 conclusion = "This model does not pay, though another does"
-            return f"{conclusion}: {keeps}, and {baseline_is} keeps {percent(baseline.share)}."
+            return Verdict(f"{conclusion}.", f"{conclusion}: {keeps}, and {baseline_is} {_gives(baseline)}.")
     if speed_up < _REAL_SPEED_UP:
-        return (
+        return Verdict(
+            "The model saves next to no time.",
             f"A model does not pay here{unless}: {keeps} and saves next to no time "
-            f"({took} a task against {greedy_took})."
+            f"({took} a task against {greedy_took}).",
         )
+    headline = f"The model {plain_result(subject)} at {speed_up:.1f} times the speed."
     pays = f"{keeps} at {speed_up:.1f} times the speed"
     if time_budget is not None:
-        return f"{pays}, and fits the budget of {duration(time_budget)} where full greedy does not."
+        fits = f"fits the budget of {duration(time_budget)} where full greedy does not"
+        return Verdict(headline, f"{pays}, and {fits}.")
     if full.p99_seconds <= _QUICK_SECONDS:
         sharing = ", or if part of the answer must be shared" if _has_core(subject) else ""
-        return f"{pays}, but full greedy takes only {greedy_took}: use a model if that is too slow{sharing}."
-    return f"{pays}: {took} a task against {greedy_took}."
+        advice = f"use a model if that is too slow{sharing}"
+        return Verdict(headline, f"{pays}, but full greedy takes only {greedy_took}: {advice}.")
+    return Verdict(headline, f"{pays}: {took} a task against {greedy_took}.")
 
 
 def findings(subject: Score, others: Sequence[Score], full: Score) -> list[str]:
@@ -56,30 +80,54 @@ def findings(subject: Score, others: Sequence[Score], full: Score) -> list[str]:
     found = few_tasks(count := len(full.values))
     for listed, kind in ((False, "With a fixed core"), (True, "If the shared items may vary by task")):
         rivals = [other for other in others if _has_core(other) != listed and clearly_above(other, subject)]
-        if best := max(rivals, key=lambda rival: rival.value, default=None):
+        if best := max(rivals, key=merit, default=None):
             gives = f"{percent(best.share)} in {duration(best.median_seconds)}"
             slow = listed and _REAL_SPEED_UP * best.median_seconds > full.median_seconds
             caveat = ", though that saves next to no time over full greedy" if slow else ""
             found.append(f"{kind}, {best.name} does better: {gives}{caveat}.")
     fixed = _by_method(others, "greedy-train")
     if fixed and clearly_above(subject, fixed) and clearly_above(full, fixed):
-        closed = (subject.value - fixed.value) / (full.value - fixed.value)
+        closed = (merit(subject) - merit(fixed)) / (merit(full) - merit(fixed))
         found.append(
-            f"One fixed selection for all tasks keeps {percent(fixed.share)}; "
+            f"One fixed selection for all tasks {_gives(fixed)}; "
             f"{subject.name} wins back {closed:.0%} of what that loses."
         )
-    if count >= _FEW_TASKS:
-        found.append(f"On its worst tenth of the tasks, {subject.name} keeps {percent(subject.worst_tenth)}.")
+    if count >= FEW_TASKS:
+        worst = subject.worst_tenth
+        does = f"keeps {percent(worst)}"
+        if subject.costs is not None and worst:
+            does = f"costs {percent(1 / worst)} of what full greedy does"
+        found.append(f"On its worst tenth of the tasks, {subject.name} {does}.")
     return found
+
+
+def taken_as_known(objective: Objective) -> list[str]:
+    """The caveat of judging with the task in hand, where there is another way."""
+    return [TAKEN_AS_KNOWN] if objective.task_kind else []
+
+
+def plain_result(score: Score) -> str:
+    """What a method achieves, with no name of a method in it."""
+    if score.costs is not None and score.mean_cost is not None:
+        return f"gives a mean {wording.cost_word(score)} of {wording.cost(score.mean_cost, score.unit)}"
+    return f"keeps {percent(score.share)} of the value"
 
 
 def already_fits(full: Score, budget: float) -> str:
     return f"Full greedy already fits the budget of {duration(budget)} (p99 {duration(full.p99_seconds)})"
 
 
+def misses(score: Score, budget: float) -> str:
+    return f"misses the budget of {duration(budget)} (p99 {duration(score.p99_seconds)})"
+
+
 def few_tasks(count: int) -> list[str]:
     warning = f"Only {count} held-out task{'s' * (count > 1)}: take these figures as a first hint."
-    return [warning] if count < _FEW_TASKS else []
+    return [warning] if count < FEW_TASKS else []
+
+
+def _gives(score: Score) -> str:
+    return plain_result(score).removesuffix(" of the value")
 
 
 def _has_core(score: Score) -> bool:
@@ -95,6 +143,6 @@ def _as_good(subject: Score, others: Sequence[Score], method: str) -> Score | No
     baseline = _by_method(others, method)
     assert subject.model is not None
     fixes_all = len(subject.model.core) == subject.model.k
-    if baseline is None or len(subject.values) < _FEW_TASKS or (fixes_all and method == "greedy-train"):
+    if baseline is None or len(subject.values) < FEW_TASKS or (fixes_all and method == "greedy-train"):
         return None
     return None if clearly_above(subject, baseline) else baseline

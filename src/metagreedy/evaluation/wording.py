@@ -1,16 +1,15 @@
 """Figures as text, the same in a terminal, a sentence and a report."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
+from metagreedy.data.siting.wording import amount, cost_noun
 from metagreedy.evaluation.score import Score
-
-HEADERS = ("method", "value", "± 95%", "of full greedy", "worst tenth", "evaluations", "median", "p99")
 
 
 def duration(seconds: float) -> str:
-    amount, unit = (seconds, "s") if seconds >= 1 else (seconds * 1000, "ms")
-    return f"{amount:.{_decimals(amount, 2)}f} {unit}"
+    number, unit = (seconds, "s") if seconds >= 1 else (seconds * 1000, "ms")
+    return f"{number:.{_decimals(number, 2)}f} {unit}"
 
 
 def percent(share: float) -> str:
@@ -18,31 +17,82 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if not 0.9995 <= share < 1 - 1e-9 else f"{math.floor(share * 10_000) / 100:.2f}%"
 
 
-def cells(scores: Iterable[Score]) -> list[tuple[str, ...]]:
-    """A row under `HEADERS` for each score."""
+def cost(number: float | None, unit: str | None) -> str:
+    """With its trailing zeros, so that a column of them lines up."""
+    return "-" if number is None else f"{number:,.{_decimals(number, 3)}f} {unit or ''}".rstrip()
+
+
+def cost_word(score: Score) -> str:
+    return cost_noun(score.unit)
+
+
+def limit(score: Score) -> str:
+    return f"within {amount(score.within, score.unit)}"
+
+
+def label(score: Score) -> str:
+    return f"{score.name} (out of reach)" if score.out_of_reach else score.name
+
+
+def table(scores: Iterable[Score], *, tuned: bool = False) -> list[tuple[str, ...]]:
+    """The headers and a row for each score. Distances and costs come first; a column needs a meaning."""
     scores = list(scores)
-    decimals = _decimals(max(score.value for score in scores), 4)
-    return [
-        (
-            score.name,
-            f"{score.value:,.{decimals}f}",
-            f"{score.value_margin:,.{decimals}f}" if math.isfinite(score.value_margin) else "-",
-            percent(score.share),
-            percent(score.worst_tenth),
-            f"{score.evaluations:,.0f}",
-            duration(score.median_seconds),
-            duration(score.p99_seconds),
+    first, decimals = scores[0], _decimals(max(score.value for score in scores), 4)
+    has_costs = first.share_served is not None
+    ahead = scores[-1].out_of_reach
+    yardstick = "the best" if tuned and ahead else scores[-1].name
+    columns: dict[str, Callable[[Score], str]] = {"method": label}
+    if has_costs:
+        if any((score.share_served or 0) < 1 - 1e-9 for score in scores) and first.costs is not None:
+            columns["served"] = lambda score: percent(score.share_served or 0)
+        columns[f"mean {cost_word(first)}"] = lambda score: cost(score.mean_cost, score.unit)
+        columns["90th pct"] = lambda score: cost(score.p90_cost, score.unit)
+        if first.within is not None:
+            columns[limit(first)] = lambda score: percent(score.share_within or 0)
+    if first.costs is None:
+        columns["value"] = lambda score: f"{score.value:,.{decimals}f}"
+        columns["± 95%"] = lambda score: (
+            f"{score.value_margin:,.{decimals}f}" if math.isfinite(score.value_margin) else "-"
         )
-        for score in scores
-    ]
+    columns[f"of {yardstick}"] = lambda score: percent(score.share)
+    if not has_costs and not ahead:
+        columns["worst tenth"] = lambda score: percent(score.worst_tenth)
+    if first.precision is not None:
+        columns["precision"] = lambda score: percent(score.precision or 0)
+    if first.moves is not None:
+        columns["moves"] = lambda score: f"{score.moves:.1f}"
+    if not ahead:
+        columns["evaluations"] = lambda score: f"{score.evaluations:,.0f}"
+    columns["median"] = lambda score: duration(score.median_seconds)
+    columns["p99"] = lambda score: duration(score.p99_seconds)
+    return [tuple(columns), *(tuple(cell(score) for cell in columns.values()) for score in scores)]
 
 
-def as_text(sentences: Sequence[str], scores: Iterable[Score]) -> str:
+def as_text(sentences: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """The first sentence, the table, and then the others."""
-    rows = [HEADERS, *cells(scores)]
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ["  ".join([name.ljust(first), *map(str.rjust, rest, others)]) for name, *rest in rows]
     return "\n".join([sentences[0], "", *lines, "", *sentences[1:]]).rstrip()
+
+
+def against(subject: Score, other: Score) -> str:
+    """The two in the user's own terms, as in "a mean distance of 0.42 km against 0.39 km"; or nothing."""
+    if subject.mean_cost is None or other.mean_cost is None:
+        return ""
+    served, served_by_other = subject.share_served or 0, other.share_served or 0
+    means = " against ".join(cost(score.mean_cost, score.unit) for score in (subject, other))
+    reach = f"{percent(served)} of demand served against {percent(served_by_other)}"
+    mean = f"a mean {cost_word(subject)} of {means}"
+    # A mean says little if it is over other demand.
+    return mean if math.isclose(served, served_by_other) else f"{reach}, and {mean}"
+
+
+def keeps(subject: Score, full: Score) -> str:
+    """As in "keeps 97.0% of full greedy's value"."""
+    detail = against(subject, full)
+    if subject.costs is not None and detail:
+        return f"has {detail} for full greedy"
+    return f"keeps {percent(subject.share)} of full greedy's value" + (f" ({detail})" if detail else "")
 
 
 def _decimals(number: float, digits: int) -> int:

@@ -1,4 +1,4 @@
-"""Value against time, for a comparison and for tuning."""
+"""Value against time, for a comparison and for tuning; and what adapting gains, when choosing ahead."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -11,9 +11,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from metagreedy.evaluation.evaluate import Evaluation
-from metagreedy.evaluation.score import FULL_GREEDY, Score
+from metagreedy.evaluation.score import (
+    FIXED_PLAN,
+    FULL_GREEDY,
+    HINDSIGHT,
+    ON_KNOWN,
+    POPULARITY,
+    Score,
+    advantage,
+)
 from metagreedy.evaluation.tune import Tuning
-from metagreedy.evaluation.wording import percent
+from metagreedy.evaluation.verdict_ahead import PLAIN_NAMES, steady_rival
+from metagreedy.evaluation.wording import cost_word, label, percent
 from metagreedy.report.drawing import COLOURS, INK, MUTED, PERSONAL, as_uri, new_figure, plain
 
 _WIDE, _NARROW = (9.2, 3.7), (4.0, 3.9)
@@ -21,6 +30,14 @@ _LONGEST_LABEL = 26
 _LABEL_POINTS = 15
 _STEPS = (1, 2, 5, 10)
 _GOAL_LINE: dict[str, Any] = {"color": MUTED, "linestyle": "--", "linewidth": 1, "zorder": 1}
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+_BASELINE_COLOURS = {
+    FULL_GREEDY: INK,
+    FIXED_PLAN: COLOURS["greedy-train"],
+    POPULARITY: COLOURS["two-stage"],
+    ON_KNOWN: INK,
+    HINDSIGHT: COLOURS["random"],
+}
 
 
 class Chart(NamedTuple):
@@ -31,15 +48,52 @@ class Chart(NamedTuple):
 
 
 def colour_of(score: Score) -> str:
-    return COLOURS[score.model.method if score.model else FULL_GREEDY]
+    return COLOURS[score.model.method] if score.model else _BASELINE_COLOURS[score.name]
 
 
-def value_against_time(evaluation: Evaluation) -> Chart:
-    return Chart(*(_methods(evaluation, size) for size in (_WIDE, _NARROW)))
+def chart_of(result: Evaluation | Tuning) -> Chart:
+    sizes = _WIDE, _NARROW
+    if isinstance(result, Tuning):
+        return Chart(*(_curves(result, size) for size in sizes))
+    return Chart(*((_gains if result.ahead else _methods)(result, size) for size in sizes))
 
 
-def trade_off(tuning: Tuning) -> Chart:
-    return Chart(*(_curves(tuning, size) for size in (_WIDE, _NARROW)))
+def _gains(evaluation: Evaluation, size: tuple[float, float]) -> str:
+    """A bar for each method, from the best baseline that does not adapt."""
+    scores, rival = list(evaluation.scores.values()), steady_rival(evaluation.scores)
+    gains, errors = np.transpose([advantage(score, rival) for score in scores])
+    errors[~np.isfinite(errors)] = 0
+    # Hindsight is often so far off that the gains within reach would not show. Such a bar is cut short.
+    in_reach = np.array([score.model is not None for score in scores])
+    reach = min(abs(gains).max(), 4 * (abs(gains) + errors)[in_reach].max()) or abs(gains).max() or 0.01
+    shown = gains.clip(-reach, reach)
+    errors[shown != gains] = 0
+    better = "more value" if rival.costs is None else f"less {cost_word(rival)}"
+    with new_figure(size[0], 0.8 + 0.58 * len(scores)) as figure:
+        axes = figure.add_subplot(xlabel=f"{better} than {PLAIN_NAMES[rival.name]}", yticks=[])
+        for row, (score, gain, length, error) in enumerate(zip(scores, gains, shown, errors, strict=True)):
+            look: dict[str, Any] = {"fill": False, "hatch": "////"} if score.out_of_reach else {}
+            axes.barh(row, length, 0.3, color=colour_of(score), edgecolor=colour_of(score), **look)
+            axes.plot([length - error, length + error], [row, row], color=MUTED, linewidth=1.5)
+            if length != gain:
+                axes.plot(length, row, ">" if gain > 0 else "<", color=colour_of(score), ms=15)
+            amount = "" if score is rival else f"  {gain:+.{1 if abs(gain) >= 0.01 else 2}%}"
+            axes.text(
+                0.01,
+                row - 0.26,
+                _shortened(label(score)) + amount,
+                color=colour_of(score),
+                weight="normal" if row else "bold",
+                bbox=_BACKING,
+                transform=axes.get_yaxis_transform(),
+            )
+        axes.axvline(0, **_GOAL_LINE)
+        low, high = min(0, *shown - errors), max(0, *shown + errors)
+        room = 0.06 * (high - low) or reach
+        axes.set(xlim=(low - room, high + room), ylim=(len(scores) - 0.6, -0.7))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=_STEPS))
+        axes.xaxis.set_major_formatter(FuncFormatter(_percent_tick))
+        return as_uri(figure)
 
 
 def _methods(evaluation: Evaluation, size: tuple[float, float]) -> str:
@@ -53,7 +107,7 @@ def _methods(evaluation: Evaluation, size: tuple[float, float]) -> str:
     seconds = attrgetter(f"{timed_by}_seconds")
     with new_figure(*size) as figure:
         axes = figure.add_subplot(xlabel=f"{timed_by} time for one task (ms)")
-        _share_axis(axes, floor, high)
+        _share_axis(axes, floor, high, subject, FULL_GREEDY)
         labels = []
         for score in reversed(scores):  # The first ends up on top.
             x, y, off_chart = seconds(score) * 1000, max(score.share, floor), score.share < floor
@@ -62,17 +116,16 @@ def _methods(evaluation: Evaluation, size: tuple[float, float]) -> str:
             axes.plot(
                 x, y, "v" if off_chart else "o", color=colour_of(score), mec="white", ms=9, clip_on=False
             )
-            name = plain(score.name)
-            name = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
-            labels.append((y, x, f"{name}  {percent(score.share)}", score))
+            labels.append((y, x, f"{_shortened(score.name)}  {percent(score.share)}", score))
         _time_axis(axes, max(map(seconds, scores)), evaluation.time_budget)
         _label_apart(figure, axes, labels, subject)
         return as_uri(figure)
 
 
 def _curves(tuning: Tuning, size: tuple[float, float]) -> str:
-    """Value and time each against the core size. Every curve starts from full greedy, which has no core."""
-    full, scores = tuning.full_greedy, tuning.scores.values()
+    """Value and time each against the core size. With tasks in hand, full greedy is the curves' core of 0."""
+    no_core = [] if tuning.ahead else [tuning.full_greedy]
+    scores = [*no_core, *(score for curve in tuning.curves.values() for score in curve)]
     with new_figure(size[0], size[1] * (1 if size is _WIDE else 1.6)) as figure:
         value, time = figure.subplots(*((1, 2) if size is _WIDE else (2, 1)))
 
@@ -82,12 +135,18 @@ def _curves(tuning: Tuning, size: tuple[float, float]) -> str:
             time.plot(cores, [score.p99_seconds * 1000 for score in shown], **look | {"label": None})
 
         for (name, curve), line in zip(tuning.curves.items(), cycle("-:"), strict=False):
-            draw([full, *curve], marker="o", ms=5, ls=line, color=colour_of(curve[0]), label=name)
-        draw([full], marker="o", ms=8, ls="", color=INK, label=FULL_GREEDY)
+            draw([*no_core, *curve], marker="o", ms=5, ls=line, color=colour_of(curve[0]), label=name)
+        shares, slowest = [score.share for score in scores], max(score.p99_seconds for score in scores)
+        if tuning.ahead:
+            rival = steady_rival(tuning.scores)
+            value.axhline(rival.share, color=colour_of(rival), linewidth=1.2, label=rival.name)
+            shares.append(rival.share)
+        else:
+            draw(no_core, marker="o", ms=8, ls="", color=INK, label=FULL_GREEDY)
         ring = "chosen" if tuning.met else "closest"
         draw([tuning.chosen], marker="o", ms=15, ls="", mfc="none", mec=PERSONAL, mew=2, label=ring)
-        shares, slowest = [score.share for score in scores], max(score.p99_seconds for score in scores)
-        _share_axis(value, min(*shares, tuning.share or 1), max(shares))
+        yardstick = "the best setting" if tuning.ahead else FULL_GREEDY
+        _share_axis(value, min(*shares, tuning.share or 1), max(shares), tuning.chosen, yardstick)
         if tuning.share is not None:
             value.axhline(tuning.share, label="your goal", **_GOAL_LINE)
         if (budget := _in_view(tuning.time_budget, slowest)) is not None:
@@ -100,11 +159,22 @@ def _curves(tuning: Tuning, size: tuple[float, float]) -> str:
         return as_uri(figure)
 
 
-def _share_axis(axes: Axes, low: float, high: float) -> None:
+def _shortened(name: str) -> str:
+    return plain(name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…")
+
+
+def _percent_tick(share: float, _: object) -> str:
+    return f"{100 * share:.4g}%"
+
+
+def _share_axis(axes: Axes, low: float, high: float, subject: Score, yardstick: str) -> None:
+    meaning = f"share of {yardstick}'s value"
+    if subject.costs is not None:
+        meaning = f"{yardstick}'s {cost_word(subject)} over this one's"
     room = max(0.09 * (high - low), 0.002)
-    axes.set(ylabel="share of full greedy's value", ylim=(low - room, high + room))
+    axes.set(ylabel=meaning, ylim=(low - room, high + room))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=_STEPS))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
+    axes.yaxis.set_major_formatter(FuncFormatter(_percent_tick))
 
 
 def _time_axis(axes: Axes, slowest: float, time_budget: float | None) -> None:
@@ -155,7 +225,7 @@ def _label_apart(
             zorder=1.9,  # Over the grid, and under the points.
             color=colour_of(score),
             weight="bold" if score is subject else "normal",
-            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
+            bbox=_BACKING,
             arrowprops={
                 "arrowstyle": "-",
                 "color": colour_of(score),

@@ -5,36 +5,55 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import jinja2
+import numpy as np
 
-from metagreedy import __version__
 from metagreedy.atomic import atomic_writer
 from metagreedy.errors import InputError
 from metagreedy.evaluation import wording
 from metagreedy.evaluation.evaluate import Evaluation
-from metagreedy.evaluation.score import FULL_GREEDY
+from metagreedy.evaluation.key_figures import KeyFigure, key_figures
+from metagreedy.evaluation.score import FIXED_PLAN, FULL_GREEDY, HINDSIGHT, ON_KNOWN, POPULARITY, Score
 from metagreedy.evaluation.tune import Tuning
 from metagreedy.model.model import Model
-from metagreedy.objectives.proximity import Proximity
 from metagreedy.pools.tasks import task_list
 from metagreedy.report import charts
-from metagreedy.report.drawing import plain
 from metagreedy.report.maps import task_maps
+from metagreedy.report.rendering import render
+from metagreedy.search.selection import Selection
+from metagreedy.version import __version__
 
 _MOST_LISTED = 24
+# Plain words first; the page puts the name after them.
 _METHODS = {
-    "refined": "a fixed core, improved by swaps, plus personal picks",
-    "shortlist": "shared picks from a learned list, plus personal picks",
-    "meta-greedy": "the paper's Algorithm 3: a fixed core plus personal picks",
-    "core-first": "the paper's Algorithm 1: a fixed core plus personal picks",
-    "personal-first": "the paper's Algorithm 2: a fixed core plus personal picks",
-    "randomized": "the paper's Algorithm 4: a fixed core plus personal picks",
-    "two-stage": "all picks from a list that Replacement-Greedy learns",
-    "exact": "the best core for the training tasks, plus personal picks",
-    "greedy-train": "one fixed selection for all tasks",
-    "random": "one fixed selection, drawn at random",
-    FULL_GREEDY: "all picks made afresh for each task, with no training",
+    "refined": "A fixed core, improved by swaps, plus personal picks",
+    "shortlist": "Shared picks from a learned list, plus personal picks",
+    "meta-greedy": "The better of two greedy cores, plus personal picks; Algorithm 3 in the paper",
+    "core-first": "A core chosen before the personal picks; Algorithm 1 in the paper",
+    "personal-first": "A core chosen after the personal picks; Algorithm 2 in the paper",
+    "randomized": "A core and personal picks chosen in random turns; Algorithm 4 in the paper",
+    "two-stage": "All picks from a learned list; Replacement-Greedy in the paper",
+    "exact": "The best core for the training tasks, plus personal picks",
+    "greedy-train": "One fixed selection for all tasks",
+    "random": "One fixed selection, drawn at random",
+    FULL_GREEDY: "Choosing afresh: all picks made for each task, with no training",
+    FIXED_PLAN: "The one selection that did best on the training tasks",
+    POPULARITY: "The most rated items that the user has not rated yet",
+    ON_KNOWN: "All picks made for the latest window, or for the known ratings, with no training",
+    HINDSIGHT: "All picks made for the outcome itself, which nobody knows in time",
 }
+
+
+class _Part(NamedTuple):
+    """What the page shows of one result."""
+
+    result: Evaluation | Tuning
+    tuned: bool
+    subject: Score
+    model: Model
+    figures: list[KeyFigure]
+    chart: charts.Chart
+    headers: tuple[str, ...]
+    rows: list[tuple[Score, tuple[str, ...]]]
 
 
 class _Listed(NamedTuple):
@@ -52,62 +71,97 @@ def write_report(
     title: str | None = None,
     notes: Iterable[str] = (),
 ) -> None:
-    """Write what `evaluate`, `compare` or `tune` returned as one self-contained HTML page.
+    """Write what `evaluate`, `compare` or `tune` returned as one HTML page that needs no other file.
+
+    The page leads with the verdict and the main figures. A chart, maps, the table and the most frequent
+    picks follow. Its maps draw your tasks, so share it as carefully as the data.
 
     Args:
-        tasks: Held-out tasks, to show what the model picks for them: on maps, or as lists of titles.
+        path: Where the page goes. A file that is there is replaced, atomically.
+        result: An `Evaluation` or a `Tuning`.
+        tasks: Held-out tasks, to show what the model picks for them: on maps, or as lists of titles. If
+            `result` chose ahead, they must be the tasks that it judged, in the same order.
         names: One for each task.
+        title: Shown above the headline. By default the objective's kind, and k.
         notes: Sentences on where the data came from.
+
+    Raises:
+        InputError: If `result` is of another kind, or `tasks` or `names` has the wrong length.
+        OSError: If the file cannot be written.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> model = mg.fit(mg.Modular(3), [[5, 1, 0], [5, 0, 2]], k=2, core=1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "report.html")
+        ...     mg.write_report(path, mg.evaluate(model, [[4, 3, 0]]), title="Spring range")
+        ...     "Spring range" in path.read_text(encoding="utf-8")
+        True
     """
     if not isinstance(result, Evaluation | Tuning):
         raise InputError(f"result must come from evaluate, compare or tune, not be a {type(result).__name__}")
-    tasks = task_list(tasks)
+    write_page(path, [result], task_list(tasks), names, title, list(notes))
+
+
+def write_page(
+    path: str | os.PathLike[str],
+    results: Sequence[Evaluation | Tuning],
+    tasks: list[Any],
+    names: Sequence[str] | None,
+    title: str | None,
+    notes: Sequence[str],
+) -> None:
+    """The first result in full, with its `tasks`. Any others follow with their verdict, chart and table."""
     if names is not None and len(names) != len(tasks):
         raise InputError(f"names has {len(names)} entries for {len(tasks)} tasks; pass one per task")
-    scores = list(result.scores.values())
-    if isinstance(result, Tuning):
-        subject, model, chart = result.chosen, result.model, charts.trade_off(result)
-    else:
-        subject, chart = scores[0], charts.value_against_time(result)
-        assert subject.model is not None
-        model = subject.model
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=plain,
-    )
-    environment.filters |= {
-        "percent": wording.percent,
-        "duration": wording.duration,
-        "colour": charts.colour_of,
-    }
-    methods = {score.model.method if score.model else FULL_GREEDY for score in scores}
-    page = environment.get_template("report.html").render(
-        title=title or f"{type(model.objective).__name__}, k = {model.k}",
-        tuned=isinstance(result, Tuning),
-        result=result,
-        subject=subject,
-        full=scores[-1],
-        model=model,
-        chart=chart,
-        headers=wording.HEADERS,
-        rows=zip(scores, wording.cells(scores), strict=True),
+    parts = [_part(result) for result in results]
+    lead = parts[0]
+    scores = [score for result in results for score in result.scores.values()]
+    methods = {score.model.method if score.model else score.name for score in scores}
+    page = render(
+        "report.html",
+        {"colour": charts.colour_of},
+        title=title or f"{type(lead.model.objective).__name__}, k = {lead.model.k}",
+        parts=parts,
+        columns={header for part in parts for header in part.headers},
         methods={name: text for name, text in _METHODS.items() if name in methods},
-        names=names or [f"task {at}" for at in range(len(tasks))],
-        notes=list(notes),
+        names=[f"task {at}" for at in range(len(tasks))] if names is None else names,
+        notes=notes,
         version=__version__,
-        **_picks(model, tasks),
+        **_picks(lead.model, tasks, _selections(lead, tasks)),
     )
     with atomic_writer(path) as file:
         file.write(page.encode())
 
 
-def _picks(model: Model, tasks: list[Any]) -> dict[str, Any]:
-    objective, chosen = model.objective, model.personalize_batch(tasks)
-    maps = task_maps(objective, tasks, chosen) if isinstance(objective, Proximity) else []
+def _part(result: Evaluation | Tuning) -> _Part:
+    tuned = isinstance(result, Tuning)
+    subject = result.chosen if isinstance(result, Tuning) else next(iter(result.scores.values()))
+    model = result.model if isinstance(result, Tuning) else subject.model
+    assert model is not None
+    headers, *cells = wording.table(result.scores.values(), tuned=tuned)
+    rows = list(zip(result.scores.values(), cells, strict=True))
+    figures = key_figures(result, subject, model)
+    return _Part(result, tuned, subject, model, figures, charts.chart_of(result), headers, rows)
+
+
+def _selections(part: _Part, tasks: list[Any]) -> list[Selection]:
+    """Choices that were made ahead are shown as they were made, and never made again from the outcome."""
+    model, picks = part.model, part.subject.picks
+    if not part.result.ahead:
+        return model.personalize_batch(tasks)
+    if tasks and len(tasks) != len(picks):
+        raise InputError(f"tasks holds {len(tasks)}, but {len(picks)} were judged; pass those, or none")
+    shared = model.core if model.shortlist is None else model.shortlist
+    return [
+        Selection(model.objective, items, np.zeros(len(items)), value, np.isin(items, shared), 0)
+        for items, value in zip(picks, part.subject.values.tolist(), strict=True)
+    ]
+
+
+def _picks(model: Model, tasks: list[Any], chosen: list[Selection]) -> dict[str, Any]:
+    objective = model.objective
+    maps = task_maps(objective, tasks, chosen)
     shared = Counter(item for each in chosen for item in each.shared.tolist()) or Counter(model.core.tolist())
     personal = Counter(item for each in chosen for item in each.personal.tolist())
 

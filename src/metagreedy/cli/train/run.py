@@ -1,7 +1,7 @@
 """What every kind of `train` does: read, fit, save and say so."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from metagreedy.cli.cluster import connect
 from metagreedy.cli.item_ids import check_disjoint, positions_of
 from metagreedy.cli.reading_flags import Spelling, check_output, load_model
 from metagreedy.cli.safe_text import printable
-from metagreedy.cli.terminal import explain_compilation, progress_bar, show_remarks
+from metagreedy.cli.terminal import explain_compilation, progress_bar, show_remarks, warn
 from metagreedy.cli.training_flags import TrainingFlags
 from metagreedy.errors import InputError
 
@@ -21,10 +21,11 @@ if TYPE_CHECKING:
 
 _PASSED_ON = (
     *("k", "core", "method", "shortlist", "seed", "max_changes", "time_limit"),
-    *("certify", "optimizer", "epsilon", "threads"),
+    *("certify", "optimizer", "epsilon", "threads", "ahead"),
 )
 # Enough for a summary, and quick beside the training.
-_TASKS_SUMMARISED = 200
+_TASKS_SUMMARISED, _WINDOWS_REPLAYED = 200, 48
+_COSTS_KEY = "_costs"
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
@@ -66,6 +67,7 @@ def _train(
     from metagreedy.data.reading import counted
     from metagreedy.evaluation.footprint import FOOTPRINT_KEY, footprint
     from metagreedy.model.fit import fit
+    from metagreedy.protocol.serving import terms_of
 
     began = time.perf_counter()
     with connect(flags.scheduler) as client:
@@ -78,57 +80,77 @@ def _train(
         model.metadata[METADATA_KEY] = data.options
         if isinstance(data, metagreedy.Dataset):
             model.metadata[FOOTPRINT_KEY] = footprint(data)
+        if costs := _costs_in_training(model, data, client):
+            model.metadata[_COSTS_KEY] = costs
         model.save(flags.output)
-        print(
-            f"Saved {printable(flags.output)}: {model.method}, k={model.k}, "
-            f"from {counted(len(data), 'task')} and "
-            f"{counted(data.objective.n_items, 'item')} in {time.perf_counter() - began:.1f} s."
-        )
-        for line in _results(model, data, client):
-            print(printable(line))
+    print(
+        f"Saved {printable(flags.output)}: {model.method}, k={model.k}, "
+        f"from {counted(len(data), 'task')} and "
+        f"{counted(data.objective.n_items, 'item')} in {time.perf_counter() - began:.1f} s."
+    )
+    if costs:
+        print(printable(costs))
+    how = ", each chosen ahead" * flags.ahead
+    if (terms := terms_of(model.objective)) is None or terms.goal != "cost":
+        print(f"Mean value on the training tasks{how}: {model.training.value:.6g}")
     if flags.certify or flags.method == "exact":
         print(model.guarantees()[0])
 
 
 def _settings(flags: TrainingFlags, spelling: Spelling, data: Any) -> dict[str, Any]:
     """The arguments of `fit` that the flags give."""
+    from metagreedy.evaluation.held_out import starts_of
+
     objective = data.objective
     pin, ban = positions_of(objective, "--pin", flags.pin), positions_of(objective, "--ban", flags.ban)
     check_disjoint(objective, "--pin and --ban", pin, ban)
     settings = {name: getattr(flags, name) for name in _PASSED_ON} | flags.keywords(objective, spelling)
+    if flags.ahead and objective.task_kind in ("points", "demand"):
+        settings["starts"] = starts_of(data)
+        if settings["starts"] is None:
+            warn("the tasks have no times, so --ahead can learn only the usual demand; see --time-column")
     return settings | {"pin": pin, "ban": ban, "weights": _task_weights(flags, spelling, data)}
 
 
-def _results(model: "Model", data: Any, client: Any) -> Iterator[str]:
-    """How the model does on its training tasks: in distances or costs first, where there are any."""
+def _costs_in_training(model: "Model", data: Any, client: Any) -> str:
+    """A sentence on the distances or costs, for some of the training tasks; empty if there are none."""
     from metagreedy.data.siting.wording import cost_line
     from metagreedy.protocol.serving import Assignment, serve, terms_of
 
-    terms = terms_of(model.objective)
-    if terms is not None:
-        if isinstance(data, metagreedy.Dataset):
-            tasks = data.tasks[:: -(-len(data) // _TASKS_SUMMARISED)]
-        else:
-            tasks = client.compute(data.tasks.take(_TASKS_SUMMARISED, compute=False, warn=False)).result()
-        pairs = zip(tasks, model.personalize_batch(tasks), strict=True)
-        served = [serve(model.objective, task, chosen.items) for task, chosen in pairs]
-        if served and (line := cost_line(Assignment.joined(served))):
-            which = "the" if len(tasks) == len(data) else f"{len(tasks)} of the"
-            yield f"On {which} training tasks: {line[0].lower()}{line[1:]}"
-    if terms is None or terms.goal != "cost":
-        yield f"Mean value on the training tasks: {model.training.value:.6g}"
+    if terms_of(model.objective) is None:
+        return ""
+    if not isinstance(data, metagreedy.Dataset):
+        tasks = client.compute(data.tasks.take(_TASKS_SUMMARISED, compute=False, warn=False)).result()
+    elif model.forecast is None:
+        tasks = data.tasks[:: -(-len(data) // _TASKS_SUMMARISED)]
+    else:
+        tasks = data.tasks[-_WINDOWS_REPLAYED:]
+    if not tasks:
+        return ""
+    if model.forecast is None:
+        chosen = model.personalize_batch(tasks)
+    elif model.forecast.window is None:
+        chosen = [model.personalize_ahead()] * len(tasks)
+    else:
+        chosen = model.replay_ahead(tasks, starts=data.starts[-len(tasks) :])
+    served = [serve(model.objective, task, each.items) for task, each in zip(tasks, chosen, strict=True)]
+    line = cost_line(Assignment.joined(served))
+    which = "the" if len(tasks) == len(data) else f"{len(tasks)} of the"
+    how = ", each chosen ahead" * (model.forecast is not None)
+    return line and f"On {which} training tasks{how}: {line[0].lower()}{line[1:]}"
 
 
 def _read(kind: str, files: list[str], flags: TrainingFlags, options: dict[str, Any], client: Any) -> Any:
     from metagreedy.data.partitions import is_partitioned
 
-    # These flags need all rows, or all names, in one place.
+    # These flags need all rows, all names or all times in one place.
     local = any(
         (
             *map(options.get, ("sample", "group_size")),
             flags.task_weights,
             flags.certify,
             flags.method == "exact",
+            flags.ahead and kind != "ratings",
         )
     )
     if client is not None and not local and is_partitioned(files):

@@ -1,0 +1,119 @@
+"""The flags with which `personalize` chooses before a task is known."""
+
+import csv
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from metagreedy.cli.commands import flag
+from metagreedy.cli.item_ids import positions_of
+from metagreedy.cli.terminal import note, warn
+from metagreedy.errors import InputError
+
+if TYPE_CHECKING:
+    from metagreedy.model.model import Model
+    from metagreedy.protocol.objective import Objective
+
+AHEAD = "Choosing ahead"
+
+
+@dataclass(frozen=True)
+class AheadFlags:
+    ahead: Annotated[
+        bool,
+        flag(
+            AHEAD,
+            None,
+            "Choose for the next window, or among unrated items. FILE is what is known.",
+            "--ahead",
+        ),
+    ] = False
+    at: Annotated[
+        str | None,
+        flag(AHEAD, "TIME", "When the window starts, as in 2024-05-17T08:00. By default, after FILE's last."),
+    ] = None
+    previous: Annotated[
+        str | None, flag(AHEAD, "FILE|IDS", "The last answer, as JSON, GeoJSON or CSV, or its ids.")
+    ] = None
+    max_moves: Annotated[
+        int | None, flag(AHEAD, "N", "At most N personal picks may differ from --previous.")
+    ] = None
+
+    def check(self, model: "Model") -> None:
+        """Before any file is read: the flags go together, and suit the model."""
+        from metagreedy.data.reading import check_count
+        from metagreedy.forecast.times import as_time
+
+        timing = {"--at": self.at, "--previous": self.previous, "--max-moves": self.max_moves}
+        given = next((name for name, value in timing.items() if value is not None), None)
+        if not self.ahead:
+            if given:
+                raise InputError(f"{given} is for choosing ahead; add --ahead, or leave it out")
+            return
+        if model.forecast is None:
+            raise InputError("the model has no forecast, so it cannot choose ahead; train it with --ahead")
+        if given and not model.forecast.timed:
+            raise InputError(f"{given} is for windows of time, and this is a model of ratings; leave it out")
+        if self.max_moves is not None:
+            check_count("max_moves", self.max_moves, 0)
+            if self.previous is None:
+                raise InputError("--max-moves counts from the last answer; give that with --previous")
+        if self.at is not None:
+            as_time("--at", self.at)
+
+    def keywords(self, objective: "Objective") -> dict[str, Any]:
+        """The arguments of `Model.personalize_ahead` that are in use."""
+        previous = None if self.previous is None else _last_answer(self.previous, objective)
+        used = {"at": self.at, "previous": previous, "max_moves": self.max_moves}
+        return {name: value for name, value in used.items() if value is not None}
+
+
+def announce_window(model: "Model", n_recent: int, starts: Any, at: Any) -> str:
+    """Say which window is chosen for, and from what. Returns its name."""
+    from metagreedy.data.reading import counted
+
+    forecast = model.forecast
+    assert forecast is not None
+    if forecast.window is None:
+        note("the model learned from tasks without times, so it chooses for the usual demand")
+        return "next"
+    start, used = forecast.looks_at(n_recent, starts, at)
+    name = str(start.astype("datetime64[s]")).removesuffix(":00")
+    rests_on = f"and {counted(len(used), 'recent window')}" if len(used) else "alone"
+    note(f"chosen for the window that starts at {name}, from the model's history {rests_on}")
+    if n_recent and not len(used):
+        warn(f"no event lies in the {forecast.memory} windows before that; check --at and its time zone")
+    return name
+
+
+def _last_answer(given: str, objective: "Objective") -> list[int]:
+    try:
+        is_file = Path(given).exists()
+    except OSError:  # A long list of ids is too long for a name.
+        is_file = False
+    if not is_file:
+        return positions_of(objective, "--previous is no file, and as ids", [given])
+    try:
+        ids = _ids_in(Path(given).read_text(encoding="utf-8-sig"))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error):
+        raise InputError(
+            f"{given} is not one answer of personalize; write it with --format json, geojson or csv"
+        ) from None
+    known = set(map(str, objective.ids))
+    # In CSV, an id that a spreadsheet would take for a formula has an apostrophe before it.
+    ids = [id_ if id_ in known else id_.removeprefix("'") for id_ in ids]
+    if gone := [id_ for id_ in ids if id_ not in known]:
+        warn(f"{given} holds {len(gone)} ids that the model does not have, such as {gone[0]!r}")
+    return objective.positions([id_ for id_ in dict.fromkeys(ids) if id_ in known])
+
+
+def _ids_in(text: str) -> list[str]:
+    if text.lstrip().startswith(("{", "[")):
+        answer = json.loads(text)
+        rows = answer["items"] if "items" in answer else [each["properties"] for each in answer["features"]]
+    else:
+        rows = list(csv.DictReader(text.splitlines(keepends=True)))
+    if len({row.get("task") for row in rows}) != 1:
+        raise ValueError
+    return [str(row["id"]) for row in rows]

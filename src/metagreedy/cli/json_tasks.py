@@ -1,0 +1,150 @@
+"""Tasks in the JSON form that the service takes, which every built-in objective has."""
+
+import io
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from metagreedy.errors import InputError
+
+if TYPE_CHECKING:
+    from metagreedy.data.dataset import Dataset
+    from metagreedy.model.model import Model
+    from metagreedy.model.requests import Request
+
+_LOOKS_LIKE_JSON = re.compile(rb"(\xef\xbb\xbf)?\s*([\[{]|null)")
+_SNIFFED = 2**16
+_FIELDS = ("task", "requests", "known", "recent", "starts", "at", "previous", "max_moves")
+# A table of records may have a column named task too, but then it has at least two others.
+_COLUMNS_OF_A_TABLE = 2
+
+
+class Asked(NamedTuple):
+    """A task, with the keywords of `Model.personalize` that came with it."""
+
+    name: str
+    task: Any
+    keywords: dict[str, Any]
+
+
+def read_asked(
+    files: Sequence[str], model: "Model", read_tables: Callable[[], "Dataset"], *, ahead: bool
+) -> tuple[list[Asked], "Dataset | None"]:
+    """The tasks in these files; and their `Dataset`, if they are tables.
+
+    A request is `{"task": ...}` or `{"requests": [...]}`. A bare task can look like a table, which wins.
+    """
+    texts = [_json_text(file) for file in files]
+    if all(text is not None and _holds_requests(text) for text in texts):
+        return _asked(files, texts, partial(_requests, model, ahead)), None
+    try:
+        data = read_tables()
+    except InputError as as_table:
+        if None in texts:
+            raise
+        try:
+            return _asked(files, texts, partial(_bare, model, ahead)), None
+        except InputError:
+            if "reading" in model.metadata:  # Such a model learned from tables, so this is likelier one.
+                raise as_table from None
+            raise
+    return [Asked(name, task, {}) for name, task in zip(data.names, data.tasks, strict=True)], data
+
+
+def joined(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    """Two sets of keywords as one. Lists of items add up, and nothing else may be given twice."""
+    both = first | second
+    for name in first.keys() & second.keys():
+        if name not in ("exclude", "require"):
+            raise InputError(f"{name} is given twice, in a request and beside it; give it once")
+        both[name] = list(dict.fromkeys([*first[name], *second[name]]))
+    return both
+
+
+def _json_text(file: str) -> bytes | None:
+    if file == "-":
+        content = sys.stdin.buffer.read()
+        sys.stdin = io.TextIOWrapper(io.BytesIO(content))  # The reader of tables may need it yet.
+        return content if _LOOKS_LIKE_JSON.match(content) else None
+    if not Path(file).is_file():
+        return None
+    with Path(file).open("rb") as stream:
+        start = stream.read(_SNIFFED)
+        return start + stream.read() if _LOOKS_LIKE_JSON.match(start) else None
+
+
+def _holds_requests(text: bytes) -> bool:
+    from metagreedy.model.requests import CONSTRAINTS
+
+    fields = {*_FIELDS, *CONSTRAINTS}
+    start = re.match(rb'(?:\xef\xbb\xbf)?\s*\{\s*"(\w+)"', text)
+    if not start or start[1].decode() not in fields:
+        return False
+    try:
+        first = next(_documents(text))
+    except InputError:
+        return True  # It begins as a request does, and the fault will be named.
+    if (rows := first.get("requests")) and isinstance(rows, list) and isinstance(rows[0], dict):
+        first = rows[0]
+    return len(first.keys() - fields) < _COLUMNS_OF_A_TABLE
+
+
+def _documents(text: bytes) -> Iterator[Any]:
+    """One JSON value, or one after another as in JSON Lines."""
+    try:
+        content, decoder, at = text.decode("utf-8-sig").strip(), json.JSONDecoder(), 0
+        while at < len(content):
+            document, at = decoder.raw_decode(content, at)
+            yield document
+            while content[at : at + 1].isspace():
+                at += 1
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON: {error}") from None
+
+
+def _asked(files: Sequence[str], texts: Sequence[Any], read: Callable[[Any], list["Request"]]) -> list[Asked]:
+    found = []
+    for file, text in zip(files, texts, strict=True):
+        name = "stdin" if file == "-" else file
+        try:
+            requests = [request for document in _documents(text) for request in read(document)]
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+        if not requests:
+            raise InputError(f"{name} holds no task; add one")
+        for index, request in enumerate(requests):
+            found.append(Asked(name if len(requests) == 1 else f"{name}[{index}]", *request))
+    return found
+
+
+def _requests(model: "Model", ahead: bool, document: Any) -> list["Request"]:
+    from metagreedy.model import requests
+
+    read = partial(
+        requests.read_request_ahead if ahead else requests.read_request, model, requests.form_for(model)
+    )
+    if not isinstance(document, dict) or not isinstance(document.get("requests"), list):
+        return [read(document)]
+    common = requests.read_keywords(
+        model.objective, requests.checked_fields(document, "requests", requests.CONSTRAINTS)
+    )
+    found = []
+    for index, content in enumerate(document["requests"]):
+        try:
+            task, own = read(content)
+            found.append(requests.Request(task, joined(common, own)))
+        except InputError as error:
+            raise InputError(f"requests[{index}]: {error}") from error
+    return found
+
+
+def _bare(model: "Model", ahead: bool, task: Any) -> list["Request"]:
+    if not ahead:
+        return _requests(model, ahead, {"task": task})
+    return _requests(
+        model, ahead, {"known": task} if model.objective.task_kind == "ratings" else {"recent": [task]}
+    )

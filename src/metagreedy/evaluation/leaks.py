@@ -1,0 +1,35 @@
+"""Noticing held-out tasks that are training tasks too."""
+
+from typing import Any
+
+from metagreedy.errors import InputError
+from metagreedy.pools.tasks import is_bag
+from metagreedy.protocol.identity import task_digest
+
+
+def leak_warnings(training: Any, held_out: Any) -> list[str]:
+    """Small tasks may repeat by chance, so only a held-out part with nothing new in it is refused."""
+    if is_bag(training) or is_bag(held_out):
+        if training is held_out:
+            raise InputError("the held-out tasks are the training tasks; split them, by time or by user")
+        return []
+    if not held_out:
+        raise InputError("there are no held-out tasks; pass at least one")
+    repeats = count_repeats(training, held_out)
+    if repeats == len(held_out) or training is held_out:
+        raise InputError("every held-out task is also a training task; split them, by time or by user")
+    warning = (
+        f"{repeats} of the {len(held_out)} held-out tasks are also training tasks, which flatters models."
+    )
+    return [warning] if repeats else []
+
+
+def count_repeats(training: list[Any], held_out: list[Any]) -> int:
+    known = set(map(_identity, training)) - {None}
+    return sum(_identity(task) in known for task in held_out)
+
+
+def _identity(task: Any) -> object:
+    """By content where that can be told, or else by being the very same object. Empty tasks have none."""
+    is_plain = hasattr(task, "shape") or (isinstance(task, list | tuple) and not task)
+    return task_digest(task) or (None if is_plain else ("object", id(task)))

@@ -1,0 +1,70 @@
+"""What a method's picks cost the demand, in the objective's own distance or cost."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metagreedy.data.siting.wording import summary_of
+from metagreedy.evaluation.measure import Run
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.pools.tasks import map_tasks
+from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.serving import Assignment, serve, terms_of
+
+# So that leaving demand out never looks cheaper than serving it.
+_UNSERVED_OVER_LARGEST_COST = 2
+
+
+class Travel(NamedTuple):
+    """Figures over the demand of all tasks. Those that nothing defines are None.
+
+    Attributes:
+        within: The limit that `share_within` is about.
+        totals: Each task's total cost, if the goal is the least cost. Its value says little then.
+    """
+
+    unit: str | None
+    within: float | None
+    mean_cost: float | None
+    p90_cost: float | None
+    share_within: float | None
+    share_served: float | None
+    totals: Array | None
+
+
+def travels(
+    objective: Objective, tasks: Any, runs: Sequence[Run], within: float | None, client: Any
+) -> list[Travel | None]:
+    """One for each run. If no limit is given and the objective has none, the first run suggests one."""
+    terms = terms_of(objective)
+    if terms is None:
+        return [None] * len(runs)
+    summaries, by_task = [], []
+    for run in runs:  # One at a time, as assignments are as large as the tasks.
+        served = map_tasks(_serve_part, (objective, run.picks), tasks, client)
+        pooled = Assignment.joined(served)
+        summaries.append(pooled.summary(within) if summaries else summary_of(pooled, within))
+        within = summaries[0]["within"]
+        by_task.append(np.array([(each.total_cost, _unpriced(each)) for each in served]))
+    price = _UNSERVED_OVER_LARGEST_COST * max(summary["max_cost"] or 0 for summary in summaries) or 1.0
+    # Where a limit decides who is served, a mean over those alone would hide how far away the others are.
+    of = "nearest_cost" if terms.goal == "reach" else "cost"
+    return [
+        Travel(
+            *(summary[name] for name in ("unit", "within", f"mean_{of}", f"p90_{of}")),
+            summary["share_within"],
+            summary["share_served"],
+            totals=amounts[:, 0] + price * amounts[:, 1] if terms.goal == "cost" else None,
+        )
+        for summary, amounts in zip(summaries, by_task, strict=True)
+    ]
+
+
+def _serve_part(job: tuple[Objective, Sequence[Array]], tasks: Sequence[Any], first: int) -> list[Assignment]:
+    objective, picks = job
+    return [serve(objective, task, picks[index]) for index, task in enumerate(tasks, first)]
+
+
+def _unpriced(served: Assignment) -> float:
+    return float(served.unserved.sum()) if served.prices is None else 0.0
