@@ -76,7 +76,8 @@ def test_costs_roads_and_capacities_train_on_the_cluster(client, method, make):
     ids=["constraints", "one task", "sampled"],
 )
 def test_a_bag_is_refined_as_a_list_is(client, n_tasks, options, monkeypatch):
-    monkeypatch.setattr(sample, "_ROWS", 300)
+    monkeypatch.setattr(sample, "_ROWS", 200)
+    monkeypatch.setattr(sample, "_POINTS", 20)
     monkeypatch.setattr(sample, "_TASKS", 6)
     objective, tasks = problems.city(n=100, m=n_tasks)
     here = mg.fit(objective, tasks, k=3, **options)

@@ -18,4 +18,5 @@ def films(reference_data):
 def small_samples(monkeypatch):
     """Lets "refined" draw samples from problems that are small enough for a test."""
     monkeypatch.setattr(sample, "_ROWS", 500)
+    monkeypatch.setattr(sample, "_POINTS", 40)
     monkeypatch.setattr(sample, "_TASKS", 12)

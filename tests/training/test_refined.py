@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 import metagreedy as mg
+from metagreedy.training import core_swaps
 from tests import plain, problems
 
 
@@ -17,6 +18,27 @@ def test_refined_serves_at_least_as_well_as_every_algorithm_of_the_paper(kind, s
     for method in ("core-first", "personal-first", "meta-greedy", "randomized"):
         other = mg.fit(problem.objective, problem.tasks, k=k, core=core, method=method)
         assert model.training.value >= other.training.value * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("kind", problems.KINDS)
+@settings(max_examples=25)
+@given(problems.seeds)
+def test_settling_a_large_core_keeps_the_same_promise(kind, seed):
+    problem, k, core = problems.draw(kind, seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(core_swaps, "_SMALL_CORE", 0)
+        model = mg.fit(problem.objective, problem.tasks, k=k, core=core)
+    assert len(set(model.core)) == core
+    assert model.training.value == pytest.approx(plain.served(problem.scores, model.core.tolist(), k))
+    paper = mg.fit(problem.objective, problem.tasks, k=k, core=core, method="meta-greedy")
+    assert model.training.value >= paper.training.value * (1 - 1e-9)
+
+
+def test_settling_gains_about_as_much_as_challenging_every_item(monkeypatch):
+    options = dict(zip(("objective", "tasks"), problems.city(), strict=True), k=12, core=9)
+    start, thorough = (mg.fit(**options, **more).training.value for more in ({"time_limit": 0}, {}))
+    monkeypatch.setattr(core_swaps, "_SMALL_CORE", 0)
+    assert mg.fit(**options).training.value - start > 0.7 * (thorough - start) > 0
 
 
 def test_a_swap_undoes_a_greedy_mistake():

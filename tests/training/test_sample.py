@@ -45,3 +45,14 @@ def test_a_sampled_warm_start_keeps_its_cap_and_its_value(city):
     new = mg.fit(objective, moved, k=6, core=4, warm_start=old, max_changes=1)
     assert len({*new.core} - {*old.core}) == 1
     assert new.training.value > np.mean([chosen.value for chosen in old.personalize_batch(moved)])
+
+
+def test_a_few_tasks_of_many_points_are_thinned_by_weight(small_samples):
+    random = np.random.default_rng(0)
+    # Nine in ten points lie at the origin, but the others weigh more.
+    far = random.random((3, 2000, 1)) < 0.1
+    tasks = np.concatenate([random.normal(100.0 * far, 1, (3, 2000, 2)), 1 + 30 * far], axis=2)
+    objective = mg.Proximity([[0, 0], [100, 100], [50, 50]], geographic=False)
+    model = mg.fit(objective, tasks, k=1, core=1)
+    assert (model.training.order, model.core.tolist()) == ("sample", [1])
+    assert model.training.value == pytest.approx(np.mean([objective.value(task, [1]) for task in tasks]))

@@ -48,10 +48,6 @@ def _shard(
     return Shard(objective.start_batch(tasks, first), weights[first : first + len(tasks)].copy(), constraints)
 
 
-def _those_at(positions: Array, tasks: Sequence[Any], first: int) -> list[Any]:
-    return [tasks[at - first] for at in positions.tolist() if 0 <= at - first < len(tasks)]
-
-
 def _submit(client: Any, name: str, call: _Call, *futures: Any, home: str | None = None) -> Any:
     near = {} if home is None else {"workers": [home], "allow_other_workers": True}
     return client.submit(call, *futures, key=f"metagreedy-{name}-{uuid.uuid4().hex}", **near)
@@ -112,9 +108,9 @@ class ClusterTasks:
             result for results in self._client.gather(self._start(function, shared)) for result in results
         ]
 
-    def keep(self, positions: Array) -> None:
-        """Let go of all tasks but those at these sorted positions."""
-        self._hold(self._start(_those_at, positions), self._homes)
+    def replace(self, function: Callable[[Any, Sequence[Any], int], list[Any]], shared: Any) -> None:
+        """As `gather`, but the results stay on the workers, as the tasks from now on."""
+        self._hold(self._start(function, shared), self._homes)
 
     def shards(
         self, objective: Objective, weights: Array, constraints: Constraints | None

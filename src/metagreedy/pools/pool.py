@@ -10,7 +10,7 @@ import numpy as np
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.shards import Shard, Shards
 from metagreedy.pools.sum import SumOfShards
-from metagreedy.pools.tasks import is_bag, shard_tasks, some_tasks, task_list
+from metagreedy.pools.tasks import derived_tasks, is_bag, shard_tasks, task_list
 from metagreedy.protocol.checks import NO_ITEMS
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.picks import Allowed, Picks, Subset
@@ -81,9 +81,9 @@ class Pool:
         """The same tasks with nothing picked, on this machine, in one shard, and searched exactly."""
         return Pool.of(self.objective, self.tasks, self.weights, excluded=self.allowed.excluded, split=False)
 
-    def subset(self, positions: Array, weights: Array) -> "Pool":
-        """The tasks at these sorted positions, with new weights and nothing picked."""
-        tasks = some_tasks(self.tasks, positions, self.client)
+    def derived(self, function: Callable[..., list[Any]], shared: Any, weights: Array) -> "Pool":
+        """A pool of what function(shared, some tasks, index of the first) returns, with nothing picked."""
+        tasks = derived_tasks(function, shared, self.tasks, self.client)
         shards, weights = shard_tasks(self.objective, tasks, weights, self.constraints, self.client)
         return replace(self, tasks=tasks, shards=shards, weights=weights, core=[])
 

@@ -46,12 +46,14 @@ def _placed(tasks: Any, client: Any) -> ClusterTasks | list[Any]:
     return ClusterTasks(client, tasks if is_bag(tasks) else task_list(tasks))
 
 
-def some_tasks(tasks: Any, positions: Array, client: Any) -> ClusterTasks | list[Any]:
-    """The tasks at these sorted positions. Those of a bag stay on the workers."""
+def derived_tasks(
+    function: Callable[[Any, Sequence[Any], int], list[Any]], shared: Any, tasks: Any, client: Any
+) -> ClusterTasks | list[Any]:
+    """As `map_tasks`, for results that are tasks again. Those of a bag stay on the workers."""
     if not is_bag(tasks):
-        return [tasks[position] for position in positions.tolist()]
+        return function(shared, tasks, 0)
     placed = ClusterTasks(client, tasks)
-    placed.keep(positions)
+    placed.replace(function, shared)
     return placed
 
 

@@ -1,15 +1,16 @@
 """Improving a core by swaps, of two kinds.
 
-To *settle*, the tasks keep their personal picks while each core item gives way to the best item for its
-place. That is cheap, as the personal picks are made once for all places, but it cannot see that the personal
-picks could take over an item's work. So the weakest items are also *challenged*: dropped, and replaced after
-the tasks have picked anew.
+To *challenge* a core item is to drop it, let the tasks pick anew, and try the best shared item in its place.
+That sees where personal picks could take over an item's work, but each challenge costs as much as k picks.
+To *settle* the core, the tasks keep their personal picks while every core item in turn gives way to the best
+item for its place. A small core is challenged all round; a large one is settled, and challenged where weak.
 
 Swaps that chase the served value alone overfit: a few personal picks can mend most gaps on the training
 tasks, so that value barely tells a sturdy core from a lucky one. A core's *merit* therefore also counts, a
 little, what it gives on its own.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from itertools import count
@@ -22,21 +23,46 @@ from metagreedy.protocol.picks import Subset
 from metagreedy.search.swap_rules import EMPTY, SwapRules
 from metagreedy.search.swaps import improve
 from metagreedy.training.paper import beats
-from metagreedy.training.problem import Problem
+from metagreedy.training.problem import Learned, Problem
 
 _CORE_ALONE = 0.1
-# Each challenge costs as much as k picks, so their number must not grow with k.
-_CHALLENGES = 8
-# The last round is one that gains less than this share of what the core items typically add, in all.
-_NUDGE = 0.005
+# A core of up to so many open places is challenged all round, until no swap is worth this share of its merit.
+_SMALL_CORE, _SMALL_SWAP = 32, 5e-4
+# Otherwise a round has so many challenges, and the last gains less than this share of what the items add.
+_CHALLENGES, _SMALL_ROUND = 8, 0.005
 
 
-def improve_core(problem: Problem, core: list[int]) -> list[int]:
-    """Challenge and settle, round after round, until a round brings next to nothing."""
+def improve_core(problem: Problem, start: Learned) -> list[int]:
+    if len(start.core) == len(problem.pinned) or problem.seconds_left() <= 0:
+        return start.core
+    if problem.is_one_task:
+        return _as_one_task(problem, start.core)
+    # A share of the merit means nothing where the value is a constant less the cost.
+    if problem.personal and problem.open_places <= _SMALL_CORE and not problem.has_costs:
+        return _all_round(problem, start.core, start.training.value)
+    return improve_briskly(problem, start.core)
+
+
+def _all_round(problem: Problem, core: list[int], least_served: float) -> list[int]:
+    """Challenge place after place, until a whole round brings nothing."""
+    merit, places, quiet = _merit(problem, core), len(core) - len(problem.pinned), 0
+    for tried in count():
+        if quiet >= places or problem.seconds_left() <= 0:
+            break
+        problem.report(f"swaps, round {tried // places + 1}", tried % places, places)
+        quiet += 1
+        for trial in _challengers(problem, core, len(problem.pinned) + tried % places):
+            if beats(found := _merit(problem, trial, least_served), merit):
+                quiet = 1 if found - merit > _SMALL_SWAP * abs(merit) else quiet
+                core, merit = trial, found
+                break
+    return core
+
+
+def improve_briskly(problem: Problem, core: list[int]) -> list[int]:
+    """Challenge the weakest items and settle, round after round, until a round brings next to nothing."""
     if len(core) == len(problem.pinned) or problem.seconds_left() <= 0:
         return core
-    if problem.is_one_task:
-        return _as_one_task(problem, core)
     merit = _merit(problem, core)
     if problem.personal and problem.max_changes is None:
         core, merit = _better(problem, core, merit, _settled(problem, core, _half(problem), "settling"))
@@ -51,7 +77,7 @@ def improve_core(problem: Problem, core: list[int]) -> list[int]:
                 if core is trial:
                     break
         core, merit = _better(problem, core, merit, _settled(problem, core, problem.personal, stage))
-        nudge = _NUDGE * len(losses) * float(np.median([*losses.values()])) if problem.personal else 0.0
+        nudge = _SMALL_ROUND * len(losses) * float(np.median([*losses.values()])) if problem.personal else 0.0
         if merit - before <= max(nudge, 0.0) or problem.seconds_left() <= 0:
             break
     return core
@@ -69,11 +95,13 @@ def _half(problem: Problem) -> int:
     return (problem.personal + 1) // 2
 
 
-def _merit(problem: Problem, core: list[int]) -> float:
+def _merit(problem: Problem, core: list[int], least_served: float | None = None) -> float:
+    """Minus infinity for a core that serves less than `least_served`."""
     pool = problem.pool.holding(core)
     alone = pool.value()
     pool.add_personal(problem.personal)
-    return pool.value() + _CORE_ALONE * alone
+    served = pool.value()
+    return -math.inf if beats(least_served, served) else served + _CORE_ALONE * alone
 
 
 def _better(problem: Problem, core: list[int], merit: float, trial: list[int]) -> tuple[list[int], float]:

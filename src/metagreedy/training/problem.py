@@ -11,6 +11,7 @@ import numpy as np
 
 from metagreedy.errors import InputError
 from metagreedy.pools.pool import Pool
+from metagreedy.protocol.serving import terms_of
 from metagreedy.training.record import Training
 
 Progress = Callable[[str, int, int], None]
@@ -44,6 +45,12 @@ class Problem:
     def is_one_task(self) -> bool:
         """With one task and no personal picks, training is what `maximize` does."""
         return self.pool.n_tasks == 1 and not self.personal
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether the value is an arbitrary constant less a cost."""
+        terms = terms_of(self.pool.objective)
+        return terms is not None and terms.goal == "cost"
 
     @property
     def is_spaced(self) -> bool:

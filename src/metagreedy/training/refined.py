@@ -6,7 +6,7 @@ With many rows, all of that runs on samples of the tasks, and only the result is
 from dataclasses import replace
 
 from metagreedy.errors import InputError
-from metagreedy.training.core_swaps import improve_core, settle_core
+from metagreedy.training.core_swaps import improve_briskly, improve_core, settle_core
 from metagreedy.training.paper import beats, core_first, personal_first, randomized
 from metagreedy.training.problem import Learned, Problem
 from metagreedy.training.record import Training
@@ -14,16 +14,27 @@ from metagreedy.training.sample import samples
 
 
 def refined(problem: Problem) -> Learned:
-    if drawn := samples(problem.pool, problem.seed):
-        small, larger = (replace(problem, pool=pool) for pool in drawn)
-        rough = _start(small)
-        core = settle_core(larger, improve_core(small, rough.core))
-        # What the algorithms reached on a sample promises nothing about all tasks, and is not recorded.
-        order = "sample" if problem.warm_core is None else "warm-start"
-        start = Learned(rough.core, Training(problem.pool.n_tasks, problem.served(rough.core), order=order))
-    else:
-        start = _start(problem)
-        core = improve_core(problem, start.core)
+    if not problem.is_one_task and problem.open_places and (drawn := samples(problem.pool, problem.seed)):
+        return _on_samples(problem, *(replace(problem, pool=pool) for pool in drawn))
+    start = _start(problem)
+    return _finished(problem, start, improve_core(problem, start))
+
+
+def _on_samples(problem: Problem, small: Problem, larger: Problem) -> Learned:
+    """What the algorithms reach on a sample promises nothing about all tasks, and is not recorded."""
+    start = _start(small).core
+    core, n_tasks = settle_core(larger, improve_briskly(small, start)), problem.pool.n_tasks
+    if problem.warm_core is not None:
+        warm = Training(n_tasks, problem.served(start), order="warm-start")
+        return _finished(problem, Learned(start, warm), core)
+    core = problem.filled(core)
+    return Learned(
+        core, Training(n_tasks, problem.served(core), order="sample", swaps=len({*core} - {*start}))
+    )
+
+
+def _finished(problem: Problem, start: Learned, core: list[int]) -> Learned:
+    """The improved core, unless it serves worse than the start."""
     if problem.max_changes is None:
         core = problem.filled(core)  # Under spacing, swaps may have made room.
     if core == start.core or beats(start.training.value, served := problem.served(core)):

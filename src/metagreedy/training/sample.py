@@ -1,15 +1,21 @@
 """Samples that stand in for all training tasks, where those have far more rows than a core needs."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.pools.pool import Pool
 from metagreedy.pools.shards import Shard
+from metagreedy.protocol import checks
 
-# A sample has at least so many rows, so many tasks, and such a share of all tasks.
+# A sample aims at so many rows, but has at least so many tasks and such a share of all tasks.
 _ROWS, _TASKS, _SHARE = 2**15, 48, 1 / 32
-# The second sample is so many times as large. With fewer tasks than it would have, there is no sampling.
+# The second sample is so many times as large. Unless it saves half of the rows, there is no sampling.
 _LARGER = 4
+# A task of points that alone has too many of them keeps at least so many.
+_POINTS = 1024
 
 
 def samples(pool: Pool, seed: int) -> tuple[Pool, Pool] | None:
@@ -18,30 +24,56 @@ def samples(pool: Pool, seed: int) -> tuple[Pool, Pool] | None:
     A task's chance follows its weight times the value of its first pick, and its weight in the sample makes
     up for that chance. So a few large tasks among many small ones are not missed.
     """
-    if pool.n_tasks <= _LARGER * _TASKS:
-        return None
-    rows = np.concatenate(pool.shards.gather(_row_counts))
-    if rows.sum() <= _LARGER * _ROWS:
+    rows, has_points = np.concatenate(pool.shards.gather(_row_counts)), pool.objective.task_kind == "points"
+    if rows.sum() <= 2 * _LARGER * _ROWS:
         return None
     trial = pool.holding([])
     trial.add_personal(1)
-    worth = np.abs(np.concatenate(trial.shards.gather(_values)))
-    mass = worth * pool.weights
-    if not (mass * rows).any():
+    worth = np.concatenate(trial.shards.gather(_values))
+    if not (mass := worth * pool.weights).any():
         return None
     size = int(max(_ROWS / np.average(rows, weights=mass), _TASKS, _SHARE * pool.n_tasks))
-    if _LARGER * size >= pool.n_tasks:
+    if 2 * _LARGER * size > pool.n_tasks and not has_points:
         return None
-    random, ends = np.random.default_rng(seed), np.cumsum(mass)
 
-    def draw(count: int) -> Pool:
-        # One draw from each of so many equal stretches spreads the sample evenly, as over a month's days.
-        marks = (np.arange(count) + random.random(count)) * (ends[-1] / count)
-        drawn = np.minimum(np.searchsorted(ends, marks, side="right"), np.flatnonzero(mass)[-1])
-        positions, times = np.unique(drawn, return_counts=True)
-        return pool.subset(positions, times * (worth[positions].min() / worth[positions]))
+    def draw(times: int) -> Pool:
+        if times * size < pool.n_tasks:
+            positions, counts = _spread_draws(mass, times * size, np.random.default_rng([seed, times]))
+            weights = counts * (worth[positions].min() / worth[positions])
+        else:
+            positions, weights = np.arange(pool.n_tasks), pool.weights
+        most_points = max(times * _ROWS // len(positions), _POINTS) if has_points else None
+        return pool.derived(_sampled, (positions, most_points, seed), weights)
 
-    return draw(size), draw(_LARGER * size)
+    return draw(1), draw(_LARGER)
+
+
+def _spread_draws(mass: Array, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+    """The positions drawn and how often: once from each of `count` equal stretches, as of a month."""
+    ends = np.cumsum(mass)
+    marks = (np.arange(count) + random.random(count)) * (ends[-1] / count)
+    drawn = np.minimum(np.searchsorted(ends, marks, side="right"), np.flatnonzero(mass)[-1])
+    return np.unique(drawn, return_counts=True)
+
+
+def _sampled(job: tuple[Array, int | None, int], tasks: Sequence[Any], first: int) -> list[Any]:
+    positions, most_points, seed = job
+    here = positions[(first <= positions) & (positions < first + len(tasks))].tolist()
+    if most_points is None:
+        return [tasks[at - first] for at in here]
+    return [_thinned(tasks[at - first], most_points, np.random.default_rng([seed, 0, at])) for at in here]
+
+
+def _thinned(task: Any, most: int, random: np.random.Generator) -> Array:
+    """At most so many of a task's points, which together weigh as much as all."""
+    table = np.asarray(checks.numbers("task", task), np.float64)
+    if len(table) <= most:
+        return table
+    weights = table[:, 2] if table.shape[1] == 3 else np.ones(len(table))
+    if not weights.any():
+        return table[:0]
+    drawn, counts = _spread_draws(weights, most, random)
+    return np.column_stack([table[drawn, :2], counts * (weights.sum() / most)])
 
 
 def _row_counts(shard: Shard) -> Array:

@@ -10,7 +10,7 @@ from metagreedy import threads
 from metagreedy.pools.tasks import map_tasks
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.picks import Allowed
-from metagreedy.protocol.serving import serve, terms_of
+from metagreedy.protocol.serving import serve
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.rounding import warn_of_missed_gain
 from metagreedy.training.problem import Learned, Problem
@@ -18,8 +18,7 @@ from metagreedy.training.problem import Learned, Problem
 
 def as_served(problem: Problem, learned: Learned) -> Learned:
     """Methods judge by greedy picks. Where serving does more, or values stand for costs, serve the tasks."""
-    pool, terms = problem.pool, terms_of(problem.pool.objective)
-    has_costs = terms is not None and terms.goal == "cost"
+    pool, has_costs = problem.pool, problem.has_costs
     if not pool.optimizer.improves and pool.constraints is None and not has_costs:
         return learned
     job = pool.objective, _recipe(problem, learned), has_costs
