@@ -42,7 +42,9 @@ def test_costs_with_timed_demand(run, save):
     found = answer(run("personalize a.mg --format json", save("place,demand\nb,5\n007,2\n")))
     chosen = [SITES.index(item["id"]) for item in found["items"]]
     assert found["served"]["total_cost"] == COSTS[:, chosen].min(axis=1) @ [2, 0, 5, 0]
-    assert "Goal       the least mean distance (Costs)" in run("inspect a.mg").out
+    text = run("inspect a.mg").out
+    assert "Goal       the least mean distance (Costs)" in text
+    assert "Result     on the training tasks: mean distance" in text
 
 
 def test_costs_with_tasks_in_the_table(run, save):

@@ -76,7 +76,6 @@ class ConstraintFlags(SpreadFlags):
     def keywords(self, objective: "Objective", spelling: Spelling) -> dict[str, Any]:
         from metagreedy.data.lookups import read_costs
 
-        objective = objective if hasattr(objective, "ids") else objective.objective  # type: ignore[attr-defined]
         _check_together("--costs and --budget", self.costs, self.budget)
         exclude = positions_of(objective, "--exclude", self.exclude)
         require = positions_of(objective, "--require", self.require)

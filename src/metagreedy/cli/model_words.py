@@ -14,7 +14,6 @@ from metagreedy.objectives.roads import Roads
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.serving import terms_of
 
-COSTS_KEY = "_costs"
 _GOALS = {
     "Proximity": "sites near the demand",
     "FacilityLocation": "a good item for every client",
@@ -62,8 +61,8 @@ def goal(objective: Objective) -> str:
 
 
 def result(model: Model) -> str:
-    line = model.metadata.get(COSTS_KEY)
-    return f"in training, {line[0].lower()}{line[1:]}" if isinstance(line, str) and line else ""
+    line = model.metadata.get("_costs")
+    return line[0].lower() + line[1:] if isinstance(line, str) and line else ""
 
 
 def items(objective: Objective) -> str:

@@ -154,12 +154,3 @@ class OutputFlags:
 def _save(path: str, lines: Iterable[str]) -> None:
     with atomic_writer(path) as file:
         file.writelines(line.encode() for line in lines)
-
-
-def __getattr__(name: str) -> Any:
-    """Until `personalize` uses `OutputFlags`."""
-    if not name.startswith("as_"):
-        raise AttributeError(name)
-    from metagreedy.cli import answers, formats
-
-    return lambda chosen: getattr(formats, name)([answers.Answer(*pair) for pair in chosen.items()])
