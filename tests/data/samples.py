@@ -45,7 +45,7 @@ def json_lines(rows=EVENTS, header=HEADER):
 
 def parquet(rows=EVENTS, header=HEADER):
     content = io.BytesIO()
-    pl.DataFrame(rows, schema=header, orient="row").write_parquet(content)
+    pl.DataFrame(rows, schema=header, orient="row").write_parquet(content, statistics=False)
     return content.getvalue()
 
 

@@ -197,7 +197,8 @@ def _plain(column: pl.Series) -> pl.Series:
         return column
     if dtype in (pl.Date, pl.Datetime):
         # Databases write "infinity" as the largest integer, which Polars cannot even print.
-        return column.set(column.cast(pl.Datetime("ms")).to_physical().abs() > _FARTHEST_MILLISECONDS, None)
+        is_finite = column.cast(pl.Datetime("ms")).to_physical().abs() <= _FARTHEST_MILLISECONDS
+        return pl.select(pl.when(is_finite).then(column)).to_series()
     if dtype != pl.Binary:
         return column.cast(pl.String)
     if column.head(1000).bin.contains(b"\0").any():  # no text has zeros, and every WKB geometry has
