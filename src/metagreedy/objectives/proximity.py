@@ -178,7 +178,7 @@ class Proximity(BestScoreObjective):
 
     @property
     def cost_terms(self) -> Terms:
-        unit = "km" if self.geographic else None
+        unit = "km" if self.geographic else "units"
         if self._decay == "radius":
             return Terms("reach", unit, self.scale)
         return Terms("cost" if self._decay == "distance" else "score", unit)
