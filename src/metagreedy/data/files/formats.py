@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from metagreedy.data.files.delimited import read_delimited
-from metagreedy.data.files.gis import read_geopackage, read_shapefile
 from metagreedy.data.files.json_records import is_json, read_json
 from metagreedy.data.files.missing import MissingColumnsError
 from metagreedy.data.files.sources import ZIP_MAGIC, Source
@@ -89,7 +88,7 @@ def _is_something_else(
 
 def _read(source: Source, layout: Layout, reading: Reading) -> Table:
     name, content = source.name, source.read()
-    # Arrow and fastexcel load only when they are needed.
+    # Arrow, fastexcel and SQLite load only when they are needed.
     if content.startswith(b"PAR1"):
         from metagreedy.data.files.parquet import read_parquet
 
@@ -101,8 +100,12 @@ def _read(source: Source, layout: Layout, reading: Reading) -> Table:
     if source.base_name.endswith((".shx", ".dbf", ".prj")):
         raise NotATableError(f"{name} is a part of a shapefile; give the .shp file that goes with it")
     if content.startswith(_SHAPEFILE_MAGIC):
+        from metagreedy.data.files.gis import read_shapefile
+
         return read_shapefile(source, content, reading)
     if content.startswith(b"SQLite format 3\0"):
+        from metagreedy.data.files.gis import read_geopackage
+
         return read_geopackage(name, content, layout, reading)
     kind = next((kind for magic, kind in _OTHER_KINDS.items() if content.startswith(magic)), None)
     if content[257:262] == b"ustar":

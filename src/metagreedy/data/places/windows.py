@@ -81,6 +81,10 @@ class Window:
 def choose_window(times: Times, n_events: int | None = None) -> Window:
     """Half an hour, or the first longer window that gives the average task enough events."""
     finest = Window.parse(DEFAULT_WINDOW)
+    # Where there are enough events for every half hour of their span, no windows need counting.
+    most_windows = np.ptp(times.view(np.int64)) // finest.micros + 2
+    if len(times) >= _ENOUGH_EVENTS * most_windows and grain_of(times) is None:
+        return finest
     half_hours = finest.starts(finest.occupied(times)[0])
     grain = grain_of(half_hours) if len(half_hours) > 1 else None
     if grain and grain.text == "1h":
