@@ -54,3 +54,11 @@ def test_chosen_sites_keep_their_spacing(case):
 
     assert least_gap(mg.maximize(objective, tasks[0], 4)) < 0.2
     assert least_gap(mg.maximize(objective, tasks[0], 4, spacing=0.2)) >= 0.2
+
+
+def test_steady_demand_is_served_ahead_as_if_it_were_known(case):
+    objective, (task, *_), costs, (demand, *_) = case
+    starts = np.datetime64("2024-01-01T00") + np.arange(9)
+    model = mg.fit(objective, [task] * 8, k=2, core=0, ahead=True, starts=starts[:8])
+    chosen = model.personalize_ahead([task] * 2, starts=starts[6:8], at=starts[8])
+    assert_allclose(plain.outcome(costs, demand, chosen.items), plain.best_outcome(costs, demand, 2))
