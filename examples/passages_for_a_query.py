@@ -1,8 +1,8 @@
-"""Passages for a query: 6 passages that together answer all parts of a question.
+"""Passages for a query: 6 that are relevant and do not repeat each other.
 
-A question is a few vectors, one per part. Taking the passages nearest to the whole question gives several
-near copies; `Embedding` gives each part its own. A learned shortlist then makes most picks without a look at
-the whole collection. The vectors are generated; real ones come from any embedding model.
+The passages nearest to a query are often near copies. For a query that is one vector, `rerank` picks a varied
+few from what the search found. For a question that comes as several vectors, one per part, `Embedding` gives
+each part its own passage. The vectors are generated; real ones come from any embedding model.
 """
 
 import numpy as np
@@ -23,13 +23,22 @@ def one_question():
     return near(random.choice(300, 6, replace=False, p=popularity / popularity.sum()))
 
 
-passages = near(random.integers(0, 300, 10_000))
+topic_of = random.integers(0, 300, 10_000)
+passages = near(topic_of)
+
+# One vector that touches on three topics. The search finds 100 candidates, and rerank keeps 6.
+query = near([0, 1, 2]).mean(axis=0)
+relevance = passages @ (query / np.linalg.norm(query))
+found = np.argsort(-relevance)[:100]
+print("Topics of the nearest passages:", topic_of[found[:6]].tolist())
+for rule in ("dpp", "mmr"):
+    chosen = mg.rerank(passages[found], relevance[found], 6, diversity=0.7, rule=rule)
+    print(f"Topics after {rule}:", topic_of[found[chosen.items]].tolist())
+
+# Questions in 6 parts. A learned shortlist makes most picks without a look at the whole collection.
 past, future = [one_question() for _ in range(60)], [one_question() for _ in range(30)]
 objective = mg.Embedding(passages)
 model = mg.fit(objective, past, k=6, core=4, method="shortlist", shortlist=80)
-
-chosen = model.personalize(future[0])
-print("From the shortlist:", chosen.shared.tolist(), "From the whole collection:", chosen.personal.tolist())
 for name, values in {
     "the nearest passages": [objective.value(q, np.argsort(passages @ q.sum(axis=0))[-6:]) for q in future],
     "a shortlist and 2 free picks": [chosen.value for chosen in model.personalize_batch(future)],
