@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import metagreedy as mg
+from metagreedy.vectors import first_picks
 from metagreedy.vectors import summarize as module
-from metagreedy.vectors.collection import draw
+from metagreedy.vectors.collection import Collection
 from tests.objectives.memory import extra_memory
 from tests.vectors import reference
 
@@ -125,7 +126,7 @@ def test_progress_is_told_of_each_stage_and_an_interrupt_stops_any():
     calls = []
     mg.summarize(MANY, 10, progress=lambda *call: calls.append(call))
     stages = list(dict.fromkeys(stage for stage, _, _ in calls))
-    assert {"clustering", "nominating", "assigning", "moving"} <= set(stages)
+    assert {"clustering", "nominating", "moving", "measuring"} <= set(stages)
     assert all(0 < done <= total for _, done, total in calls)
     for last in stages:
 
@@ -142,9 +143,9 @@ def test_a_sample_stands_for_the_whole_on_average():
     random = np.random.default_rng(0)
     weights, totals = random.lognormal(0, 2, 50), np.zeros(50)
     for _ in range(3000):
-        sample = draw(weights, 20, random)
-        totals[sample.rows] += sample.weights
-    assert len(sample.rows) == 20
+        sample = Collection(MANY, np.arange(50), weights, "cosine").sample(20, random)
+        totals[sample.positions] += sample.weights
+    assert len(sample.positions) == 20
     assert_allclose(totals / 3000, weights, rtol=0.05, atol=0.05)
 
 
@@ -165,3 +166,16 @@ def test_a_sample_stands_for_the_whole_on_average():
 def test_bad_input_is_explained(change, message):
     with pytest.raises(mg.InputError, match=message):
         mg.summarize(**{"vectors": MANY, "k": 3} | change)
+
+
+@pytest.mark.parametrize("k", [2, 16, 50])
+def test_the_two_closest_picks_are_exact(metric, k):
+    rows, picks = Collection(MANY, np.arange(500), np.ones(500), metric), np.arange(k) * 7
+    costs = cdist(MANY[:500], MANY[picks], metric)
+    assert rows.neighbours(picks, "").places.tolist() == np.argsort(costs)[:, :2].tolist()
+
+
+def test_greedy_among_nominees_picks_the_same_without_a_table(metric, monkeypatch):
+    with_table = mg.summarize(MANY, 20, metric=metric)
+    monkeypatch.setattr(first_picks, "_MOST_SCORES", 500**2)
+    assert mg.summarize(MANY, 20, metric=metric).ids == with_table.ids

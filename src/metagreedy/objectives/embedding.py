@@ -118,7 +118,9 @@ class Embedding(BestScoreObjective):
         queries, weights = self._queries_and_weights(task)
         if not len(items):
             return weights, np.full(len(weights), -1), np.full(len(weights), np.inf)
-        found = closest_picks(queries, weights, self._vectors[items], self._similarity, "assigning")
+        found = closest_picks(
+            queries, np.arange(len(queries)), weights, self._vectors[items], self._similarity, "assigning"
+        )
         closeness = found.closeness[:, 0]
         costs = np.maximum(1 - closeness, 0) if self._similarity == "cosine" else -closeness
         return weights, found.places[:, 0], costs

@@ -22,24 +22,35 @@ class Neighbours(NamedTuple):
 
     places: Array  # (rows, 2): of the closest pick and the next, the first among equals; -1 for none
     closeness: Array  # (rows, 2): the cosine, the product, or minus the distance
-    gains: Array  # (picks,): the weighted scores that each adds to those before it
+    gains: Array  # (picks,), if asked for: the weighted scores that each adds to those before it
 
 
 def closest_picks(
-    vectors: Array, weights: Array, picks: Array, similarity: str, stage: str, rows: Array | None = None
+    vectors: Array,
+    rows: Array,
+    weights: Array,
+    picks: Array,
+    similarity: str,
+    stage: str,
+    *,
+    with_gains: bool = False,
 ) -> Neighbours:
-    """`picks` holds at least one vector. `weights` go with the `rows`, which default to all vectors."""
-    form, cosine, count = FORMS[similarity], similarity == "cosine", len(weights)
+    """For some rows of `vectors`, with a weight each. `picks` holds at least one vector.
+
+    `with_gains`, the gains are found and the second closest is not.
+    """
+    form, cosine, count = FORMS[similarity], similarity == "cosine", len(rows)
     picks = exact_rows(picks, slice(None), cosine)
     centre = centre_for(picks, form)
     pick_points = padded_points(picks, centre, form)
-    found = Neighbours(np.empty((count, 2), np.int32), np.empty((count, 2)), np.zeros(len(picks)))
+    gains = np.zeros(len(picks) if with_gains else 0)
+    found = Neighbours(np.empty((count, 2), np.int32), np.empty((count, 2)), gains)
     for block in blocks(count, block_rows(max(picks.shape))):
-        exact = exact_rows(vectors, block if rows is None else rows[block], cosine)
+        exact = exact_rows(vectors, rows[block], cosine)
         points = screen.points_of(exact, centre, form, len(exact))
         products = points.directions @ pick_points.directions.T
         found.places[block], closeness = screen.two_closest(
-            products, exact, points, picks, pick_points, form, weights[block].copy(), found.gains
+            products, exact, points, picks, pick_points, form, weights[block], gains
         )
         found.closeness[block] = closeness if form == PRODUCT else -np.sqrt(-2 * closeness)
         progress.report(stage, block.stop, count)

@@ -1,7 +1,7 @@
-"""Weighted vectors that may be too many to copy, and what the steps of a summary ask of them."""
+"""Weighted vectors that may be too many to copy, and samples that stand for them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,46 +10,45 @@ from metagreedy.protocol.vector_neighbours import Neighbours, closest_picks
 from metagreedy.protocol.vectors import exact_rows
 
 
-class Sample(NamedTuple):
-    """Sorted rows, with weights under which they stand for all rows."""
-
-    rows: Array
-    weights: Array
-
-
 @dataclass(frozen=True)
 class Collection:
-    """`metric` is "cosine" or "euclidean", and there is a weight per vector."""
+    """The vectors at some sorted `positions`, with a weight each. Its members count from 0."""
 
     vectors: Array
+    positions: Array
     weights: Array
     metric: str
 
     def __len__(self) -> int:
-        return len(self.vectors)
+        return len(self.positions)
 
     @property
     def by_cosine(self) -> bool:
         return self.metric == "cosine"
 
-    def points(self, rows: Array) -> Array:
-        """These rows in double precision, and of unit length for the cosine."""
-        return exact_rows(self.vectors, rows, self.by_cosine)
+    def points(self, positions: Array) -> Array:
+        """These vectors in double precision, and of unit length for the cosine."""
+        return exact_rows(self.vectors, positions, self.by_cosine)
 
-    def neighbours(self, picks: Array, stage: str, sample: Sample | None = None) -> Neighbours:
-        """The closest picks of the sample's rows, or of all."""
-        rows, weights = (None, self.weights) if sample is None else sample
-        return closest_picks(self.vectors, weights, self.vectors[picks], self.metric, stage, rows)
+    def neighbours(self, picks: Array, stage: str, *, with_gains: bool = False) -> Neighbours:
+        """Each member's closest picks."""
+        problem = self.vectors, self.positions, self.weights, self.vectors[picks], self.metric
+        return closest_picks(*problem, stage, with_gains=with_gains)
 
+    def total(self, closeness: Array) -> float:
+        """The weighted sum of the members' scores: the positive part of a cosine, or minus a distance."""
+        return float((self.weights * (np.maximum(closeness, 0) if self.by_cosine else closeness)).sum())
 
-def draw(weights: Array, size: int, random: np.random.Generator) -> Sample:
-    """Priority sampling: distinct rows, the heavy ones for certain, whose weights give unbiased sums."""
-    if size >= len(weights):
-        return Sample(np.arange(len(weights)), weights)
-    priorities = weights / (1 - random.random(len(weights)))
-    threshold = np.partition(priorities, -size - 1)[-size - 1]
-    rows = np.flatnonzero(priorities > threshold)
-    return Sample(rows, np.maximum(weights[rows], threshold))
+    def sample(self, size: int, random: np.random.Generator) -> Self:
+        """Priority sampling: distinct members, the heavy ones for certain, with weights for unbiased sums."""
+        if size >= len(self):
+            return self
+        priorities = self.weights / (1 - random.random(len(self)))
+        threshold = np.partition(priorities, -size - 1)[-size - 1]
+        kept = priorities > threshold
+        return replace(
+            self, positions=self.positions[kept], weights=np.maximum(self.weights[kept], threshold)
+        )
 
 
 def groups(labels: Array, count: int) -> list[Array]:

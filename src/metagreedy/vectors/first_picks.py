@@ -1,6 +1,7 @@
 """A first summary: small clusters nominate rows, and greedy chooses among the nominees for a sample."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,46 +9,43 @@ from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.objectives.embedding import Embedding
 from metagreedy.objectives.facility_location import FacilityLocation
 from metagreedy.protocol import progress
-from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.checks import NO_ITEMS
 from metagreedy.protocol.picks import Allowed
 from metagreedy.protocol.vector_neighbours import squared_distances
+from metagreedy.protocol.vectors import blocks
 from metagreedy.search.optimizers import LAZY
-from metagreedy.vectors.collection import Collection, Sample, draw, groups
+from metagreedy.vectors.collection import Collection, groups
 
-_USUAL_CLUSTER, _LARGEST_CLUSTER = 200, 600
+_USUAL_CLUSTER, _LARGEST_CLUSTER = 150, 500
+# Greedy is quickest on a table of scores. For more than so many, it computes them as it goes.
+_MOST_SCORES = 24_000_000
 
 
 def nominee_count(k: int) -> int:
-    return 2 * k + 700
+    return 5 * k // 4 + 350
 
 
 def first_picks(rows: Collection, k: int, random: np.random.Generator) -> Array:
     """k distinct positions."""
-    pool = draw(rows.weights, 100 * k + 10_000, random)
-    picks = _greedy(
-        rows, _nominees(rows, pool, nominee_count(k), random), _judges(rows.weights, k, random), k
-    )
+    n_judges = max(10_000, 5 * k)
+    nominees = _nominees(rows.sample(100 * k + 6000, random), nominee_count(k), random)
+    picks = _greedy(rows.sample(n_judges, random), nominees, k)
     while len(picks) < k:
         # The sample is served perfectly, as among many duplicates. Look at the rows that are not.
         closeness = rows.neighbours(picks, "looking for rare rows").closeness[:, 0] if len(picks) else -1.0
-        shortfall = np.abs(rows.by_cosine - closeness) * np.ones(len(rows))
-        weights = rows.weights * (shortfall > TIE * rows.by_cosine)
-        rare = _judges(weights, k, random)
-        more = _greedy(rows, np.setdiff1d(rare.rows, picks), rare, k, picks)
+        wanting = closeness < (1 - TIE if rows.by_cosine else 0)
+        rare = replace(rows, weights=rows.weights * wanting).sample(n_judges, random)
+        more = _greedy(rare, np.setdiff1d(rare.positions[rare.weights > 0], picks), k, picks)
         if len(more) == len(picks):
             return np.concatenate([picks, np.setdiff1d(np.arange(k), picks)])[:k]
         picks = more
     return picks
 
 
-def _judges(weights: Array, k: int, random: np.random.Generator) -> Sample:
-    return draw(weights, 10 * k + 3500, random)
-
-
-def _nominees(rows: Collection, pool: Sample, count: int, random: np.random.Generator) -> Array:
-    """About `count` rows. Each cluster gives its share of them, by greedy on its own members."""
-    centres = random.choice(pool.rows, math.ceil(len(pool.rows) / _USUAL_CLUSTER), replace=False)
-    labels = rows.neighbours(centres, "clustering", pool).places[:, 0]
+def _nominees(pool: Collection, count: int, random: np.random.Generator) -> Array:
+    """About `count` positions. Each cluster gives its share of them, by greedy on its own members."""
+    centres = random.choice(pool.positions, math.ceil(len(pool) / _USUAL_CLUSTER), replace=False)
+    labels = pool.neighbours(centres, "clustering").places[:, 0]
     clusters = [
         part
         for members in groups(labels, len(centres))
@@ -56,40 +54,44 @@ def _nominees(rows: Collection, pool: Sample, count: int, random: np.random.Gene
     ]
     nominees, whole = [], pool.weights.sum()
     for done, members in enumerate(map(np.sort, clusters), 1):
-        scores, weights = _scores(rows.points(pool.rows[members]), rows.by_cosine), pool.weights[members]
-        scores *= (weights / whole)[:, None]
-        quota = math.ceil(count * max(len(members) / len(pool.rows), weights.sum() / whole))
-        nominees.append(members[_gainful(FacilityLocation(len(members)), scores, min(quota, len(members)))])
+        cluster = replace(pool, positions=pool.positions[members], weights=pool.weights[members])
+        quota = math.ceil(count * max(len(cluster) / len(pool), cluster.weights.sum() / whole))
+        nominees.append(_greedy(cluster, cluster.positions, quota))
         progress.report("nominating", done, len(clusters))
-    found: Array = pool.rows[np.sort(np.concatenate(nominees))]
-    return found
+    return np.sort(np.concatenate(nominees))
 
 
-def _scores(points: Array, by_cosine: bool) -> Array:
-    """How well each point of a cluster serves each."""
-    if by_cosine:
-        cosines: Array = points @ points.T
-        return np.maximum(cosines, 0, out=cosines)
-    points -= points[0].copy()
-    distances: Array = np.sqrt(squared_distances(points, points))
-    return np.subtract(distances.max(), distances, out=distances)
-
-
-def _greedy(rows: Collection, candidates: Array, judges: Sample, k: int, kept: Array | None = None) -> Array:
+def _greedy(judges: Collection, candidates: Array, k: int, kept: Array = NO_ITEMS) -> Array:
     """Those `kept`, and then the candidates that gain something for the judges, up to k in all."""
-    kept = np.empty(0, np.int64) if kept is None else kept
-    if not len(candidates):
+    if not len(candidates) or not judges.weights.any():
         return kept
-    items = np.concatenate([kept, candidates])
-    task = {"queries": rows.vectors[judges.rows], "weights": judges.weights / judges.weights.max()}
-    objective = Embedding(rows.vectors[items], rows.metric)
-    return np.concatenate([kept, items[_gainful(objective, task, k - len(kept), len(kept))]])
+    items, weights = np.concatenate([kept, candidates]), judges.weights / judges.weights.max()
+    if len(judges) * len(items) <= _MOST_SCORES:
+        batch = FacilityLocation(len(items)).start_batch([_scores(judges, weights, items)])
+    else:
+        task = {"queries": judges.vectors[judges.positions], "weights": weights}
+        batch = Embedding(judges.vectors[items], judges.metric).start_batch([task])
+    fixed = np.arange(len(kept))
+    batch.add(fixed)
+    picks = LAZY.extend_each(batch, min(k, len(items)) - len(kept), Allowed(len(items), fixed)).items[0]
+    return np.concatenate([kept, items[picks[picks >= 0]]])
 
 
-def _gainful(objective: Objective, task: object, count: int, n_fixed: int = 0) -> Array:
-    """Up to `count` greedy picks after the first `n_fixed` items, without those that gain nothing."""
-    batch, fixed = objective.start_batch([task]), np.arange(n_fixed)
-    if n_fixed:
-        batch.add(fixed)
-    picks: Array = LAZY.extend_each(batch, count, Allowed(objective.n_items, fixed)).items[0]
-    return picks[picks >= 0]
+def _scores(judges: Collection, weights: Array, items: Array) -> Array:
+    """(judges, items): the positive part of the cosine, or how much closer an item is than the farthest."""
+    table, points = np.empty((len(judges), len(items))), judges.points(items)
+    centre = 0.0 if judges.by_cosine else points.mean(axis=0)
+    points -= centre
+    for block in blocks(len(judges), _LARGEST_CLUSTER):
+        positions, scores = judges.positions[block], table[block]
+        # NumPy halves the work for a matrix times its own transpose.
+        rows = points if np.array_equal(positions, items) else judges.points(positions)
+        if judges.by_cosine:
+            np.maximum(np.matmul(rows, points.T, out=scores), 0, out=scores)
+        else:
+            np.sqrt(squared_distances(rows if rows is points else rows - centre, points), out=scores)
+            np.subtract(scores.max(axis=1, keepdims=True), scores, out=scores)
+        scores *= weights[block, None]
+        if len(judges) > _LARGEST_CLUSTER:
+            progress.report("comparing", block.stop, len(judges))
+    return table

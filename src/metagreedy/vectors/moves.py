@@ -19,10 +19,9 @@ _MOST_MEMBERS = 1024
 def moved(rows: Collection, picks: Array, served: Neighbours) -> Array:
     """The picks after one move each. All move at once, so the whole may in rare cases be worse."""
     own, nearby = (groups(served.places[:, rank], len(picks)) for rank in (0, 1))
-    taken, result = np.zeros(len(rows), bool), picks.copy()
-    taken[picks] = True
+    taken, result = np.isin(rows.positions, picks), picks.copy()
     for place, members in enumerate(own):
-        candidates = np.append(picks[place], _central(rows, members[~taken[members]]))
+        candidates = np.append(picks[place], rows.positions[_central(rows, members[~taken[members]])])
         # Without this pick, its own rows fall back on their second closest, and others keep their closest.
         second = served.closeness[members, 1]
         if not rows.by_cosine and len(members):  # No two members are farther apart than this.
@@ -36,11 +35,11 @@ def moved(rows: Collection, picks: Array, served: Neighbours) -> Array:
 
 def _central(rows: Collection, members: Array) -> Array:
     """Some members close to the weighted mean, in order of position. A large group is thinned first."""
-    members = members[:: len(members) // _MOST_MEMBERS + 1].copy()
+    members = members[:: len(members) // _MOST_MEMBERS + 1]
     weights = rows.weights[members]
     if len(members) <= _CANDIDATES or not weights.any():
         return members[:_CANDIDATES]
-    points = rows.points(members)
+    points = rows.points(rows.positions[members])
     points -= (weights / weights.sum()) @ points
     squares = np.einsum("id,id->i", points, points)
     # Single precision hides the last bits, which differ between processors.
@@ -55,7 +54,7 @@ def _gains(rows: Collection, candidates: Array, affected: Array, fallbacks: Arra
     for block in blocks(len(affected), block_rows(rows.vectors.shape[1])):
         # A distance gains as far as it stays within the reach, and a cosine as far as it tops the level.
         reaches, levels = -fallbacks[block], np.maximum(fallbacks[block], 0)
-        queries = Queries(checks.read_only(rows.points(affected[block])), reaches)
+        queries = Queries(checks.read_only(rows.points(rows.positions[affected[block]])), reaches)
         served = Served(np.arange(len(levels)), rows.weights[affected[block]], levels)
         gains += vector_scores.item_gains(space, queries, served, items)
     return gains

@@ -11,6 +11,7 @@ from metagreedy.objectives.modular import Modular
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.progress import Progress, reported_to
+from metagreedy.protocol.vector_neighbours import Neighbours
 from metagreedy.protocol.vectors import checked_box, dense_vectors, reaches, row_weights
 from metagreedy.search.maximize import maximize
 from metagreedy.search.selection import Selection
@@ -59,8 +60,8 @@ def summarize(
 ) -> Summary:
     """Choose k distinct rows so that every row is close to one of them.
 
-    Up to some thousands of rows this is exact greedy. Above that it works on samples and then improves the
-    picks on all rows, which has no guarantee. `assign(Embedding(vectors, metric), vectors, chosen.items)`
+    Up to some thousands of rows this is exact greedy. Above that it chooses and improves the picks on
+    samples, which has no guarantee. `assign(Embedding(vectors, metric), vectors, chosen.items)`
     gives each row's representative.
 
     Args:
@@ -87,7 +88,8 @@ def summarize(
     stored = dense_vectors(vectors, any_type=True)
     n, dimensions = stored.shape
     k = checks.whole_number("k", k, 0, n, "the number of vectors")
-    rows = Collection(stored, row_weights(weights, n, "vector"), checks.one_of("metric", metric, METRICS))
+    metric = checks.one_of("metric", metric, METRICS)
+    rows = Collection(stored, np.arange(n), row_weights(weights, n, "vector"), metric)
     random = np.random.default_rng(checks.whole_number("seed", seed, 0))
     if not rows.weights.any():
         raise InputError("weights are all 0; give at least one vector a weight above 0")
@@ -95,22 +97,23 @@ def summarize(
         box, names = checked_box("vectors", stored), Modular(n)
         if exact := n * n * (dimensions + 64) <= _QUICK or nominee_count(k) >= n or not k:
             chosen = maximize(Embedding(stored, metric), {"queries": stored, "weights": rows.weights}, k)
-            total = rows.neighbours(chosen.items, "measuring").gains.sum() if k else np.nan
+            served = rows.neighbours(chosen.items, "measuring") if k else None
         else:
-            picks, gains = _improved(rows, first_picks(rows, k, random))
-            total = gains.sum()
+            picks, served = _approximate(rows, k, random)
             if not rows.by_cosine:
-                gains[0] += (rows.weights * reaches(box, stored)).sum()
-            chosen = Selection(names, picks, gains, float(gains.sum()), np.zeros(k, bool), k)
-    return Summary(names, chosen, exact, float(abs(total) / rows.weights.sum()))
+                served.gains[0] += (rows.weights * reaches(box, stored)).sum()
+            chosen = Selection(names, picks, served.gains, float(served.gains.sum()), np.zeros(k, bool), k)
+    mean = np.nan if served is None else abs(rows.total(served.closeness[:, 0])) / rows.weights.sum()
+    return Summary(names, chosen, exact, float(mean))
 
 
-def _improved(rows: Collection, picks: Array) -> tuple[Array, Array]:
-    """The picks after a move each, if that helps, and their true gains."""
-    before = rows.neighbours(picks, "assigning")
-    trial = moved(rows, picks, before)
-    if np.array_equal(trial, picks):
-        return picks, before.gains
-    gains = rows.neighbours(trial, "measuring").gains
-    helps = gains.sum() > before.gains.sum() + TIE * abs(before.gains.sum())
-    return (trial, gains) if helps else (picks, before.gains)
+def _approximate(rows: Collection, k: int, random: np.random.Generator) -> tuple[Array, Neighbours]:
+    """Choose and improve on samples, and then measure on all rows."""
+    first, pool = first_picks(rows, k, random), rows.sample(300 * k + 10_000, random)
+    before = pool.neighbours(first, "grouping")
+    picks = moved(pool, first, before)
+    after = rows.neighbours(picks, "measuring", with_gains=True)
+    old, new = pool.total(before.closeness[:, 0]), pool.total(after.closeness[pool.positions, 0])
+    if new < old - TIE * abs(old):
+        return first, rows.neighbours(first, "measuring", with_gains=True)
+    return picks, after

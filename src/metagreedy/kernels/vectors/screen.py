@@ -30,6 +30,7 @@ from metagreedy.kernels.shared.lanes import (
     maximum,
     root,
     store,
+    where,
 )
 from metagreedy.kernels.vectors.scores import DISTANCE, PRODUCT, falloff
 
@@ -182,6 +183,16 @@ def _score(closeness: float, form: int) -> float:
     return max(closeness, 0.0) if form == PRODUCT else -math.sqrt(-2 * closeness)
 
 
+@inlined
+def _floor_under_second(products: Array, rows: Points, row: int, picks: Points, count: int) -> float:
+    """A closeness that two of the first `count` picks reach for certain."""
+    tops = filled(-np.inf)
+    for first in range(0, count - WIDTH + 1, WIDTH):
+        tops = maximum(tops, _closeness_bounds(products, rows, row, picks, first, -rows.slack))
+    found: float = largest(where(tops < largest(tops), tops, -np.inf))
+    return found - _LEAD * abs(found)
+
+
 @kernel
 def two_closest(
     products: Array,
@@ -195,25 +206,29 @@ def two_closest(
 ) -> tuple[Array, Array]:
     """Each row's two closest picks and their exact closeness, both (rows, 2); -1 where there is no second.
 
-    What each pick adds to those before it goes into `gains`. A score is a product's positive part, or else
-    minus the distance.
+    If `gains` has places, what each pick adds to those before it goes there, and no second is looked for. A
+    score is a product's positive part, or else minus the distance.
     """
     places, closeness = np.empty((len(rows), 2), np.int32), np.empty((len(rows), 2))
     for row in range(len(rows)):
         winner, runner_up, best, second, level = -1, -1, -np.inf, -np.inf, 0.0
+        least = (
+            -np.inf if len(gains) else _floor_under_second(products, row_points, row, pick_points, len(picks))
+        )
         for first in range(0, len(picks), WIDTH):
             ceilings = _closeness_bounds(products, row_points, row, pick_points, first, row_points.slack)
-            hopeful = (ceilings > second) & ((1 << min(WIDTH, len(picks) - first)) - 1)
+            hopeful = (ceilings >= least) & ((1 << min(WIDTH, len(picks) - first)) - 1)
             while hopeful:
                 pick = first + as_int(lowest_bit(hopeful))
                 exact = _closeness(rows, row, picks, pick, form)
                 if winner < 0 or exact > best + _LEAD * abs(best):
                     winner, runner_up, best, second = pick, winner, exact, best
-                    score = _score(exact, form)
-                    gains[pick] += weights[row] * (score - level)
-                    level = score
+                    if len(gains):
+                        gains[pick] += weights[row] * (_score(exact, form) - level)
+                        level = _score(exact, form)
                 elif runner_up < 0 or exact > second + _LEAD * abs(second):
                     runner_up, second = pick, exact
-                hopeful &= (hopeful - 1) & (ceilings > second)
+                least = max(least, best if len(gains) else second)
+                hopeful &= (hopeful - 1) & (ceilings >= least)
         places[row, 0], places[row, 1], closeness[row, 0], closeness[row, 1] = winner, runner_up, best, second
     return places, closeness
