@@ -26,13 +26,13 @@ def one_question():
 topic_of = random.integers(0, 300, 10_000)
 passages = near(topic_of)
 
-# One vector that touches on three topics. The search finds 100 candidates, and rerank keeps 6.
-query = near([0, 1, 2]).mean(axis=0)
+# One vector on three topics, the first of them most. The search finds 100 candidates, and rerank keeps 6.
+query = [0.42, 0.3, 0.28] @ near([0, 1, 2])
 relevance = passages @ (query / np.linalg.norm(query))
 found = np.argsort(-relevance)[:100]
 print("Topics of the nearest passages:", topic_of[found[:6]].tolist())
 for rule in ("dpp", "mmr"):
-    chosen = mg.rerank(passages[found], relevance[found], 6, diversity=0.7, rule=rule)
+    chosen = mg.rerank(passages[found], relevance[found], 6, rule=rule)
     print(f"Topics after {rule}:", topic_of[found[chosen.items]].tolist())
 
 # Questions in 6 parts. A learned shortlist makes most picks without a look at the whole collection.

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 import metagreedy as mg
 from metagreedy.protocol import vector_ceilings, vector_search
 from metagreedy.protocol.progress import reported_to
-from metagreedy.search import stored_swaps
+from metagreedy.search.swaps import stored
 from tests.objectives.memory import extra_memory
 from tests.vectors import reference
 
@@ -77,7 +77,7 @@ def test_a_batch_of_weighted_tasks_is_served_as_each_alone(monkeypatch):
 @pytest.mark.parametrize("case", ["blobs", "near ties", "far from the origin"])
 @pytest.mark.parametrize("settings", [{}, {"initial": [4], "exclude": [9]}, {"time_limit": 0.02}])
 def test_swaps_without_a_table_end_where_no_swap_helps(similarity, case, settings, monkeypatch):
-    monkeypatch.setattr(stored_swaps, "_MOST_SCORES", 0)
+    monkeypatch.setattr(stored, "_MOST_SCORES", 0)
     vectors, weights = HARD[case](reference.blobs(70, 5)), np.arange(70) % 4
     objective, task = mg.Embedding(vectors, similarity), {"queries": vectors, "weights": weights}
     chosen = mg.maximize(objective, task, 6, optimizer="swap", **settings)
