@@ -8,6 +8,7 @@ states are sets met along a greedy run.
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.protocol import progress
 from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.best_score import Levels
+from metagreedy.protocol.flow import PricedRows
 from metagreedy.protocol.picks import Allowed
 from metagreedy.protocol.state import State
 from metagreedy.search.optimizers import LAZY
@@ -42,6 +44,26 @@ def upper_bound(recipe: Recipe, batch: Batch, chosen: Selection, deadline: float
         bound = _over_levels(states[0], best_gains, picks, chosen.value, deadline)
     else:
         bound = _over_sets(batch.states()[0], best_gains, count, recipe.swap_rules.allowed, deadline)
+    return max(bound + 10 * ROUNDING * abs(bound), chosen.value)
+
+
+def priced_bound(recipe: Recipe, rows: PricedRows, chosen: Selection, deadline: float) -> float:
+    """The same descent for sites with capacities, each of which takes only the rows that pay it best."""
+    if not recipe.stages:
+        return chosen.value
+    for item in recipe.fixed.tolist():
+        rows.add(item)
+    count, rules = sum(stage.size for stage in recipe.stages), recipe.swap_rules
+    best_gains = _relaxed(replace(rules, allowed=rules.allowed.without(recipe.fixed)), count)
+
+    def ceiling(levels: Array) -> tuple[float, Array]:
+        rows.levels = levels
+        items, shares, gain = best_gains(rows)
+        taken = rows.shares_taken(np.append(items, recipe.fixed))
+        return rows.value + gain, (taken * np.append(shares, np.ones(len(recipe.fixed)))[:, None]).sum(axis=0)
+
+    floor = np.zeros(len(rows.levels))
+    bound = lowest_ceiling(ceiling, rows.levels, floor, rows.weights, chosen.value, _until(deadline))
     return max(bound + 10 * ROUNDING * abs(bound), chosen.value)
 
 
@@ -104,14 +126,18 @@ def _over_levels(
         items, shares, gain = best_gains(state)
         return state.value + gain, ((state.scores(items) > levels) * shares[:, None]).sum(axis=0)
 
+    floor = state.levels.copy()
+    for item in picks.tolist():
+        state.add(item)
+    return lowest_ceiling(ceiling, state.levels.copy(), floor, state.weights, reached, _until(deadline))
+
+
+def _until(deadline: float) -> Callable[[int, int], bool]:
     def go_on(done: int, most: int) -> bool:
         progress.report("upper bound", done, most)
         return time.perf_counter() < deadline
 
-    floor = state.levels.copy()
-    for item in picks.tolist():
-        state.add(item)
-    return lowest_ceiling(ceiling, state.levels.copy(), floor, state.weights, reached, go_on)
+    return go_on
 
 
 def _over_sets(state: State, best_gains: _BestGains, count: int, allowed: Allowed, deadline: float) -> float:

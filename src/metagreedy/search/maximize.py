@@ -15,7 +15,7 @@ from metagreedy.protocol.picks import Allowed
 from metagreedy.protocol.progress import Progress, reported_to
 from metagreedy.protocol.serving import serve, terms_of
 from metagreedy.search.categories import PerCategory
-from metagreedy.search.certificate import upper_bound
+from metagreedy.search.certificate import priced_bound, upper_bound
 from metagreedy.search.constraints import Constraints
 from metagreedy.search.optimizers import LAZY, OPTIMIZERS, Optimizer
 from metagreedy.search.recipe import Recipe, Stage
@@ -112,7 +112,11 @@ def maximize(
             return recipe.select(objective, batch, deadline)[0]
         chosen = recipe.select(objective, batch.copy(), deadline)[0]
         deadline = np.inf if time_limit is None else _deadline(time_limit, optimizer)
-        chosen.upper_bound = upper_bound(recipe, batch, chosen, deadline)
+        if hasattr(objective, "priced_rows"):
+            rows = objective.priced_rows(task, chosen.items)
+            chosen.upper_bound = priced_bound(recipe, rows, chosen, deadline)
+        else:
+            chosen.upper_bound = upper_bound(recipe, batch, chosen, deadline)
     if (terms := terms_of(objective)) is not None and terms.goal == "cost":
         served = serve(objective, task, chosen.items)
         chosen.cost_bound = served.least_mean_cost(chosen.upper_bound - chosen.value)

@@ -11,9 +11,13 @@ import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol.best_score import Levels
+from metagreedy.protocol.picks import Rank
 from metagreedy.protocol.state import State
 from metagreedy.search.swap_rules import EMPTY, ROUNDING, SwapRules
 from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState, Swap
+
+# A share of all items.
+_FEW = 1 / 32
 
 
 class PlainSwaps(Neighbourhood):
@@ -37,7 +41,7 @@ class PlainSwaps(Neighbourhood):
 
     def best_swap(self, place: int, open_: Array) -> Swap | None:
         state = self._state_of(np.delete(self.items, place))
-        enough = self.value - state.value + self.least_gain()
+        enough = max(self.value - state.value, 0.0) + self.least_gain()
         item = self._best_addition(state, place, open_, enough)
         if item is None:
             return None
@@ -58,13 +62,13 @@ class PlainSwaps(Neighbourhood):
 
     def _best_addition(self, state: State, place: int, open_: Array, enough: float) -> int | None:
         """The open item of largest gain, if that is more than enough."""
-        if self._prunes:
-            picks = state.greedy_picks(1, replace(self.rules.allowed, excluded=np.flatnonzero(~open_)))
-            self._prunes = picks is not None and picks.evaluations[0] < self.rules.allowed.n_items
-            if picks is not None:
-                self.evaluations += int(picks.evaluations[0])
-                return int(picks.items[0, 0]) if picks.gains[0, 0] > enough else None
-        bounds, tie = self._group_bounds(place, open_), ROUNDING * abs(self.value)
+        n_open, tie = np.count_nonzero(open_), ROUNDING * abs(self.value)
+        if n_open <= len(self.items) < _FEW * len(open_):
+            bounds = np.full(len(open_), np.inf)
+        elif self._prunes and (pick := self._own_pick(state, open_, n_open)) is not None:
+            return pick[0] if pick[1] > enough else None
+        else:
+            bounds = self._group_bounds(place, open_)
         waiting = np.flatnonzero(open_ & (bounds > enough))
         waiting = waiting[np.argsort(-bounds[waiting], kind="stable")]
         gains, best, size = np.full(len(open_), -np.inf), enough, 8
@@ -75,6 +79,22 @@ class PlainSwaps(Neighbourhood):
             waiting = waiting[bounds[waiting] >= best - tie]
             self.evaluations += len(now)
         return int(np.argmax((gains >= best - tie) & (gains > enough))) if best > enough else None
+
+    def _own_pick(self, state: State, open_: Array, n_open: int) -> tuple[int, float] | None:
+        """The best open item and its gain, by the objective's own search; None if it has none."""
+        allowed = self.rules.allowed
+        # A queue takes longer to set up, but passes over whole regions of closed items.
+        mostly_open = len(open_) - n_open < _FEW * len(open_)
+        queue = None if mostly_open and isinstance(state, Levels) else state.greedy_queue(allowed, Rank())
+        if queue is not None:
+            pick, evaluations = queue.take(state.value, open_) or (EMPTY, 0.0), queue.evaluations
+        elif picks := state.greedy_picks(1, replace(allowed, excluded=np.flatnonzero(~open_))):
+            pick, evaluations = (int(picks.items[0, 0]), float(picks.gains[0, 0])), int(picks.evaluations[0])
+        else:
+            self._prunes = False
+            return None
+        self._prunes, self.evaluations = evaluations < allowed.n_items, self.evaluations + evaluations
+        return pick
 
     def _group_bounds(self, place: int, open_: Array) -> Array:
         group = place // self._group_size
