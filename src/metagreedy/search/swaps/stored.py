@@ -24,9 +24,12 @@ def storage_of(floor: Levels, places: int, n_items: int) -> tuple[Storage, Array
     """The state's scores and the number of each of its rows in them; None if memory forbids."""
     if places * n_items > _MOST_REGAINS:
         return None
-    for storage in (floor.rows.stored_scores(), floor.rows.stored_costs()):
-        if storage is not None:
-            return storage, np.arange(*floor.span)
+    if (costs := floor.rows.stored_costs()) is not None:
+        return costs, np.arange(*floor.span)
+    if (matrix := floor.rows.stored_scores()) is not None:
+        if isinstance(matrix, tuple):  # Numba would compile anew for each mix of writable arrays.
+            matrix = checks.read_only(matrix[0]), checks.read_only(matrix[1]), checks.read_only(matrix[2])
+        return matrix, np.arange(*floor.span)
     if len(floor.weights) * n_items > _MOST_SCORES:
         return None
     table = np.ascontiguousarray(floor.scores(np.arange(n_items)).T)
