@@ -4,13 +4,16 @@ from collections import Counter
 from functools import partial
 from itertools import combinations, count
 
+import numba
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from scipy import sparse
 
 import metagreedy as mg
 from metagreedy.protocol.picks import Allowed
+from metagreedy.search.clock import search_time
 from metagreedy.search.swap_rules import SwapRules
 from metagreedy.search.swaps import improve, stored
 from tests import plain, problems
@@ -281,6 +284,13 @@ def test_models_improve_their_picks_and_keep_their_core(optimizer, method, tmp_p
     assert 11 in model.personalize(tasks[0], require=[11]).items
 
 
+def test_the_time_limit_stands_still_while_kernels_compile(monkeypatch):
+    monkeypatch.setattr("time.perf_counter", lambda: 0.0)
+    before = search_time()
+    numba.njit(lambda: 1)()
+    assert search_time() < before
+
+
 def test_selector_takes_the_optimisers():
     scores = np.array([[5, 0, 0], [3, 3, 0], [0, 5, 0]])
     assert mg.Selector(2, "FacilityLocation").fit(scores).ranking_.tolist() == [1, 0]
@@ -310,3 +320,24 @@ def test_only_a_certified_selection_has_a_bound():
 def test_bad_options_are_refused(arguments, message):
     with pytest.raises(mg.InputError, match=message):
         mg.maximize(mg.Modular(3), [1, 2, 3], 2, **arguments)
+
+
+def test_swap_reaches_the_published_optima_for_san_francisco(reference_data):
+    table = pd.read_csv(reference_data / "costs" / "sf-distances.csv")
+    metres = table.pivot(index="DestinationName", columns="name", values="distance").to_numpy()
+    people = table.groupby("DestinationName")["demand"].first().to_numpy()
+    nearest = mg.maximize(mg.Costs(metres), people, 4, optimizer="swap", certify=True)
+    assert people @ metres[:, nearest.items].min(axis=1) == pytest.approx(2_848_268_129.71, abs=0.01)
+    assert nearest.cost_bound == pytest.approx(2982.127, rel=1e-4)
+    assert mg.maximize(mg.Costs(metres, within=5000), people, 4, optimizer="swap").value == 875_247
+
+
+@pytest.mark.parametrize(("k", "least"), [(5, 8655.81), (10, 5182.57), (20, 2382.95)])
+def test_swap_reaches_the_published_optima_for_water_sensors(reference_data, clock, k, least):
+    rows = np.loadtxt(reference_data / "costs" / "Net3_ec.impact", skiprows=2)
+    scenarios, sensors = (np.unique(rows[:, column], return_inverse=True)[1] for column in (0, 1))
+    impacts = np.full((scenarios.max() + 1, sensors.max() + 1), np.inf)
+    impacts[scenarios, sensors] = rows[:, 3]
+    objective = mg.Costs(impacts[:, 1:], unserved=impacts[:, 0])
+    items = mg.maximize(objective, None, k, optimizer="swap", time_limit=100).items
+    assert impacts[:, [0, *items + 1]].min(axis=1).mean() == pytest.approx(least, abs=0.01)

@@ -6,7 +6,6 @@ Lagrangian dual of the integer programme; subgradient steps on the levels lower 
 states are sets met along a greedy run.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -19,6 +18,7 @@ from metagreedy.protocol.best_score import Levels
 from metagreedy.protocol.flow import PricedRows
 from metagreedy.protocol.picks import Allowed
 from metagreedy.protocol.state import State
+from metagreedy.search.clock import search_time
 from metagreedy.search.optimizers import LAZY
 from metagreedy.search.recipe import Recipe
 from metagreedy.search.selection import Selection
@@ -135,7 +135,7 @@ def _over_levels(
 def _until(deadline: float) -> Callable[[int, int], bool]:
     def go_on(done: int, most: int) -> bool:
         progress.report("upper bound", done, most)
-        return time.perf_counter() < deadline
+        return search_time() < deadline
 
     return go_on
 
@@ -144,7 +144,7 @@ def _over_sets(state: State, best_gains: _BestGains, count: int, allowed: Allowe
     """Gains fall as greedy goes on, so the best set to start from is often larger than the selection."""
     step, bound = max(1, count // 8), state.value + best_gains(state)[2]
     for _ in range(0, 3 * count, step):
-        if state.value >= bound or time.perf_counter() > deadline:
+        if state.value >= bound or search_time() > deadline:
             break
         LAZY.extend(state, step, allowed)
         bound = min(bound, state.value + best_gains(state)[2])

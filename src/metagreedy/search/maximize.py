@@ -1,6 +1,5 @@
 """The search for one task, with no training."""
 
-import time
 from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from typing import Any
@@ -16,6 +15,7 @@ from metagreedy.protocol.progress import Progress, reported_to
 from metagreedy.protocol.serving import serve, terms_of
 from metagreedy.search.categories import PerCategory
 from metagreedy.search.certificate import priced_bound, upper_bound
+from metagreedy.search.clock import search_time
 from metagreedy.search.constraints import Constraints
 from metagreedy.search.optimizers import LAZY, OPTIMIZERS, Optimizer
 from metagreedy.search.recipe import Recipe, Stage
@@ -63,7 +63,7 @@ def maximize(
             pick. "swap" follows greedy with swaps until none helps, and "polish" with one quick pass of them.
         epsilon: How much of greedy's guarantee "stochastic" gives up.
         seed: For the samples of "stochastic", and the random moves of "swap" with a time limit.
-        time_limit: Seconds for which "swap" goes on looking for a better set.
+        time_limit: Seconds after which "swap" stops looking for a better set. Compiling does not count.
         certify: Also find `upper_bound`, a value that no selection exceeds. With a time limit, that takes at
             most as long again.
         progress: Called now and then with (stage, steps done, steps in all), by long searches.
@@ -130,7 +130,7 @@ def _deadline(time_limit: float, optimizer: str) -> float:
             f'time_limit is for optimizer="swap", which can use the time; {optimizer!r} ends by itself. '
             'Pass optimizer="swap", or leave time_limit out'
         )
-    return time.perf_counter() + seconds
+    return search_time() + seconds
 
 
 def _recipe(

@@ -32,7 +32,7 @@ def improve(
 ) -> Improved:
     """Swap the movable `items` until no swap helps; an EMPTY place may be filled.
 
-    With a `deadline` on the clock of `time.perf_counter`, go on until then: shake the best set, descend
+    With a `deadline` on the clock of `search_time`, go on until then: shake the best set, descend
     again, and keep the result unless it is worse. Without `shake`, a deadline only cuts the descent short.
     A compiled descent always runs to its end.
     """

@@ -1,6 +1,5 @@
 """A set of items and the sets one swap away from it: what every form of the swap search shares."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import cycle
@@ -11,6 +10,7 @@ import numpy as np
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol import progress
 from metagreedy.protocol.state import State
+from metagreedy.search.clock import search_time
 from metagreedy.search.swap_rules import EMPTY, ROUNDING, SwapRules
 
 # Gives a state that holds the fixed items, and that the caller may add to.
@@ -50,12 +50,12 @@ class Neighbourhood(ABC):
         while self.rules.max_moves is not None and self.rules.has_moves_left(self.items):
             # Moves are scarce, so each goes where it gains most.
             swaps = [swap for place in range(places) if (swap := self._allowed_swap(place))]
-            if not swaps or time.perf_counter() > deadline:
+            if not swaps or search_time() > deadline:
                 return
             top = max(swap.gain for swap in swaps) - ROUNDING * abs(self.value)
             self.put(*next(swap for swap in swaps if swap.gain >= top)[:2])
         turn = quiet = 0
-        while (turn if once else quiet) < places and time.perf_counter() <= deadline:
+        while (turn if once else quiet) < places and search_time() <= deadline:
             swap = self._allowed_swap(turn % places)
             if swap is not None:
                 self.put(swap.place, swap.item)
@@ -64,10 +64,10 @@ class Neighbourhood(ABC):
     def iterate(self, random: np.random.Generator, deadline: float) -> Array:
         """From a local optimum, shake and descend until the deadline. Returns the best set."""
         best, best_value, shakes = self.items.copy(), self.value, cycle(SHAKES)
-        while time.perf_counter() < deadline:
+        while search_time() < deadline:
             self._shake(random, next(shakes))
             self.descend(deadline=deadline)
-            if time.perf_counter() > deadline:
+            if search_time() > deadline:
                 break  # The descent may not have reached its end.
             # Moving on to an equal set lets the search cross a plateau.
             if self.value >= best_value and self._keeps_min_gain(self.items):

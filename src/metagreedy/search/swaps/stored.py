@@ -1,6 +1,5 @@
 """Swaps on rows whose scores are all at hand, with every swap's gain kept current."""
 
-import time
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from metagreedy.kernels.swaps.iterated import run_rounds
 from metagreedy.kernels.swaps.storage import Storage
 from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import Levels
+from metagreedy.search.clock import search_time
 from metagreedy.search.swap_rules import EMPTY, ROUNDING, SwapRules
 from metagreedy.search.swaps.neighbourhood import SHAKES, Neighbourhood, NewState, Swap
 
@@ -99,11 +99,11 @@ class StoredSwaps(Neighbourhood):
         n_items, places = self.rules.allowed.n_items, len(self.items)
         # A large set takes several shakes at once, which mostly fall in regions of their own.
         sizes, rounds, done = np.array(SHAKES) * (1 + places // 20), 1, 0
-        while (began := time.perf_counter()) < deadline:
+        while (began := search_time()) < deadline:
             shakes = random.integers(n_items, size=(rounds, sizes.max()))
             shakes[np.arange(sizes.max()) >= sizes[(done + np.arange(rounds)) % len(sizes), None]] = -1
             run_rounds(self._storage, self._ledger, shakes, *self._margins)
-            now, done = time.perf_counter(), done + rounds
+            now, done = search_time(), done + rounds
             self.evaluations += rounds * places * n_items
             # Few calls, yet none so long that it overruns the deadline or keeps Ctrl-C waiting.
             seconds = min((deadline - now) / 2, _LONGEST_CALL)
