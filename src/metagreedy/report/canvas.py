@@ -22,7 +22,7 @@ from metagreedy.report.drawing import INK, new_figure
 _KM_PER_DEGREE = 111.195
 _MOST_DOTS = 20_000
 _MOST_LINES = 3_000
-_STREETS = "#cdd3dc"
+_STREETS = "#b4bcc8"
 
 
 class Plane:
@@ -75,7 +75,7 @@ def new_map(view: View, geography: Geography, inches: float) -> Iterator[tuple[F
         axes.set(xlim=(left, right), ylim=(bottom, top))
         if isinstance(roads := geography.source, Roads):
             starts, ends = view.plane(roads.nodes)[roads.edges[:, :2].astype(np.intp).T]
-            draw_lines(axes, starts, ends, color=_STREETS, linewidth=0.4, zorder=0)
+            draw_lines(axes, starts, ends, color=_STREETS, linewidth=0.3, zorder=0)
         _scale_bar(axes, 2 * view.half[0], view.plane.geographic)
         yield figure, axes
 

@@ -18,10 +18,10 @@ from metagreedy.search.selection import Selection
 _MAPS = 3
 # All demand, the task's demand, shared sites and personal sites.
 _LOOKS: tuple[dict[str, Any], ...] = (
-    {"s": 3, "c": "#dde2ea", "linewidths": 0, "rasterized": True, "zorder": -1},
+    {"s": 2, "c": "#e2e6ed", "linewidths": 0, "rasterized": True, "zorder": -1},
     {"s": 4, "c": INK, "alpha": 0.6, "linewidths": 0, "rasterized": True, "zorder": 3},
-    {"s": 38, "c": SHARED, "marker": "s", "edgecolors": "white", "linewidths": 0.8, "zorder": 4},
-    {"s": 80, "c": PERSONAL, "marker": "^", "edgecolors": "white", "linewidths": 0.8, "zorder": 4},
+    {"s": 28, "c": SHARED, "marker": "s", "edgecolors": "white", "linewidths": 0.8, "zorder": 4},
+    {"s": 60, "c": PERSONAL, "marker": "^", "edgecolors": "white", "linewidths": 0.8, "zorder": 4},
 )
 
 
@@ -51,7 +51,9 @@ def task_maps(objective: Objective, tasks: Sequence[Any], chosen: Sequence[Selec
     flatten = Plane(origin, geography.geographic)
     demand, points = flatten(origin), {at: flatten(task) for at, task in located.items()}
     places = flatten(geography.sites)
-    shown, view = _tasks_and_view(flatten, demand, points, {at: places[chosen[at].items] for at in points})
+    shown, view = _tasks_and_view(
+        flatten, flatten(geography.as_served(origin)), points, {at: places[chosen[at].items] for at in points}
+    )
     maps = []
     for at in shown:
         served = serve(objective, tasks[at], chosen[at].items)
@@ -59,12 +61,13 @@ def task_maps(objective: Objective, tasks: Sequence[Any], chosen: Sequence[Selec
         with new_map(view, geography, 3.4) as (figure, axes):
             for items, colour in ((chosen[at].shared, SHARED), (chosen[at].personal, PERSONAL)):
                 own = np.isin(ways.item, items)
-                draw_lines(axes, ways.starts[own], ways.ends[own], color=colour, linewidth=0.5, alpha=0.55)
-            layers = demand, thinned(points[at]), places[chosen[at].shared], places[chosen[at].personal]
+                draw_lines(axes, ways.starts[own], ways.ends[own], color=colour, linewidth=0.8, alpha=0.75)
+            useful = np.setdiff1d(chosen[at].personal, chosen[at].idle)
+            layers = demand, thinned(points[at]), places[chosen[at].shared], places[useful]
             for layer, look in zip(layers, _LOOKS, strict=True):
                 axes.scatter(layer[:, 0], layer[:, 1], **look)
             unit = served.terms and served.terms.unit
-            cost = f"mean {cost_noun(unit)} {amount(served.mean_cost, unit)}"
+            cost = f"mean {cost_noun(unit)} " + amount(served.mean_cost, unit).replace(" ", "\u00a0")
             maps.append(Map(at, len(points[at]), as_uri(figure), cost))
     return maps
 
@@ -81,7 +84,7 @@ def _tasks_and_view(
     overhang = np.maximum(bulk.min(axis=0) - corners[:, 0], corners[:, 1] - bulk.max(axis=0)).max(axis=1)
     compact = np.array(list(points))[overhang <= max(0, np.quantile(overhang, 0.3, method="higher"))]
     shown = _most_different(points if len(compact) < _MAPS else {at: points[at] for at in compact.tolist()})
-    return shown, View.around(plane, np.vstack([bulk, *(sites[at] for at in shown)]), (0.75, 0.75))
+    return shown, View.around(plane, np.vstack([bulk, *(sites[at] for at in shown)]), (0.65, 0.75))
 
 
 def _corners(sites: Array, fallback: Array) -> Array:

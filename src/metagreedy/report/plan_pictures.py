@@ -41,7 +41,8 @@ def plan_map(geography: Geography, task: Any, served: Assignment, colours: list[
     plane = Plane(np.vstack([located, sites]), geography.geographic)
     dots, sites = plane(located), plane(sites)
     # Among many points, a few strays must not shrink the city to a dot.
-    bulk = np.quantile(dots, [0.01, 0.99], axis=0) if len(dots) > 1000 else dots
+    bulk = plane(geography.as_served(located))
+    bulk = np.quantile(bulk, [0.01, 0.99], axis=0) if len(bulk) > 1000 else bulk
     with new_map(View.around(plane, np.vstack([bulk, sites]), (0.9, 0.6)), geography, 7.5) as (figure, axes):
         if points is not None and len(rows):
             ways = journeys(geography, points, served, plane)

@@ -33,6 +33,11 @@ class Geography:
             return self.source.places
         return np.asarray(task, float)[:, :2] if len(task) else np.empty((0, 2))
 
+    def as_served(self, points: Array) -> Array:
+        """Where these points count: on roads, at their nodes. Maps show that part of the world."""
+        roads = self.source
+        return roads.nodes[roads.snap(points).node] if isinstance(roads, Roads) else points
+
 
 def geography_of(objective: Objective | None) -> Geography | None:
     """None if the items have no coordinates."""

@@ -68,5 +68,5 @@ class Amount(NamedTuple):
                 f"{given}, but the data names no unit; give a bare number, or name it with --unit"
             )
         if measure_of(unit) != measure_of(self.unit):
-            raise InputError(f"{given}, but the data is in {unit}; give it in {unit} too")
+            raise InputError(f"{given}, but the data is in {unit}; give a bare number, which is in {unit}")
         return self.number * UNITS[self.unit].size / UNITS[unit].size

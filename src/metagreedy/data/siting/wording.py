@@ -23,6 +23,8 @@ def percent(share: float) -> str:
 
 
 def cost_noun(unit: str | None) -> str:
+    if unit == "units":  # those of plain coordinates
+        return "distance"
     return {"length": "distance", "time": "time"}.get(measure_of(unit) or "", "cost")
 
 
