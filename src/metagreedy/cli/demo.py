@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from metagreedy.evaluation.evaluate import Evaluation
 
 _K, _CORE = 20, 16
+_SITES_AHEAD = 5_000  # Training ahead rehearses many windows, and a demo should be quick.
 _METHODS = ("refined", "shortlist", "meta-greedy", "greedy-train")
 _FILES = ("past.csv", "next.csv", "now.csv")
 
@@ -77,11 +78,16 @@ def demo(
 
 def _chosen_ahead(city: "Dataset") -> tuple["Evaluation", list[str]]:
     from metagreedy.evaluation.compare import compare
+    from metagreedy.objectives.proximity import Proximity
 
+    assert isinstance(city.objective, Proximity)
     past, future = city.split(1 / 3)  # It takes two days to see that a time of day repeats.
+    fewer_sites = Proximity(
+        **city.objective.saved_arguments() | {"sites": city.objective.sites[:_SITES_AHEAD]}
+    )
     with progress_bar("Training") as progress:
         result = compare(
-            past.objective,
+            fewer_sites,
             past.tasks,
             future.tasks,
             k=_K,
@@ -94,7 +100,8 @@ def _chosen_ahead(city: "Dataset") -> tuple["Evaluation", list[str]]:
         )
     return result, [
         "But drivers are placed before the pickups come. With --ahead, a model forecasts them.",
-        f"It learns from {len(past)} half hours, and chooses for each of the next {len(future)} in advance.",
+        f"It learns from {len(past)} half hours, and chooses among {_SITES_AHEAD:,} of the sites for each of "
+        f"the next {len(future)}.",
     ]
 
 

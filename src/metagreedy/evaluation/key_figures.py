@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from metagreedy.evaluation import wording
 from metagreedy.evaluation.evaluate import Evaluation
-from metagreedy.evaluation.score import Score, advantage
+from metagreedy.evaluation.score import POPULARITY, Score, advantage
 from metagreedy.evaluation.tune import Tuning
 from metagreedy.evaluation.verdict_ahead import PLAIN_NAMES, steady_rival
 from metagreedy.evaluation.wording import cost, duration, percent
@@ -37,9 +37,10 @@ def key_figures(result: Evaluation | Tuning, subject: Score, model: Model) -> li
             f"{change:+.1%}", f"in {wording.cost_word(subject)} against {name} (full greedy), {tasks}"
         )
     if subject.precision is not None:
+        popular = scores[POPULARITY].precision
         effort = KeyFigure(
             percent(subject.precision),
-            f"of the picks were rated later (precision); {percent(rival.precision or 0)} with {name}",
+            f"of the picks were rated later (precision); {percent(popular or 0)} of the most popular",
         )
     elif subject.moves is not None:
         effort = KeyFigure(f"{subject.moves:.1f}", "picks move from one window to the next, on average")

@@ -58,14 +58,18 @@ def findings(subject: Score, scores: Mapping[str, Score]) -> list[str]:
     better = [score for score in scores.values() if score.model and clearly_above(score, subject)]
     if best := max(better, key=merit, default=None):
         found.append(f"{best.name} does better: it {_beside(best, rival)}.")
-    if subject.precision is not None and rival.precision is not None:
+    if subject.precision is not None:
         found.append(
             f"Users went on to rate {percent(subject.precision)} of the model's picks, "
-            f"and {percent(rival.precision)} of those of {PLAIN_NAMES[rival.name]}."
+            f"and {percent(scores[POPULARITY].precision or 0)} of the most popular."
         )
         found.append("Greedy on what was known picks what is rated already, as personalize does.")
     else:
         found.append(f"Greedy on what was known, the latest window, {_beside(on_known, rival)}.")
+        if clearly_above(on_known, subject):
+            found.append(
+                f"That beats the model, but has no core, and moves {on_known.moves:.1f} picks a window."
+            )
         found.append(
             f"From one window to the next, {subject.moves:.1f} of the model's picks move on average."
         )
