@@ -12,6 +12,7 @@ from metagreedy.evaluation.measure import Picks, Server
 from metagreedy.evaluation.score import FIXED_PLAN, HINDSIGHT, ON_KNOWN, POPULARITY
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.model.model import Model
+from metagreedy.model.replay import fixed_plan
 from metagreedy.objectives.modular import Modular
 from metagreedy.protocol.objective import Objective
 from metagreedy.search.maximize import maximize
@@ -94,7 +95,7 @@ def _ahead(model: Model, known: Known) -> Selection:
 
 
 def _fixed_plan(planner: Model, timed: bool, known: Known) -> Picks:
-    return Picks(planner.fixed_plan(None if timed else known.tasks[0]))
+    return Picks(fixed_plan(planner, None if timed else known.tasks[0]))
 
 
 def _on_latest(choose: Any, fixed: Any, known: Known) -> Any:

@@ -76,7 +76,7 @@ def checked_known(known: object) -> float:
 
 
 def precision(case: Case, items: Array) -> float:
-    """The share of the picks that a user went on to rate, as a mean over the task's users."""
+    """The share of the picks among a user's hidden ratings, as a mean over the task's users."""
     chances = len(items) * case.outcome.shape[0]
     return float(np.isin(case.outcome.indices, items).sum() / chances) if chances else 0.0
 

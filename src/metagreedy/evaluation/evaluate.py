@@ -198,9 +198,3 @@ def _check_alike(models: dict[str, Model], trial: Trial) -> None:
                 f"model[{name!r}] is {other!r}, with another objective or k than the first: its items, their "
                 "order or their scores differ; evaluate it apart"
             )
-
-
-def __getattr__(name: str) -> Any:
-    if name != "compare":
-        raise AttributeError(name)
-    return __import__("metagreedy.evaluation.compare", fromlist=[name]).compare

@@ -50,7 +50,7 @@ class Score:
         share_within: The share of all demand that is served within that limit.
         share_served: The share of all demand that is served at all.
         costs: Each task's total cost, if the goal is the least cost.
-        precision: For ratings chosen ahead, the share of the picks that the user went on to rate.
+        precision: For ratings chosen ahead, the share of the picks that are among the hidden ratings.
         moves: For windows chosen ahead, how many items are new from one to the next, on average.
 
     Example:

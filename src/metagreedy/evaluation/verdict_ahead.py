@@ -60,7 +60,7 @@ def findings(subject: Score, scores: Mapping[str, Score]) -> list[str]:
         found.append(f"{best.name} does better: it {_beside(best, rival)}.")
     if subject.precision is not None:
         found.append(
-            f"Users went on to rate {percent(subject.precision)} of the model's picks, "
+            f"The hidden ratings hold {percent(subject.precision)} of the model's picks, "
             f"and {percent(scores[POPULARITY].precision or 0)} of the most popular."
         )
         found.append("Greedy on what was known picks what is rated already, as personalize does.")

@@ -132,7 +132,7 @@ def _costs_in_training(model: "Model", data: Any, client: Any) -> str:
     elif model.forecast.window is None:
         chosen = [model.personalize_ahead()] * len(tasks)
     else:
-        chosen = model.replay_ahead(tasks, starts=data.starts[-len(tasks) :])
+        chosen = replay_ahead(model, tasks, starts=data.starts[-len(tasks) :])
     served = [serve(model.objective, task, each.items) for task, each in zip(tasks, chosen, strict=True)]
     line = cost_line(Assignment.joined(served))
     which = "the" if len(tasks) == len(data) else f"{len(tasks)} of the"
