@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import metagreedy as mg
+from tests.cli.planning import PLACES, Town, pairs
 from tests.data.samples import delimited
 from tests.report.reading import Page
 
@@ -119,6 +120,7 @@ def test_moves_from_the_last_answer_are_capped(city, run, answer, form):
     before = ids(answer(night)[0])
     if form != "ids":
         assert run(f"{night} --format {form} -o last.txt").status == 0
+        Path("last.txt").write_text(Path("last.txt").read_text(), "utf-16")  # As PowerShell's > would.
     previous = ",".join(map(str, before)) if form == "ids" else "last.txt"
     caps = ("--max-moves 0", "--max-moves 1", "")
     moved = [len(set(ids(answer(f"{noon} --previous {previous} {cap}")[0])) - set(before)) for cap in caps]
@@ -177,6 +179,29 @@ def test_tune_saves_a_model_that_chooses_ahead(city, answer):
     assert found["chosen"] == f"refined, core {tuned.n_shared}"
     assert tuned.forecast.last_start == city.forecast.last_start
     assert "fixed plan" in Page("tuning.html").labels
+
+
+@pytest.mark.parametrize("kind", ["costs", "roads", "capacity"])
+def test_models_of_costs_roads_and_capacities_are_judged_in_costs(run, save, answer, kind):
+    town, rng = Town(), np.random.default_rng(0)
+    times = [MONDAY + timedelta(hours=3 * at) for at in range(240)]
+    if kind == "costs":
+        save(delimited(pairs(), ["origin", "destination", "km"]), "od.csv")
+        save(delimited(zip(times, rng.choice(PLACES, 240), strict=True), ["time", "tract"]), "calls.csv")
+        source = "costs od.csv --demand calls.csv"
+    else:
+        points = town.nodes[rng.integers(25, size=240)]
+        save(delimited([(time, *point) for time, point in zip(times, points, strict=True)]), "calls.csv")
+        save(town.node_table(), "town_nodes.csv")
+        save(town.edge_table(), "town_edges.csv")
+        source = "places calls.csv " + ("--roads town_edges.csv" if kind == "roads" else "--capacity 3")
+    status, _, err = run(f"train {source} --window 1d -k 2 --core 1 --ahead -o a.mg")
+    assert status == 0, err
+    assert len(ids(answer("personalize a.mg calls.csv --ahead")[0])) == 2
+    for line in ("evaluate a.mg calls.csv --ahead", "tune a.mg calls.csv -k 1 --share 50% -o b.mg"):
+        found, _ = answer(f"{line} --report report.html")
+        assert all(row["p90_cost"] >= 0 and row["mean_cost"] > 0 for row in found["scores"])
+        assert Page("report.html").texts["dd"][0].startswith("mean distance; ")
 
 
 def test_a_user_gets_films_that_they_have_not_rated(films, answer):

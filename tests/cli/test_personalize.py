@@ -184,7 +184,7 @@ def weighted(save):
 )
 def test_a_task_may_come_in_the_services_json(run, save, weighted, monkeypatch, text, flags, expected):
     Path("task.json").write_text(text, encoding="utf-8")
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.lstrip("\ufeff").encode("utf-16"))))
     for file in ("task.json", "-"):
         status, out, err = run(f"personalize weights.mg {file} --format jsonl {flags}")
         chosen = [" ".join(item["id"] for item in json.loads(line)["items"]) for line in out.splitlines()]

@@ -1,6 +1,5 @@
 """The flags with which `personalize` chooses before a task is known."""
 
-import csv
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from metagreedy.cli.commands import flag
 from metagreedy.cli.item_ids import positions_of
+from metagreedy.cli.json_tasks import json_text
 from metagreedy.cli.terminal import note, warn
 from metagreedy.errors import InputError
 
@@ -94,9 +94,15 @@ def _last_answer(given: str, objective: "Objective") -> list[int]:
         is_file = False
     if not is_file:
         return positions_of(objective, "--previous is no file, and as ids", [given])
+    text = json_text(given)
     try:
-        ids = _ids_in(Path(given).read_text(encoding="utf-8-sig"))
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error):
+        rows = _rows_of_table(given) if text is None else _rows_of_json(text)
+        ids = [str(row["id"]) for row in rows]
+        if len({row.get("task") for row in rows}) != 1:
+            raise ValueError
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{given} is not one answer of personalize; write it with --format json, geojson or csv"
         ) from None
@@ -108,12 +114,21 @@ def _last_answer(given: str, objective: "Objective") -> list[int]:
     return objective.positions([id_ for id_ in dict.fromkeys(ids) if id_ in known])
 
 
-def _ids_in(text: str) -> list[str]:
-    if text.lstrip().startswith(("{", "[")):
-        answer = json.loads(text)
-        rows = answer["items"] if "items" in answer else [each["properties"] for each in answer["features"]]
-    else:
-        rows = list(csv.DictReader(text.splitlines(keepends=True)))
-    if len({row.get("task") for row in rows}) != 1:
-        raise ValueError
-    return [str(row["id"]) for row in rows]
+def _rows_of_json(text: str) -> Any:
+    answer = json.loads(text)
+    return answer["items"] if "items" in answer else [each["properties"] for each in answer["features"]]
+
+
+def _rows_of_table(path: str) -> list[dict[str, Any]]:
+    from metagreedy.data.cells.labels import parse_labels
+    from metagreedy.data.files.formats import read_tables
+    from metagreedy.data.files.sources import find_sources
+    from metagreedy.data.reading import Reading
+    from metagreedy.data.roles import Layout, Role
+
+    roles, reading = [Role(name, name, name, name) for name in ("id", "task")], Reading()
+    [table] = read_tables(find_sources(path), Layout(tuple(roles), sheet_option=""), reading)
+    found = {role.meaning: table.find(role, reading) for role in roles}
+    columns = {name: parse_labels(cells).to_list() for name, cells in found.items() if cells is not None}
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return [row for row in rows if row["id"] is not None]

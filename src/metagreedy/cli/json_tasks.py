@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from metagreedy.model.model import Model
     from metagreedy.model.requests import Request
 
-_LOOKS_LIKE_JSON = re.compile(rb"(\xef\xbb\xbf)?\s*([\[{]|null)")
 _SNIFFED = 2**16
 _FIELDS = ("task", "requests", "known", "recent", "starts", "at", "previous", "max_moves")
 # A table of records may have a column named task too, but then it has at least two others.
@@ -38,7 +37,7 @@ def read_asked(
 
     A request is `{"task": ...}` or `{"requests": [...]}`. A bare task can look like a table, which wins.
     """
-    texts = [_json_text(file) for file in files]
+    texts = [json_text(file) for file in files]
     if all(text is not None and _holds_requests(text) for text in texts):
         return _asked(files, texts, partial(_requests, model, ahead)), None
     try:
@@ -65,24 +64,36 @@ def joined(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     return both
 
 
-def _json_text(file: str) -> bytes | None:
+def json_text(file: str) -> str | None:
+    """What a file or standard input holds, in any Unicode encoding, if it begins as JSON does."""
     if file == "-":
         content = sys.stdin.buffer.read()
         sys.stdin = io.TextIOWrapper(io.BytesIO(content))  # The reader of tables may need it yet.
-        return content if _LOOKS_LIKE_JSON.match(content) else None
-    if not Path(file).is_file():
+    elif Path(file).is_file():
+        with Path(file).open("rb") as stream:
+            content = stream.read(_SNIFFED)
+            if _begins_as_json(content):
+                content += stream.read()
+    else:
         return None
-    with Path(file).open("rb") as stream:
-        start = stream.read(_SNIFFED)
-        return start + stream.read() if _LOOKS_LIKE_JSON.match(start) else None
+    return _decoded(content).strip() if _begins_as_json(content) else None
 
 
-def _holds_requests(text: bytes) -> bool:
+def _begins_as_json(content: bytes) -> bool:
+    return _decoded(content[:_SNIFFED]).lstrip().startswith(("[", "{", "null"))
+
+
+def _decoded(content: bytes) -> str:
+    """Bytes of another encoding become U+FFFD, so an id that holds one is refused as unknown."""
+    return content.decode(json.detect_encoding(content), errors="replace")
+
+
+def _holds_requests(text: str) -> bool:
     from metagreedy.model.requests import CONSTRAINTS
 
     fields = {*_FIELDS, *CONSTRAINTS}
-    start = re.match(rb'(?:\xef\xbb\xbf)?\s*\{\s*"(\w+)"', text)
-    if not start or start[1].decode() not in fields:
+    start = re.match(r'\{\s*"(\w+)"', text)
+    if not start or start[1] not in fields:
         return False
     try:
         first = next(_documents(text))
@@ -93,10 +104,10 @@ def _holds_requests(text: bytes) -> bool:
     return len(first.keys() - fields) < _COLUMNS_OF_A_TABLE
 
 
-def _documents(text: bytes) -> Iterator[Any]:
+def _documents(content: str) -> Iterator[Any]:
     """One JSON value, or one after another as in JSON Lines."""
     try:
-        content, decoder, at = text.decode("utf-8-sig").strip(), json.JSONDecoder(), 0
+        decoder, at = json.JSONDecoder(), 0
         while at < len(content):
             document, at = decoder.raw_decode(content, at)
             yield document

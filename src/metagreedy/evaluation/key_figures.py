@@ -40,7 +40,7 @@ def key_figures(result: Evaluation | Tuning, subject: Score, model: Model) -> li
         popular = scores[POPULARITY].precision
         effort = KeyFigure(
             percent(subject.precision),
-            f"of the picks are among the hidden ratings (precision); {percent(popular or 0)} of the most popular",
+            f"of the picks are among the hidden ratings; {percent(popular or 0)} of the most popular",
         )
     elif subject.moves is not None:
         effort = KeyFigure(f"{subject.moves:.1f}", "picks move from one window to the next, on average")

@@ -92,12 +92,9 @@ def findings(subject: Score, others: Sequence[Score], full: Score) -> list[str]:
             f"One fixed selection for all tasks {_gives(fixed)}; "
             f"{subject.name} wins back {closed:.0%} of what that loses."
         )
-    if count >= FEW_TASKS:
-        worst = subject.worst_tenth
-        does = f"keeps {percent(worst)}"
-        if subject.costs is not None and worst:
-            does = f"costs {percent(1 / worst)} of what full greedy does"
-        found.append(f"On its worst tenth of the tasks, {subject.name} {does}.")
+    # On a small task full greedy can cost nothing at all, so ratios of costs say little there.
+    if count >= FEW_TASKS and subject.costs is None:
+        found.append(f"On its worst tenth of the tasks, {subject.name} keeps {percent(subject.worst_tenth)}.")
     return found
 
 

@@ -153,9 +153,10 @@ def _selections(part: _Part, tasks: list[Any]) -> list[Selection]:
     if tasks and len(tasks) != len(picks):
         raise InputError(f"tasks holds {len(tasks)}, but {len(picks)} were judged; pass those, or none")
     shared = model.core if model.shortlist is None else model.shortlist
+    # Gains on the forecast are not kept. Any above 0 will do, so that no pick passes for idle.
     return [
-        Selection(model.objective, items, np.zeros(len(items)), value, np.isin(items, shared), 0)
-        for items, value in zip(picks, part.subject.values.tolist(), strict=True)
+        Selection(model.objective, items, np.ones(len(items)), 0.0, np.isin(items, shared), 0)
+        for items in picks
     ]
 
 
@@ -163,7 +164,7 @@ def _picks(model: Model, tasks: list[Any], chosen: list[Selection]) -> dict[str,
     objective = model.objective
     maps = task_maps(objective, tasks, chosen)
     shared = Counter(item for each in chosen for item in each.shared.tolist()) or Counter(model.core.tolist())
-    personal = Counter(item for each in chosen for item in each.personal.tolist())
+    personal = Counter(item for each in chosen for item in np.setdiff1d(each.personal, each.idle).tolist())
 
     def listed(counts: Counter[int]) -> list[_Listed]:
         found = []

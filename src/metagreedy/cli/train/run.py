@@ -115,6 +115,7 @@ def _settings(flags: TrainingFlags, spelling: Spelling, data: Any) -> dict[str, 
 def _costs_in_training(model: "Model", data: Any, client: Any) -> str:
     """A sentence on the distances or costs, for some of the training tasks; empty if there are none."""
     from metagreedy.data.siting.wording import cost_line
+    from metagreedy.model.replay import replay_ahead
     from metagreedy.protocol.serving import Assignment, serve, terms_of
 
     if terms_of(model.objective) is None:
