@@ -182,6 +182,13 @@ def test_geojson_other_than_points_is_reported(save):
     assert data.warnings == ("data.csv: skipped 1 row with a geometry that is not a point (record 1)",)
 
 
+def test_projected_geojson_is_planar(save):
+    crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::25832"}}
+    data = mg.read_places(save(as_json({"type": "FeatureCollection", "crs": crs, "features": FEATURES})))
+    assert not data.objective.geographic
+    assert data.tasks[0][0].tolist() == [10.7522, 59.9139]
+
+
 def test_a_file_without_a_header_takes_column_numbers(save):
     file = save(delimited(header=None))
     with pytest.raises(mg.InputError, match="no header, so its columns go by the numbers 1 to 3"):

@@ -111,7 +111,6 @@ SAVED = {
         }
     ),
     "geojson in other degrees": geojson(POINTS, "urn:ogc:def:crs:EPSG::4167"),
-    "projected geojson": geojson(PROJECTED, "urn:ogc:def:crs:EPSG::3857"),
     "geojson polygons": geojson(SQUARES),
     "geoparquet": geoparquet(shapely.to_wkb(POINTS)),
     "projected geoparquet": geoparquet(shapely.to_wkb(PROJECTED), crs=pyproj.CRS(3857).to_json_dict()),
@@ -119,11 +118,12 @@ SAVED = {
     "parquet's geometry type": typed_parquet(),
     "plain parquet with wkb": parquet(list(zip(DAYS, shapely.to_wkb(POINTS), strict=True)), ["date", "g"]),
 }
+PROJECTED_GEOJSON = geojson(PROJECTED, "urn:ogc:def:crs:EPSG::3857")
 
 
 @pytest.mark.parametrize("kind", SAVED)
 def test_every_way_to_write_a_geometry(save, kind):
-    data = mg.read_places(save(SAVED[kind]), strict=True)
+    data = mg.read_places(save(SAVED[kind]), strict=True, crs="3857" if kind == "esri json" else None)
     assert_found(data)
     assert any("count by a point inside" in note for note in data.notes) == ("polygons" in kind)
 
@@ -209,9 +209,22 @@ def test_events_and_sites_in_different_systems_line_up(save):
         mg.read_places("sites.shp", sites=sites)
 
 
+def test_projected_geojson_keeps_its_plane_unless_it_must_line_up(save, monkeypatch):
+    events = save(PROJECTED_GEOJSON)
+    utm = shapely.points(np.column_stack(pyproj.Transformer.from_crs(4326, 25832).transform(*DEGREES.T)))
+    for name, content in (("wkt.csv", SAVED["wkt"]), ("utm.json", geojson(utm, "EPSG:25832"))):
+        data = mg.read_places(events, sites=save(content, name))
+        assert_found(data)
+        np.testing.assert_allclose(data.objective.sites, DEGREES, atol=1e-7)
+    monkeypatch.setattr(errors, "find_spec", lambda module: None)
+    for sites in (None, events, save(planar(), "plane.csv")):
+        data = mg.read_places(events, sites=sites, scale=1000)
+        np.testing.assert_allclose(np.concatenate(data.tasks), METRES)
+
+
 def test_a_model_on_a_plane_keeps_reading_that_plane(save):
     model = SimpleNamespace(objective=mg.Proximity(METRES, geographic=False), metadata={})
-    for file in (save(SAVED["projected geojson"]), write_layer("a.gpkg", PROJECTED, "EPSG:3857")):
+    for file in (save(PROJECTED_GEOJSON), write_layer("a.gpkg", PROJECTED, "EPSG:3857")):
         np.testing.assert_allclose(np.concatenate(mg.read_tasks(file, model).tasks), METRES)
 
 
@@ -239,7 +252,7 @@ def test_events_are_joined_to_their_zones(save):
     assert_found(mg.read_places(trips, zones=zones, zone_id_column="OBJECTID"), DEGREES[[2, 0, 1]])
 
 
-@pytest.mark.parametrize("kind", ["hex wkb", "projected geojson", "a.gpkg", "a.shp"])
+@pytest.mark.parametrize("kind", ["hex wkb", "geojson in other degrees", "a.gpkg", "a.shp"])
 def test_without_the_extra_its_install_command_is_given(save, monkeypatch, kind):
     file = save(SAVED[kind]) if kind in SAVED else write_layer(kind)
     monkeypatch.setattr(errors, "find_spec", lambda module: None)
@@ -309,5 +322,5 @@ def test_proj_is_offline_while_it_converts(save, monkeypatch):
     switches = []
     monkeypatch.setattr(pyproj.network, "is_network_enabled", lambda: True)
     monkeypatch.setattr(pyproj.network, "set_network_enabled", switches.append)
-    assert_found(mg.read_places(save(SAVED["projected geojson"])))
+    assert_found(mg.read_places(save(PROJECTED_GEOJSON), crs="3857"))
     assert switches == [False, True]

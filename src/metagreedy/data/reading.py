@@ -94,6 +94,9 @@ class Reading:
         self.given = _checked(given or {})
         self.remembered = _checked(remembered or {})
         self.learned: dict[str, Any] = {}
+        # Whether a projected GeoJSON file may stay unconverted, and the system of the one that did.
+        self.may_keep_plane = False
+        self.plane: str | None = None
         self.notes: list[str] = []
         self.warnings: list[str] = []
 

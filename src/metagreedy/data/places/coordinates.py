@@ -13,10 +13,10 @@ from metagreedy.data.cells.geometry import holds_shapes, parse_locations, parse_
 from metagreedy.data.cells.numbers import parse_numbers
 from metagreedy.data.files.table import Fault, Mask, Table
 from metagreedy.data.places.axes import EVENT_AXES, SITE_AXES, Axes, column_pair, geometry_cells
-from metagreedy.data.places.systems import Points, to_degrees
+from metagreedy.data.places.systems import MixedSystemsError, Points, to_degrees
 from metagreedy.data.reading import Reading, counted, flag, quoted, typed
 from metagreedy.data.roles import header_words
-from metagreedy.errors import InputError
+from metagreedy.errors import InputError, MissingExtraError
 
 __all__ = ["EVENT_AXES", "SITE_AXES", "Coordinates", "Points", "geometry_cells", "read_coordinates"]
 
@@ -35,6 +35,8 @@ def read_coordinates(table: Table, axes: Axes, geographic: bool | None, reading:
 
     `geographic` is the kind that earlier files had, and that this one must give too; None for the first.
     """
+    if reading.plane is not None and table.crs not in (None, reading.plane):
+        raise MixedSystemsError(f"{table.name} is in another system than the events; pass --crs")
     cells = geometry_cells(table, axes, reading, geographic)
     if cells is None:
         return _from_columns(table, axes, geographic, reading)
@@ -51,10 +53,17 @@ def in_common_system(
     `crs` is the system that the file declares. Without one, the flags decide, and then the numbers' size.
     """
     if geographic is False:
-        if crs and _could_be_degrees(xy):
+        if (crs or reading.plane) and _could_be_degrees(xy):
             raise _degrees_beside_plane(table)
         if crs:
             reading.note(f"{table.name} was taken to be on the same plane as the other data")
+        return xy, False
+    if crs and geographic is None and _stays_on_its_plane(table, xy, crs, axes, reading):
+        reading.plane = crs
+        reading.note(
+            f"{table.name} is read on its own plane, and distances are in its unit; "
+            f"for degrees and km, pass {typed('crs', crs)}"
+        )
         return xy, False
     if crs or _flagged_crs(axes, reading):
         return _converted(table, xy, crs, axes, reading), True
@@ -64,6 +73,17 @@ def in_common_system(
         raise _unknown_system(table, axes)
     reading.note(f"{table.name} has plain coordinates, and distances are in their unit; {_NAME_THE_PLANE}")
     return xy, False
+
+
+def _stays_on_its_plane(table: Table, xy: Points, crs: str, axes: Axes, reading: Reading) -> bool:
+    """Programs written for 0.1 give a projected GeoJSON file a scale in that file's unit."""
+    is_geojson = table.line_word == "record"
+    if not (is_geojson and reading.may_keep_plane) or _flagged_crs(axes, reading):
+        return False
+    try:
+        return to_degrees(xy[:1], crs, f"the system that {table.name} declares")[1] is not None
+    except MissingExtraError:
+        return not _could_be_degrees(xy)
 
 
 def _is_declared(table: Table, cells: pl.Series) -> bool:
@@ -176,7 +196,7 @@ def _converted(table: Table, xy: Points, declared: str | None, axes: Axes, readi
 
 
 def _degrees_beside_plane(table: Table) -> InputError:
-    return InputError(
+    return MixedSystemsError(
         f"{table.name} is in degrees, but the other data is on a plane; give both alike, or train with the "
         "plane's system in --crs"
     )

@@ -10,7 +10,7 @@ import numpy as np
 from metagreedy.data.cells.times import Times
 from metagreedy.data.dataset import Dataset, assembled
 from metagreedy.data.files.missing import MissingColumnsError
-from metagreedy.data.files.sources import Paths, find_sources
+from metagreedy.data.files.sources import Paths, Source, find_sources
 from metagreedy.data.places.coordinates import Points
 from metagreedy.data.places.events import BY_FILE, asked_grouping, events_by_file, join_events
 from metagreedy.data.places.plausibility import (
@@ -20,10 +20,10 @@ from metagreedy.data.places.plausibility import (
     warn_if_out_of_scale,
 )
 from metagreedy.data.places.sites import MAX_SITES, Sites, distinct_locations, read_sites
+from metagreedy.data.places.systems import MixedSystemsError
 from metagreedy.data.places.tasks import PlaceTasks, form_tasks
 from metagreedy.data.places.windows import Window
 from metagreedy.data.reading import FileOptions, Reading, check_count
-from metagreedy.errors import InputError
 from metagreedy.objectives.proximity import Proximity
 
 GivenSites = Paths | Points | Proximity
@@ -54,7 +54,7 @@ def read_places(
         max_sites: With more distinct locations than this, a seeded sample of them become the sites.
         seed: For the sampler and the sample of sites.
         metric: How `Proximity` measures distance: "manhattan" or "euclidean".
-        decay: How a score falls with distance: "logistic", "exponential", "linear" or "radius".
+        decay: How a score falls with distance: "logistic", "exponential", "linear", "radius" or "distance".
         scale: The distance over which it falls, in km, or in the unit of plain coordinates.
         options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
 
@@ -76,11 +76,29 @@ def read_places(
         >>> folder.cleanup()
     """
     reading = Reading(options)
+    reading.may_keep_plane = True
     scoring = Scoring(metric, decay, scale, max_sites, seed)
     length = None if window is None else Window.parse(window)
-    grouped_by = asked_grouping(reading, needs_time=window is not None or sample is not None)
+    read = partial(_read, find_sources(paths), sites, length, sample, scoring)
     try:
-        events = join_events(events_by_file(find_sources(paths), reading, grouped_by=grouped_by))
+        return read(reading)
+    except MixedSystemsError:
+        if reading.plane is None:
+            raise
+        return read(Reading(options))  # In degrees, all the files line up.
+
+
+def _read(
+    sources: list[Source],
+    sites: GivenSites | None,
+    length: Window | None,
+    sample: int | None,
+    scoring: "Scoring",
+    reading: Reading,
+) -> Dataset:
+    grouped_by = asked_grouping(reading, needs_time=length is not None or sample is not None)
+    try:
+        events = join_events(events_by_file(sources, reading, grouped_by=grouped_by))
     except MissingColumnsError as error:
         if sites is None:
             raise
@@ -92,7 +110,7 @@ def read_places(
     )
     objective, formed = reading.side_by_side(
         partial(at_sites, events.geographic),
-        partial(form_tasks, events, window=length, sample=sample, seed=seed),
+        partial(form_tasks, events, window=length, sample=sample, seed=scoring.seed),
     )
     warn_if_out_of_scale(objective, events.points, reading)
     if sites is not None:
@@ -156,7 +174,9 @@ class Scoring:
     def at_given_sites(self, given: GivenSites, geographic: bool, reading: Reading) -> Proximity:
         if isinstance(given, Proximity):
             if given.geographic != geographic:
-                raise InputError("of the events and the sites, only one is in degrees; give both alike")
+                raise MixedSystemsError(
+                    "of the events and the sites, only one is in degrees; give both alike"
+                )
             sites = Sites(given.sites, None if isinstance(given.ids, range) else given.ids, given.titles)
         else:
             sites = Sites(given) if isinstance(given, np.ndarray) else read_sites(given, geographic, reading)

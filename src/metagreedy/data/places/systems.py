@@ -22,6 +22,10 @@ _NAMES_A_FILE = re.compile(
 _PLAIN_CODE = re.compile(r"(?i)(?:urn:[\w:.,-]+|https?://www\.opengis\.net/def/crs/[\w/.]+|\w+:[\w+]+|\d+)")
 
 
+class MixedSystemsError(InputError):
+    """Data on a plane meets data in another system."""
+
+
 def to_degrees(xy: Points, crs: str, origin: str) -> tuple[Points, str | None]:
     """Latitude and longitude, NaN where there are none, and the system's name if it is not one of degrees.
 
