@@ -84,7 +84,7 @@ class Selection:
             lists their ids. A certified selection also has its `upper_bound`, and any `cost_bound`.
         """
         columns = self._entries(), self.gains.tolist(), self._is_shared.tolist()
-        items = [
+        items: list[dict[str, Any]] = [
             dict(entry, role="shared" if shared else "personal", gain=gain)
             for entry, gain, shared in zip(*columns, strict=True)
         ]

@@ -132,7 +132,7 @@ def improve_sites(field: Field, members: Array, least: float, once: bool) -> int
         values += load(field.weights, at) * load(cells.levels, at)
     evaluations, proven, turn, cell = 0, 0, 0, -1
     while proven < places:
-        only_cell = cells.unsettled.any()
+        only_cell = as_bool(cells.unsettled.any())
         if only_cell:
             cell = (cell + 1) % places
             while not cells.unsettled[cell]:

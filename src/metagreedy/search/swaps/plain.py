@@ -62,7 +62,7 @@ class PlainSwaps(Neighbourhood):
 
     def _best_addition(self, state: State, place: int, open_: Array, enough: float) -> int | None:
         """The open item of largest gain, if that is more than enough."""
-        n_open, tie = np.count_nonzero(open_), ROUNDING * abs(self.value)
+        n_open, tie = int(np.count_nonzero(open_)), ROUNDING * abs(self.value)
         if n_open <= len(self.items) < _FEW * len(open_):
             bounds = np.full(len(open_), np.inf)
         elif self._prunes and (pick := self._own_pick(state, open_, n_open)) is not None:
