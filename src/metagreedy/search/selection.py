@@ -82,6 +82,10 @@ class Selection:
         Returns:
             The `value`, and `items` with each one's id, role and gain. If any picks gained nothing, `idle`
             lists their ids. A certified selection also has its `upper_bound`, and any `cost_bound`.
+
+        Example:
+            >>> mg.maximize(mg.Modular(2, ids=["tea", "milk"]), [2, 5], 1).to_dict()
+            {'value': 5.0, 'items': [{'id': 'milk', 'role': 'personal', 'gain': 5.0}]}
         """
         columns = self._entries(), self.gains.tolist(), self._is_shared.tolist()
         items: list[dict[str, Any]] = [
