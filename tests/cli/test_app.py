@@ -17,6 +17,8 @@ from metagreedy.cli.terminal import progress_bar
 from metagreedy.errors import MissingExtraError
 from metagreedy.model.fit import METHODS
 
+INTERRUPTED_KERNEL = SystemError("a kernel returned a result with an exception set")
+INTERRUPTED_KERNEL.__cause__ = KeyboardInterrupt()
 COMMAND = [sys.executable, "-m", "metagreedy"]
 
 
@@ -90,6 +92,7 @@ def test_a_wrong_flag_takes_one_line(run):
         (MissingExtraError("install it"), 1, "error: install it"),
         (OSError(28, "No space left on device", "a.mg"), 1, "error: a.mg: No space left on device"),
         (KeyboardInterrupt(), 130, "interrupted"),
+        (INTERRUPTED_KERNEL, 130, "interrupted"),
     ],
 )
 def test_expected_failures_take_one_line(run, monkeypatch, error, status, line):

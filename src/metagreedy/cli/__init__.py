@@ -49,7 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {cause}" if error.filename else cause)
     except MemoryError:
         return _fail("out of memory; give less data at a time")
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        if not _is_interrupt(error):
+            raise
         status = _INTERRUPTED
     if status == _INTERRUPTED:
         print("interrupted", file=sys.stderr)
@@ -74,6 +76,11 @@ def _run(arguments: Sequence[str] | None) -> int:
             return 0
         hint = f" (see `{context.command_path} --help`)" if context else ""
         return _fail(" ".join(error.format_message().split()) + hint, error.exit_code)
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Numba wraps a Ctrl-C that arrives while a kernel hands back several arrays."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__cause__))
 
 
 def _fail(message: str, status: int = 1) -> int:

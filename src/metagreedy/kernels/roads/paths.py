@@ -129,18 +129,23 @@ class Openings(NamedTuple):
     nexts: Array  # per row: the next row at the same node, or -1
 
 
-@kernel
 def openings(backward: Graph, demand: Demand, levels: Array, rows: Array) -> Openings:
     n_nodes = len(backward.starts) - 1
-    labels, firsts, nexts = np.full(n_nodes, np.inf), np.full(n_nodes, -1), np.empty(len(levels), np.int64)
+    found = Openings(np.full(n_nodes, np.inf), np.full(n_nodes, -1), np.empty(len(levels), np.int64))
+    _fill_openings(backward, demand, levels, rows, found)
+    return found
+
+
+@kernel
+def _fill_openings(backward: Graph, demand: Demand, levels: Array, rows: Array, found: Openings) -> None:
+    labels, firsts, nexts = found
     for row in rows:
         node = demand.places[row]
         labels[node] = min(labels[node], -_radius(demand, levels, row))
         firsts[node], nexts[row] = row, firsts[node]
     spread(backward, labels)
-    for node in range(n_nodes):
+    for node in range(len(labels)):
         labels[node] = -labels[node]
-    return Openings(labels, firsts, nexts)
 
 
 @kernel

@@ -39,7 +39,7 @@ def _cached(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """A function that Python calls."""
+    """A function that Python calls. If it is slow and returns a named tuple, Ctrl-C crashes Numba."""
     return _cached(function)
 
 

@@ -40,9 +40,14 @@ def by_gain_alone() -> Ranking:
     return Ranking(np.empty(0, np.bool_), nothing, nothing, nothing, nothing)
 
 
-@kernel
 def family_of(tree: Tree) -> Family:
-    homes, parents = np.empty(len(tree.twins), np.uint32), np.empty(len(tree.children), np.uint32)
+    family = Family(np.empty(len(tree.twins), np.uint32), np.empty(len(tree.children), np.uint32))
+    _fill_family(tree, *family)
+    return family
+
+
+@kernel
+def _fill_family(tree: Tree, homes: Array, parents: Array) -> None:
     for node in range(len(parents)):
         for lane in range(WIDTH):
             if tree.children[node, lane] >= 0:
@@ -50,7 +55,6 @@ def family_of(tree: Tree) -> Family:
             site = tree.firsts[node, lane] if tree.children[node, lane] == SITE else -1
             while site >= 0:
                 homes[site], site = node, tree.twins[site]
-    return Family(homes, parents)
 
 
 @kernel
