@@ -81,7 +81,8 @@ class ClusterTasks:
 
     def _hold(self, parts: list[Any], homes: list[str]) -> None:
         sizes = self._client.gather([_submit(self._client, "count", _Call(len), part) for part in parts])
-        *starts, self._size = 0, *accumulate(sizes)
+        starts = [0, *accumulate(sizes)]
+        self._size: int = starts[-1]
         self._parts = [
             (part, first, home) for part, first, size, home in zip(parts, starts, sizes, cycle(homes)) if size
         ]

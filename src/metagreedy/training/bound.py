@@ -7,12 +7,14 @@ For other objectives the states are sets met along greedy runs.
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from metagreedy import threads
 from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.pools.pool import Pool
 from metagreedy.pools.shards import Shard
 from metagreedy.search.certificate import largest_gains, lowest_ceiling
 from metagreedy.training.problem import Problem
@@ -28,9 +30,7 @@ def bound_from_scratch(problem: Problem) -> float:
     started = time.monotonic()
     opening = replace(problem, deadline=started + problem.seconds_left() / 4)
     pool = problem.start()
-    while len(pool.core) < problem.core and opening.seconds_left() > 0:
-        # Longer runs of picks are cheaper, but the clock is only seen between them.
-        pool.add_shared(min(1 + len(pool.core) // 2, problem.core - len(pool.core)))
+    _pick_in_time(opening, pool.add_shared, problem.open_places)
     if _RUNS_TO_START * (time.monotonic() - started) < opening.seconds_left():
         return bound_optimum(problem, refined(opening).core)
     return bound_optimum(problem, pool.core)
@@ -43,13 +43,19 @@ def bound_optimum(problem: Problem, core: list[int]) -> float:
         # How much the objective's own sums round is unknown, so each term gets several ties' width.
         total, rounding = _along_greedy(problem, core), 4 * (problem.k + 10) * TIE
     else:
-        pool.add_personal(problem.personal)
-        reached = pool.value()
-        # With an unfinished core this is more than a model can reach, but a far better start.
-        pool.add_personal(problem.core - len(core))
-        total = _descend(problem, pool.shards.only(), reached / pool.mean(1.0))
+        total = _over_levels(problem, pool)
         rounding = (sum(len(state.levels) for state in states) + problem.k + 10) * 2.0**-51
     return pool.mean(total + abs(total) * rounding)
+
+
+def _pick_in_time(problem: Problem, pick: Callable[[int], None], count: int) -> bool:
+    """Make at least one pick, and tell whether there was time for all of them."""
+    done = 0
+    while done < count and (not done or problem.seconds_left() > 0):
+        # Longer runs of picks are cheaper, but the clock is only seen between them.
+        pick(run := min(1 + done // 2, count - done))
+        done += run
+    return done == count
 
 
 def _ceiling(problem: Problem, shard: Shard) -> tuple[float, list[Array]]:
@@ -80,6 +86,23 @@ def _along_greedy(problem: Problem, core: list[int]) -> float:
         alone.add_personal(step)
         best = min(best, *(_ceiling(problem, pool.shards.only())[0] for pool in (shared, alone)))
     return best
+
+
+def _over_levels(problem: Problem, pool: Pool) -> float:
+    """From a pool that holds a core, or as much of one as there was time for."""
+    shard: Shard = pool.shards.only()
+    in_time = _pick_in_time(problem, pool.add_personal, problem.personal)
+    reached = sum(shard.value())
+    # With an unfinished core this is more than a model can reach, but a far better start.
+    if in_time and _pick_in_time(problem, pool.add_personal, problem.core - len(pool.core)):
+        return _descend(problem, shard, reached)
+    # Low levels give a bound that is both slow and loose. At the top, little or nothing gains.
+    states, highest = shard.batch.level_states() or (), shard.levels().max(initial=0.0)
+    if (ceilings := shard.batch.ceilings()) is not None:
+        return float((ceilings * shard.weights).sum())
+    for state in states:
+        state.levels[:] = highest
+    return _ceiling(problem, shard)[0]
 
 
 def _descend(problem: Problem, shard: Shard, reached: float) -> float:

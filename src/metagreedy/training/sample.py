@@ -11,11 +11,11 @@ from metagreedy.pools.shards import Shard
 from metagreedy.protocol import checks
 
 # A sample aims at so many rows, but has at least so many tasks and such a share of all tasks.
-_ROWS, _TASKS, _SHARE = 2**15, 48, 1 / 32
+_ROWS, _TASKS, _SHARE = 20_000, 32, 1 / 64
 # The second sample is so many times as large. Unless it saves half of the rows, there is no sampling.
-_LARGER = 4
+_LARGER = 5
 # A task of points that alone has too many of them keeps at least so many.
-_POINTS = 1024
+_POINTS = 640
 
 
 def samples(pool: Pool, seed: int) -> tuple[Pool, Pool] | None:
