@@ -11,7 +11,6 @@ little, what it gives on its own.
 """
 
 import math
-import time
 from collections.abc import Iterator
 from itertools import count
 
@@ -20,6 +19,7 @@ import numpy as np
 from metagreedy.pools.pool import Pool
 from metagreedy.pools.shards import Shard
 from metagreedy.protocol.picks import Subset
+from metagreedy.search.clock import search_time
 from metagreedy.search.swap_rules import EMPTY, SwapRules
 from metagreedy.search.swaps import improve
 from metagreedy.training.paper import beats
@@ -180,7 +180,7 @@ def _as_one_task(problem: Problem, core: list[int]) -> list[int]:
 
 
 def _swapped(shard: Shard, items: list[int], rules: SwapRules, seconds: float) -> list[int]:
-    deadline = time.perf_counter() + seconds
+    deadline = search_time() + seconds
     found = improve(lambda: shard.batch.branch(0), np.array(items), rules, deadline=deadline, shake=False)
     movable: list[int] = found.items[found.items != EMPTY].tolist()
     return movable
