@@ -22,12 +22,14 @@ def refined(problem: Problem) -> Learned:
 
 def _on_samples(problem: Problem, small: Problem, larger: Problem) -> Learned:
     """What the algorithms reach on a sample promises nothing about all tasks, and is not recorded."""
-    start = _start(small).core
-    core, n_tasks = settle_core(larger, improve_briskly(small, start)), problem.pool.n_tasks
+    n_tasks = problem.pool.n_tasks
     if problem.warm_core is not None:
+        # An old core may know more than the small sample does.
+        start = _start(larger).core
         warm = Training(n_tasks, problem.served(start), order="warm-start")
-        return _finished(problem, Learned(start, warm), core)
-    core = problem.filled(core)
+        return _finished(problem, Learned(start, warm), improve_briskly(larger, start))
+    start = _start(small).core
+    core = problem.filled(settle_core(larger, improve_briskly(small, start)))
     return Learned(
         core, Training(n_tasks, problem.served(core), order="sample", swaps=len({*core} - {*start}))
     )
