@@ -12,6 +12,7 @@ class Training:
     """Values are weighted means over the training tasks. A field that a method does not set is None.
 
     Attributes:
+        n_tasks: How many tasks there were.
         value: What the model gives when it serves the training tasks.
         planned_value: What the method reached with the personal picks that it made while training. The
             paper's guarantees speak of this. For "exact" it is the optimum, and for "refined" Algorithm 3's.
