@@ -43,7 +43,7 @@ def _as_text(model: "Model", facts: dict[str, Any]) -> str:
 
     k, shared = facts["k"], facts["n_shared"]
     summary = {
-        "Goal": model_words.goal(model.objective),
+        "Goal": model_words.goal(model),
         "Selection": f"{k} items: {shared} shared, {k - shared} personal",
         "Result": model_words.result(model),
         "Items": model_words.items(model.objective),

@@ -1,6 +1,5 @@
 """What a model holds, in plain words. The library's and the paper's names follow in brackets."""
 
-from datetime import timedelta
 from typing import Any
 
 from metagreedy.data.reading import counted, listed
@@ -22,7 +21,7 @@ _GOALS = {
     "Coverage": "cover as much as possible",
 }
 _METHODS = {
-    "refined": "a fixed core, improved by swaps (refined, from the paper's Algorithm 3)",
+    "refined": "a fixed core, improved by swaps (refined)",
     "shortlist": "shared picks from a learned list (shortlist)",
     "meta-greedy": "the better of core first and personal picks first (meta-greedy, the paper's Algorithm 3)",
     "core-first": "the core is chosen before any personal pick (core-first, the paper's Algorithm 1)",
@@ -42,7 +41,10 @@ _VALUES = {
 }
 
 
-def goal(objective: Objective) -> str:
+def goal(model: Model) -> str:
+    objective, reading = model.objective, model.metadata.get("reading")
+    if isinstance(reading, dict) and reading.get("additive"):
+        return f"the highest total score of the selected items ({type(objective).__name__}, additive)"
     source, terms = without_capacity(objective), terms_of(objective)
     name = type(source).__name__
     text = _GOALS.get(name, "the highest value")
@@ -112,11 +114,18 @@ def forecast(facts: dict[str, Any] | None) -> list[str]:
         return ["chooses ahead, for the usual demand"]
     shares = sorted(facts["shares"].items(), key=lambda pair: -pair[1])
     return [
-        f"chooses ahead for windows of {timedelta(seconds=facts['window_seconds'])}, from up to "
+        f"chooses ahead for windows of {_span(facts['window_seconds'])}, from up to "
         f"{facts['memory']} recent ones and a history that ends at {facts.get('last_start')}",
         "it mixes "
         + ", ".join(f"{percent(share)} {view.replace('_', ' ')}" for view, share in shares if share),
     ]
+
+
+def _span(seconds: float) -> str:
+    for unit, length in (("week", 604_800), ("day", 86_400), ("hour", 3_600), ("minute", 60)):
+        if seconds % length == 0:
+            return counted(int(seconds // length), unit)
+    return f"{seconds:g} s"
 
 
 def training(model: Model) -> list[str]:
