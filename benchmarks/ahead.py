@@ -14,6 +14,7 @@ from scipy import sparse
 import metagreedy as mg
 from benchmarks import reference
 from benchmarks.measure import Targets, best_seconds, duration, print_table
+from metagreedy.model.replay import fixed_plan, replay_ahead
 
 AUGUST = "uber/uber-raw-data-aug14.csv.gz"
 # file, window, scale in km, training windows, and how far above the fixed plan core 0 has to be
@@ -42,8 +43,8 @@ def replayed(model: mg.Model, past: mg.Dataset, later: mg.Dataset) -> tuple[floa
     assert past.starts is not None
     assert later.starts is not None
     starts = np.append(past.starts[-48:], later.starts)
-    chosen = model.replay_ahead(past.tasks[-48:] + later.tasks, starts=starts)[48:]
-    value, events, plan = model.objective.value, sum(map(len, later.tasks)), model.fixed_plan()
+    chosen = replay_ahead(model, past.tasks[-48:] + later.tasks, starts=starts)[48:]
+    value, events, plan = model.objective.value, sum(map(len, later.tasks)), fixed_plan(model)
     fixed = sum(value(task, plan) for task in later.tasks)
     ahead = sum(value(task, each.items) for task, each in zip(later.tasks, chosen, strict=True))
     return fixed / events, ahead / events

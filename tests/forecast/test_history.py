@@ -5,6 +5,7 @@ import pytest
 
 import metagreedy as mg
 from metagreedy.model import container
+from metagreedy.model.replay import replay_ahead
 from tests.forecast import towns
 from tests.forecast.towns import CENTRE, HOMES, HOUR, MONDAY, OFFICES, SITES, fitted
 
@@ -85,9 +86,9 @@ def test_a_cluster_gives_the_same_model_and_answers(model, client):
 
     tasks, starts = towns.commuting()
     theirs = fitted(bag.from_sequence(tasks, npartitions=3), starts, client=client)
-    replayed = theirs.replay_ahead(tasks[:8], starts=starts[:8], client=client)
+    replayed = replay_ahead(theirs, tasks[:8], starts=starts[:8], client=client)
     assert [each.to_dict() for each in replayed] == [
-        each.to_dict() for each in model.replay_ahead(tasks[:8], starts=starts[:8])
+        each.to_dict() for each in replay_ahead(model, tasks[:8], starts=starts[:8])
     ]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import metagreedy as mg
+from metagreedy.model.replay import fixed_plan, replay_ahead
 from tests.forecast import towns
 from tests.forecast.towns import BEACH, CENTRE, GRID, HOMES, HOUR, MONDAY, OFFICES, SITES, fitted, near
 
@@ -54,13 +55,20 @@ def test_a_site_follows_the_latest_windows(by_recent, site):
     assert by_recent.personalize_ahead(recent).personal == [site]
 
 
+@pytest.mark.parametrize("hours", [20, 45])
+def test_in_a_short_history_a_crowd_that_stays_is_not_taken_for_a_rhythm(hours):
+    model = fitted(*towns.wandering(hours))
+    assert model.forecast.facts()["shares"]["recent"] > 0.5
+    assert model.personalize_ahead([crowd(2)] * 2, at=LATER + 3 * HOUR).personal == [2]
+
+
 def test_changing_the_future_leaves_the_choice_unchanged(by_recent):
     tasks, starts = towns.wandering(40, seed=5)
     other = tasks[:25] + [crowd(10, events=500)] * 15
 
     def answers(windows):
         one = by_recent.personalize_ahead(windows, starts=starts, at=starts[25]).to_dict()
-        return one, [chosen.to_dict() for chosen in by_recent.replay_ahead(windows, starts=starts)]
+        return one, [chosen.to_dict() for chosen in replay_ahead(by_recent, windows, starts=starts)]
 
     (one, replay), (other_one, other_replay) = answers(tasks), answers(other)
     assert one == other_one == replay[25]
@@ -122,8 +130,8 @@ def test_sites_do_not_chase_noise():
     tasks, starts = list(random.uniform(0, 30, (140, 10, 2))), MONDAY + np.arange(140) * HOUR
     model = fitted(tasks[:100], starts[:100], k=5, core=0)
     plan = set(mg.fit(GRID, tasks[:100], k=5, core=5).core)
-    assert set(model.fixed_plan()) == plan
-    assert all(set(chosen.items) == plan for chosen in model.replay_ahead(tasks[100:], starts=starts[100:]))
+    assert set(fixed_plan(model)) == plan
+    assert all(set(chosen.items) == plan for chosen in replay_ahead(model, tasks[100:], starts=starts[100:]))
 
 
 @pytest.mark.parametrize("most", [0, 1, 2])
@@ -137,8 +145,8 @@ def test_moves_are_capped_and_go_where_they_gain_most(free, most):
 def test_a_replay_keeps_the_cap_from_window_to_window(free):
     tasks, starts = towns.wandering(30, seed=3)
     sets = [
-        set(free.fixed_plan()),
-        *(set(each.items) for each in free.replay_ahead(tasks, starts=starts, max_moves=1)),
+        set(fixed_plan(free)),
+        *(set(each.items) for each in replay_ahead(free, tasks, starts=starts, max_moves=1)),
     ]
     assert max(len(sets[at + 1] - sets[at]) for at in range(30)) == 1
 

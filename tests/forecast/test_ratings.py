@@ -9,6 +9,7 @@ import metagreedy as mg
 from benchmarks import ahead as protocol
 from metagreedy.forecast.ratings.expected import ExpectedRatings, Outlook
 from metagreedy.forecast.ratings.tastes import Tastes
+from metagreedy.model.replay import fixed_plan
 
 # Generated: everyone may see films 0 to 4, and each of three kinds of user has 15 more. Odd films are better.
 KIND = np.repeat([-1, 0, 1, 2], [5, 15, 15, 15])
@@ -54,7 +55,7 @@ def test_a_rated_core_item_gives_its_place_to_a_personal_pick(model):
     chosen = model.personalize_ahead(rated(model.core[0]))
     assert (chosen.shared.tolist(), len(chosen.personal)) == (model.core[1:].tolist(), 4)
     assert model.core[0] not in chosen.items
-    assert model.core[0] not in model.fixed_plan(rated(model.core[0]))
+    assert model.core[0] not in fixed_plan(model, rated(model.core[0]))
 
 
 def test_a_group_gets_something_for_each_member_that_none_has_rated(model):

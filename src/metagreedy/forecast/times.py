@@ -28,7 +28,7 @@ def as_time(name: str, value: Any) -> np.datetime64:
             moment = moment.astimezone(UTC).replace(tzinfo=None)
         time = np.datetime64(moment) if isinstance(moment, date) else moment
         if isinstance(time, np.datetime64) and _usable(time):
-            return np.datetime64(time, "us")
+            return np.datetime64(time.astype("datetime64[us]"))
     except (ValueError, TypeError, OverflowError):
         pass
     raise InputError(

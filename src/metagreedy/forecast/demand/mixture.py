@@ -19,6 +19,8 @@ USUAL_VIEWS = 7
 _DAY_BREAK = 4
 _HALF_LIVES = np.array([0.7, 3.0, 16.0])
 _ROUNDS = 200
+# This share of the usual demand may come anywhere, so that no demand is impossible.
+_ANYWHERE = 0.01
 
 
 def _bell(distance: Array, period: float, width: float) -> Array:
@@ -42,7 +44,7 @@ def as_shares(views: Array, totals: Array, history: History) -> Array:
 
 def is_recent(history: History, starts: Array, at: int) -> Array:
     """Which windows a forecast for `at` may look at. Nothing else keeps the future out."""
-    return (starts < at) & (at - starts <= (MEMORY + 0.5) * history.window)
+    return np.asarray((starts < at) & (at - starts <= (MEMORY + 0.5) * history.window))
 
 
 def recent_views(history: History, starts: Array, at: int) -> Array:
@@ -87,8 +89,9 @@ def weigh(views: Array, demand: Array, earlier: Evidence) -> Evidence:
 
     `views` is (windows, views, districts), and `demand` is what came, as (windows, districts).
     """
-    # No weights explain demand where no view expected any.
-    window, district = np.nonzero((demand > 0) & (views[:, 0] > 1e-12))
+    views = views.copy()
+    views[:, 0] += _ANYWHERE / views.shape[2]
+    window, district = np.nonzero(demand)
     expected, came, offers = views[window, :, district], demand[window, district], views.sum(axis=2)
     totals = np.bincount(window, came, len(demand))
     offers, totals = offers[totals > 0], totals[totals > 0]

@@ -47,9 +47,9 @@ def _fitted(start: Array, objective: Objective, batch: Batch, recipe: Recipe) ->
     ):
         return kept
     staying = min(len(kept), count)
-    stages = Stage(staying, replace(allowed, among=Subset(kept))), Stage(count - staying, allowed)
+    both = Stage(staying, replace(allowed, among=Subset(kept))), Stage(count - staying, allowed)
     # Under constraints the last stage takes over the places that the first could not fill.
-    stages = tuple(stage for stage in stages if stage.size or (rules is not None and stage is stages[-1]))
+    stages = tuple(stage for stage in both if stage.size or (rules is not None and stage is both[-1]))
     return (
         replace(recipe, stages=stages, optimizer=LAZY).select(objective, batch.copy())[0].items[len(fixed) :]
     )

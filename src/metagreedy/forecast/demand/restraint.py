@@ -51,7 +51,7 @@ def restrain(
     core, rest = forecast.plan[: problem.core], forecast.plan[problem.core :]
     if not len(rest) or not forecast.memory:
         return forecast, 0.0
-    promised = []
+    promised: list[float] = []
     for window in spread_over(rehearsal.totals * rehearsal.weights, _WINDOWS_FOR_THE_SCALE):
         if promised and problem.seconds_left() <= 0:
             break

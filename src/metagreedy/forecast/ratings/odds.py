@@ -84,7 +84,7 @@ def _high_terms(signs: Signs) -> Array:
 
 
 def _logistic(scores: Array) -> Array:
-    return 1 / (1 + np.exp(np.minimum(-scores, 60)))
+    return np.asarray(1 / (1 + np.exp(np.minimum(-scores, 60))))
 
 
 def _floors(ratings: Array) -> Array:

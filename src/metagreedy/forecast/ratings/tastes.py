@@ -68,7 +68,7 @@ class Tastes:
 
     @cached_property
     def _filters(self) -> Array:
-        return (self.strengths / (self.strengths + _RIDGES)).astype(np.float32)
+        return np.asarray(self.strengths / (self.strengths + _RIDGES), np.float32)
 
     @cached_property
     def _per_item(self) -> tuple[Array, Array, Array]:
