@@ -15,7 +15,7 @@ from metagreedy.search.selection import Selection
 
 def choose_for_each(forecast: Forecast, recipe: RecipeWithout, knowns: Any, client: Any) -> list[Selection]:
     if forecast.timed:
-        raise InputError("this model forecasts windows of time; use replay_ahead to choose for many of them")
+        raise InputError("this model forecasts windows of time; call personalize_ahead for each")
     return map_tasks(_choose_all, (forecast, recipe), knowns, client)
 
 

@@ -4,8 +4,6 @@ import os
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from metagreedy import threads as threading
 from metagreedy.errors import InputError
 from metagreedy.forecast import many
@@ -296,65 +294,6 @@ class Model:
         forecast, recipe = self._needed_forecast(), self._recipes.for_forecast(exclude, (), None)
         with threading.limit(threads):
             return many.choose_for_each(forecast, recipe, knowns, client)
-
-    def replay_ahead(
-        self,
-        tasks: Iterable[Any],
-        exclude: Iterable[int] = (),
-        *,
-        starts: Any,
-        max_moves: int | None = None,
-        threads: int | None = None,
-        client: Any = None,
-    ) -> list[Selection]:
-        """`personalize_ahead` for each window of a stretch of time, from the windows before it alone.
-
-        Args:
-            tasks: The windows, in a list or, with `client`, a Dask bag.
-            exclude: Positions that must stay out of every selection.
-            starts: When each window began.
-            max_moves: The most personal sites that may move from one window to the next, beginning from the
-                fixed plan. The windows are then taken one by one, in this process.
-            threads, client: As in `personalize_batch`.
-
-        Returns:
-            A selection for each window, in the order given. Score one with `objective.value`.
-
-        Raises:
-            InputError: If the model has no forecast of demand, or the windows or times do not fit.
-
-        Example:
-            >>> sites, days = mg.Proximity([[0, 0], [9, 0]], geographic=False), [[[0, 0]], [[9, 0]]] * 10
-            >>> starts = np.datetime64("2024-05-01T06") + np.arange(22) * np.timedelta64(12, "h")
-            >>> model = mg.fit(sites, days, k=1, core=0, ahead=True, starts=starts[:20])
-            >>> [chosen.ids for chosen in model.replay_ahead(days[:2], starts=starts[20:])]
-            [[0], [1]]
-        """
-        forecast, recipe = self._needed_forecast(), self._recipes.for_forecast(exclude, (), None)
-        with threading.limit(threads), threading.limit(None if self.objective.thread_safe else 1):
-            return many.replay(forecast, recipe, tasks, starts, max_moves, client)
-
-    def fixed_plan(self, known: Any = None, exclude: Iterable[int] = ()) -> Array:
-        """The k items to use if nothing may adapt: the baseline that choosing ahead has to beat.
-
-        Args:
-            known: For ratings, the ratings so far. Rated items give way to the most popular others.
-            exclude: Positions that must stay out.
-
-        Returns:
-            Positions. For places, and without a warm start, those that `fit(core=k)` would share.
-
-        Raises:
-            InputError: If the model was trained without `ahead`, or too few items are left.
-
-        Example:
-            >>> sites = mg.Proximity([[0, 0], [9, 0]], geographic=False)
-            >>> mg.fit(sites, [[[1, 0]], [[8, 0], [9, 1]]], k=1, core=0, ahead=True).fixed_plan()
-            array([1])
-        """
-        excluded = np.union1d(checks.positions("exclude", exclude, self.objective.n_items), self._banned)
-        self._recipes.for_request(excluded, (), None)  # Raises if too few items are left.
-        return self._needed_forecast().fixed_plan(known, excluded, self._constraints)
 
     def guarantees(self) -> list[str]:
         """What is proven about this model's value on its training tasks.
