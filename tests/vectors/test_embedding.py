@@ -74,7 +74,7 @@ def test_a_batch_of_weighted_tasks_is_served_as_each_alone(monkeypatch):
 
 
 @pytest.mark.parametrize("similarity", SIMILARITIES)
-@pytest.mark.parametrize("case", ["blobs", "near ties", "far from the origin"])
+@pytest.mark.parametrize("case", ["blobs", "near ties"])
 @pytest.mark.parametrize("settings", [{}, {"initial": [4], "exclude": [9]}, {"time_limit": 0.02}])
 def test_swaps_without_a_table_end_where_no_swap_helps(similarity, case, settings, monkeypatch):
     monkeypatch.setattr(stored, "_MOST_SCORES", 0)

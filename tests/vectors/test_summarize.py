@@ -6,10 +6,12 @@ import sys
 
 import numpy as np
 import pytest
+from numba import types
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import metagreedy as mg
+from metagreedy.kernels.vectors import scores, screen
 from metagreedy.vectors import first_picks
 from metagreedy.vectors import summarize as module
 from metagreedy.vectors.collection import Collection
@@ -137,6 +139,19 @@ def test_progress_is_told_of_each_stage_and_an_interrupt_stops_any():
         with pytest.raises(KeyboardInterrupt):
             mg.summarize(MANY, 10, progress=interrupt)
     mg.summarize(MANY, 10)  # The last call's listener is gone.
+
+
+def test_no_kernel_returns_what_numba_cannot_build_during_an_interrupt():
+    mg.summarize(MANY, 10, metric="euclidean")
+    kernels = [
+        found
+        for home in (scores, screen)
+        for name, found in vars(home).items()
+        if name[0] != "_" and name != "new_queue"
+    ]
+    signatures = [each for kernel in kernels for each in getattr(kernel, "nopython_signatures", ())]
+    assert screen.two_closest.nopython_signatures[0] in signatures
+    assert not any(isinstance(each.return_type, types.BaseTuple) for each in signatures)
 
 
 def test_a_sample_stands_for_the_whole_on_average():

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from metagreedy.data.cells.labels import parse_ids, parse_labels
 from metagreedy.data.cells.numbers import parse_numbers
 from metagreedy.data.files.formats import read_tables
-from metagreedy.data.files.sources import Source, find_sources
+from metagreedy.data.files.sources import find_sources
 from metagreedy.data.files.table import Fault, Table
 from metagreedy.data.reading import Reading, listed, quoted
 from metagreedy.data.roles import WEIGHT, Layout, Role, named
@@ -35,7 +36,7 @@ class Vectors:
 
     vectors: NDArray[Any]
     ids: Sequence[str] | Sequence[int] | None = None
-    titles: Sequence[str | None] | None = None
+    titles: Sequence[str] | None = None
     weights: NDArray[np.float64] | None = None
 
 
@@ -49,7 +50,7 @@ def read_vectors(path: str, reading: Reading, vector_column: str | None = None) 
     source, *others = find_sources(path)
     if others:
         raise InputError(f"{path} holds {1 + len(others)} tables; name the one with the vectors")
-    if source.path is not None and _starts_as_numpy(source):
+    if source.path is not None and _starts_as_numpy(source.path):
         return _array(source.name, source.path, reading, vector_column)
     content = source.read()
     if content.startswith(_NUMPY_MAGIC):
@@ -58,8 +59,8 @@ def read_vectors(path: str, reading: Reading, vector_column: str | None = None) 
     return _rows(_below_numbered_header(table, reading), reading, vector_column)
 
 
-def _starts_as_numpy(source: Source) -> bool:
-    with source.path.open("rb") as file:  # type: ignore[union-attr]
+def _starts_as_numpy(path: Path) -> bool:
+    with path.open("rb") as file:
         return file.read(len(_NUMPY_MAGIC)) == _NUMPY_MAGIC
 
 
@@ -123,7 +124,7 @@ def _rows(table: Table, reading: Reading, vector_column: str | None) -> Vectors:
     return Vectors(
         vectors if keep.all() else vectors[keep],
         positions if ids is None else ids.to_list(),
-        parse_labels(cells[_TITLE]).filter(keep).to_list() if _TITLE in cells else None,
+        parse_labels(cells[_TITLE]).fill_null("").filter(keep).to_list() if _TITLE in cells else None,
         None if weights is None else weights[keep],
     )
 

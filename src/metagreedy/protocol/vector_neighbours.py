@@ -49,8 +49,8 @@ def closest_picks(
         exact = exact_rows(vectors, rows[block], cosine)
         points = screen.points_of(exact, centre, form, len(exact))
         products = points.directions @ pick_points.directions.T
-        found.places[block], closeness = screen.two_closest(
-            products, exact, points, picks, pick_points, form, weights[block], gains
+        closeness = screen.two_closest(
+            products, exact, points, picks, pick_points, form, weights[block], gains, found.places[block]
         )
         found.closeness[block] = closeness if form == PRODUCT else -np.sqrt(-2 * closeness)
         progress.report(stage, block.stop, count)

@@ -3,6 +3,8 @@
 All similarities rise with one *closeness*: the dot product, or minus half the squared distance. Seen from a
 centre, a point is a radius and a direction, and only the product of two directions is left to BLAS. Its error
 is bounded whatever the order of its sums, so no result depends on the library or the processor.
+
+No kernel here returns a tuple of arrays, because Numba crashes if Ctrl-C arrives while it builds one.
 """
 
 import math
@@ -71,20 +73,27 @@ def widened(vectors: Array, rows: Array, unit_length: bool) -> Array:
     return wide
 
 
-@summing_kernel
 def points_of(exact: Array, centre: Array, form: int, size: int) -> Points:
     """The rows as `size` points, with the last one repeated as padding. For products the centre is 0."""
-    dimensions = exact.shape[1]
-    directions, radii, offsets = np.empty((size, dimensions), np.float32), np.empty(size), np.empty(size)
-    for at in range(size):
+    directions = np.empty((size, exact.shape[1]), np.float32)
+    radii = _split(exact, centre, directions)
+    offsets = np.zeros(size) if form == PRODUCT else -0.5 * radii * radii
+    return Points(directions, radii, offsets, (exact.shape[1] + 4) * 2.0**-24 * 1.1)
+
+
+@summing_kernel
+def _split(exact: Array, centre: Array, directions: Array) -> Array:
+    """Fill in the directions from the centre, and return the radii."""
+    radii = np.empty(len(directions))
+    for at in range(len(directions)):
         row, squares = min(at, len(exact) - 1), 0.0
-        for axis in range(dimensions):
+        for axis in range(len(centre)):
             squares += (exact[row, axis] - centre[axis]) * (exact[row, axis] - centre[axis])
-        radii[at], offsets[at] = math.sqrt(squares), 0.0 if form == PRODUCT else -0.5 * squares
+        radii[at] = math.sqrt(squares)
         scale = 1 / radii[at] if squares > 0 else 0.0
-        for axis in range(dimensions):
+        for axis in range(len(centre)):
             directions[at, axis] = (exact[row, axis] - centre[axis]) * scale
-    return Points(directions, radii, offsets, (dimensions + 4) * 2.0**-24 * 1.1)
+    return radii
 
 
 @inlined
@@ -203,13 +212,14 @@ def two_closest(
     form: int,
     weights: Array,
     gains: Array,
-) -> tuple[Array, Array]:
-    """Each row's two closest picks and their exact closeness, both (rows, 2); -1 where there is no second.
+    places: Array,
+) -> Array:
+    """Put each row's two closest picks in `places`, -1 for none, and return their exact (rows, 2) closeness.
 
     If `gains` has places, what each pick adds to those before it goes there, and no second is looked for. A
     score is a product's positive part, or else minus the distance.
     """
-    places, closeness = np.empty((len(rows), 2), np.int32), np.empty((len(rows), 2))
+    closeness = np.empty((len(rows), 2))
     for row in range(len(rows)):
         winner, runner_up, best, second, level = -1, -1, -np.inf, -np.inf, 0.0
         least = (
@@ -231,4 +241,4 @@ def two_closest(
                 least = max(least, best if len(gains) else second)
                 hopeful &= (hopeful - 1) & (ceilings >= least)
         places[row, 0], places[row, 1], closeness[row, 0], closeness[row, 1] = winner, runner_up, best, second
-    return places, closeness
+    return closeness
