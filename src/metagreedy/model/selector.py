@@ -89,6 +89,10 @@ class Selector:
 
         Raises:
             InputError: If X or a parameter does not suit the objective.
+
+        Example:
+            >>> mg.Selector(1).fit([[1, 0], [1, 1], [0, 1]]).ranking_
+            array([1])
         """
         if self.objective in ("summarize", summarize):
             chosen, n_rows = self._summary(X), len(X)
@@ -117,6 +121,10 @@ class Selector:
 
         Raises:
             InputError: If the selector is not fitted, or X has another number of rows.
+
+        Example:
+            >>> mg.Selector(1).fit([[1, 0], [1, 1], [0, 1]]).transform(["east", "between", "north"])
+            ['between']
         """
         self._check_fitted()
         n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
@@ -136,7 +144,21 @@ class Selector:
         return frames.as_frame(rows, kind, names, self.ranking_)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """`fit`, and then `transform` of the same X."""
+        """`fit`, and then `transform` of the same X.
+
+        Args:
+            X, y: As in `fit`.
+
+        Returns:
+            The chosen rows, in pick order.
+
+        Raises:
+            InputError: If X or a parameter does not suit the objective.
+
+        Example:
+            >>> mg.Selector(1).fit_transform([[1, 0], [1, 1], [0, 1]])
+            [[1, 1]]
+        """
         return self.fit(X).transform(X)
 
     def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> Array:
@@ -145,8 +167,15 @@ class Selector:
         Args:
             input_features: The names, if `fit` saw none. The default is x0, x1 and so on.
 
+        Returns:
+            An array of the names.
+
         Raises:
             InputError: If the selector is not fitted, or the names do not fit what `fit` saw.
+
+        Example:
+            >>> mg.Selector(1).fit([[1, 0], [0, 1]]).get_feature_names_out().tolist()
+            ['x0', 'x1']
         """
         self._check_fitted()
         width, seen = getattr(self, "n_features_in_", 0), getattr(self, "feature_names_in_", None)
@@ -164,17 +193,52 @@ class Selector:
 
         Args:
             transform: "pandas", "polars", "default" for the kind that it is given, or None for no change.
+
+        Returns:
+            This selector.
+
+        Raises:
+            InputError: If `transform` is none of these.
+
+        Example:
+            >>> mg.Selector(1).set_output(transform="polars").fit_transform(np.eye(2)).columns
+            ['x0', 'x1']
         """
         if transform is not None:  # `clone` copies the attribute of this name.
             self._sklearn_output_config = {"transform": checks.one_of("transform", transform, frames.KINDS)}
         return self
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments by name. `deep` changes nothing, as none of them is an estimator."""
+        """The constructor's arguments by name.
+
+        Args:
+            deep: Changes nothing, as none of the arguments is an estimator.
+
+        Returns:
+            A new dictionary.
+
+        Example:
+            >>> mg.Selector(5).get_params()["k"]
+            5
+        """
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **params: Any) -> Self:
-        """Change the constructor's arguments by name, for the next `fit`."""
+        """Change the constructor's arguments by name, for the next `fit`.
+
+        Args:
+            **params: The new values.
+
+        Returns:
+            This selector.
+
+        Raises:
+            InputError: If the constructor has no such argument.
+
+        Example:
+            >>> mg.Selector(5).set_params(k=3)
+            Selector(k=3, objective='Embedding')
+        """
         known = self.get_params()
         for name, value in params.items():
             setattr(self, checks.one_of("parameter", name, known), value)
