@@ -141,6 +141,15 @@ def test_progress_is_told_of_each_stage_and_an_interrupt_stops_any():
     mg.summarize(MANY, 10)  # The last call's listener is gone.
 
 
+@pytest.mark.parametrize(("cause", "raised"), [(KeyboardInterrupt(), KeyboardInterrupt), (None, SystemError)])
+def test_an_interrupt_that_numba_wrapped_is_unwrapped(cause, raised):
+    def as_a_kernel_does(*_):
+        raise SystemError from cause
+
+    with pytest.raises(raised):
+        mg.summarize(MANY, 10, progress=as_a_kernel_does)
+
+
 def test_no_kernel_returns_what_numba_cannot_build_during_an_interrupt():
     mg.summarize(MANY, 10, metric="euclidean")
     kernels = [

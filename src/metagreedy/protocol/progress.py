@@ -1,4 +1,4 @@
-"""How work deep inside a long call reaches the caller's `progress`."""
+"""How work deep inside a long call reaches the caller's `progress`, and Ctrl-C the caller."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +18,14 @@ def reported_to(progress: Progress | None) -> Iterator[None]:
     token = _listener.set(_listener.get() if progress is None else checks.callback("progress", progress))
     try:
         yield
+    except SystemError as error:
+        # Numba wraps a Ctrl-C that arrives while a kernel hands back several arrays.
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
     finally:
         _listener.reset(token)
 

@@ -38,7 +38,8 @@ def _cosine(vectors: Array, lengths: Array, one: int, other: int) -> float:
     """Zero vectors are like each other and like nothing else."""
     if lengths[one] == 0 or lengths[other] == 0:
         return 1.0 if lengths[one] == lengths[other] else 0.0
-    return _dot(vectors, one, other) / lengths[one] / lengths[other]
+    cosine: float = _dot(vectors, one, other) / lengths[one] / lengths[other]
+    return cosine
 
 
 @kernel
