@@ -68,11 +68,11 @@ def _stake(storage: Storage, ledger: Ledger, at: int, place: int, start: float, 
         _credit_span(storage, ledger.rows[at], ledger.weights[at], start, end, ledger.regains[place])
 
 
-@kernel
 def open_ledger(
     storage: Storage, rows: Array, weights: Array, floor: Array, members: Array, exclusions: Array
 ) -> Ledger:
     """The ledger of `members`, which it goes on to change. `exclusions` is as in `best_items`."""
+    # Made here, because Ctrl-C during a kernel that returns a named tuple ends the process.
     size, places = len(rows), len(members)
     ledger = Ledger(
         members,
@@ -88,6 +88,13 @@ def open_ledger(
         np.empty(size),
         np.empty((2, size), np.int64),
     )
+    _fill(storage, ledger)
+    return ledger
+
+
+@kernel
+def _fill(storage: Storage, ledger: Ledger) -> None:
+    members, places = ledger.members, len(ledger.members)
     for place in range(places):
         if members[place] >= 0:
             ledger.place_of[members[place]] = place
@@ -96,7 +103,6 @@ def open_ledger(
         _record(ledger, at, two)
         _credit_span(storage, ledger.rows[at], ledger.weights[at], two.best, np.inf, ledger.gains)
         _stake(storage, ledger, at, two.owner, two.second, two.best)
-    return ledger
 
 
 @kernel

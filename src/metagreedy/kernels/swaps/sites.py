@@ -100,16 +100,18 @@ def _move(field: Field, cells: _Cells, place: int, site: int) -> None:
 def _vacate(field: Field, cells: _Cells, place: int, only_cell: bool, part: _Part) -> float:
     """Copy points to `part`, with their levels once the place is empty. Returns what that loses."""
     count, loss = 0, 0.0
-    for point in range(len(field.weights)):
-        owned = cells.owners[point] == place
-        if owned or not only_cell:
+    for at in range(0, len(field.weights), WIDTH):
+        owners = load(cells.owners, at)
+        owned = (owners >= place) & (owners <= place)
+        wanted = (load(field.weights, at) > 0.0) & (owned if only_cell else -1)
+        while wanted:
+            lane, wanted = lowest_bit(wanted), wanted & (wanted - 1)
             for axis in range(3):
-                part.points[count // WIDTH, axis, count % WIDTH] = field.points[
-                    point // WIDTH, axis, point % WIDTH
-                ]
-            part.weights[count] = field.weights[point]
-            part.levels[count] = cells.seconds[point] if owned else cells.levels[point]
-            loss += field.weights[point] * (cells.levels[point] - part.levels[count])
+                part.points[count // WIDTH, axis, count % WIDTH] = field.points[at // WIDTH, axis, lane]
+            weight, level = field.weights[at + lane], cells.levels[at + lane]
+            part.weights[count] = weight
+            part.levels[count] = cells.seconds[at + lane] if owned >> lane & 1 else level
+            loss += weight * (level - part.levels[count])
             count += 1
     part.span[1] = -(-count // WIDTH) * WIDTH
     for padding in range(count, part.span[1]):

@@ -45,8 +45,9 @@ def improved_selections(
         if value <= chosen.value:  # An equal set might fall short by rounding.
             found.append(chosen)
             continue
-        items, shared = np.concatenate([rules.fixed, picks[task]]), set(chosen.shared.tolist())
+        items, all_gains, shared = picks[task], gains[task], set(chosen.shared.tolist())
+        if n_fixed:
+            items, all_gains = np.append(rules.fixed, items), np.append(chosen.gains[:n_fixed], all_gains)
         roles = np.array([item in shared for item in items.tolist()])
-        all_gains = np.concatenate([chosen.gains[:n_fixed], gains[task]])
         found.append(Selection(objective, items, all_gains, value, roles, chosen.evaluations, n_fixed))
     return found

@@ -18,8 +18,13 @@ class SiteSwaps(PlainSwaps):
     ) -> None:
         super().__init__(new_state, items, rules)
         rule, tree, sites, points = layout
-        points = points[floor.span[0] // WIDTH : floor.span[1] // WIDTH]
-        self._field = Field(rule, tree, sites, rules.allowed.excluded, points, floor.weights, floor.levels)
+        start, stop = floor.span.tolist()
+        demand = (
+            points[start // WIDTH : stop // WIDTH],
+            floor.all_weights[start:stop],
+            floor.all_levels[start:stop],
+        )
+        self._field = Field(rule, tree, sites, rules.allowed.excluded, *demand)
 
     def descend(self, *, once: bool = False, deadline: float = np.inf) -> None:
         if self.rules.depend_on_the_set or EMPTY in self.items.tolist():

@@ -47,17 +47,20 @@ class StoredSwaps(Neighbourhood):
         rows: Array,
     ) -> None:
         super().__init__(new_state, items, rules)
-        n_items, exclusions, matter = rules.allowed.n_items, rules.allowed.exclusions, floor.weights > 0
-        order = columns = np.arange(n_items)
+        weights, levels = floor.weights, floor.levels
+        n_items, exclusions, matter = rules.allowed.n_items, rules.allowed.exclusions, weights > 0
+        # The ledger counts in the storage's columns. A last entry makes EMPTY stand for itself.
+        self._item_in = self._column_of = np.arange(n_items + 1)
+        self._item_in[EMPTY] = EMPTY
         if isinstance(storage, StoredCosts):
-            if len(storage.table.items):
-                order, columns = storage.table.items, storage.table.slots
+            if len(order := storage.table.items):
+                self._item_in, self._column_of = (
+                    np.append(order, EMPTY),
+                    np.append(storage.table.slots, EMPTY),
+                )
                 exclusions = np.concatenate([exclusions[order], exclusions[n_items:]])
         elif isinstance(storage, tuple):
             matter &= storage[0][rows + 1] > storage[0][rows]
-        # The ledger counts in the storage's columns. The last entries make EMPTY stand for itself.
-        self._item_in, self._column_of = np.append(order, EMPTY), np.append(columns, EMPTY)
-        weights, levels = floor.weights, floor.levels
         self._storage, self._idle_value = storage, float((weights * levels)[~matter].sum())
         self._ledger = ledger.open_ledger(
             storage, rows[matter], weights[matter], levels[matter], self._column_of[self.items], exclusions
