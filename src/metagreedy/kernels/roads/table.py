@@ -73,7 +73,9 @@ def credit(
         hopeful = scores(demand, ceilings, load(table.floors, place * blocks + first)) > low
         while hopeful:
             column, hopeful = (first + lowest_bit(hopeful)) * WIDTH, hopeful & (hopeful - 1)
-            found = scores(demand, ceilings, load(table.costs, place * table.width + column))
+            costs = load(table.costs, place * table.width + column)
+            # Without a limit, raising to `low` does all that `scores` would.
+            found = ceilings - costs if demand.slope else scores(demand, ceilings, costs)
             store(gains, column, load(gains, column) + (minimum(maximum(found, low), high) - low) * weight)
 
 
@@ -110,9 +112,10 @@ def item_gains(
                 costs[index] = _cost(table, demand.places[row], items[index])
             level = levels[row]
             for index in range(len(items)):
-                raised = max(score(demand, row, costs[index]), level)
-                gains[task, index] += weights[row] * (raised - level)
-                level = raised if commit else level
+                found = score(demand, row, costs[index])
+                if found > level:
+                    gains[task, index] += weights[row] * (found - level)
+                    level = found if commit else level
             if commit:
                 levels[row] = level
     return gains
