@@ -117,3 +117,21 @@ def test_siting_objectives_choose_ahead(name, tmp_path):
         assert model.training.mean_cost < 2
     for at, site in ((MORNING, HOMES), (EVENING, OFFICES)):
         assert set(model.personalize_ahead(tasks[:1], starts=[at - 24 * HOUR], at=at).items) == {CENTRE, site}
+
+
+@pytest.mark.parametrize("rule", [{"categories": np.arange(16) // 8, "per_category": 1}, {"spacing": 25}])
+def test_a_model_keeps_its_constraints_when_it_chooses_ahead_and_is_retrained(rule):
+    tasks, starts = towns.commuting(10)
+    model = fitted(tasks[:36], starts[:36], **rule)
+    model = fitted(tasks[34:], starts[34:], warm_start=model, **rule)
+    # The homes are too near the centre, and in its half of the town.
+    assert HOMES not in model.personalize_ahead(at=MORNING).items
+    assert model.personalize_ahead(at=EVENING).ids == [CENTRE, OFFICES]
+
+
+@pytest.mark.parametrize(
+    "options", [{"k": 0, "core": 0}, {"core": 2}, {"time_limit": 0}, {"optimizer": "swap"}]
+)
+def test_extreme_sizes_and_other_options_still_give_k_sites(options):
+    model = fitted(*towns.commuting(3), **options)
+    assert len({*model.personalize_ahead(at=MORNING).items}) == model.k
