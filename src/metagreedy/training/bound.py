@@ -101,7 +101,7 @@ def _over_levels(problem: Problem, pool: Pool) -> float:
     if (ceilings := shard.batch.ceilings()) is not None:
         return float((ceilings * shard.weights).sum())
     for state in states:
-        state.levels[:] = highest
+        state.levels[:] = 1.001 * highest  # Clear of the slack in a tree's bounds, or no box is skipped.
     return _ceiling(problem, shard)[0]
 
 

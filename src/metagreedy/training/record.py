@@ -104,15 +104,16 @@ def _from_the_paper(training: Training, method: str, k: int, core: int) -> list[
     # Greedy personal picks on the finished core can, rarely, fall short of those that Algorithm 2 made.
     kept = min(1.0, training.value / planned) if method == "refined" and planned else 1.0
     found = [
-        f"{source}: at least {_percent(share * kept)} of the optimum on the training tasks."
+        f"Proven: at least {_percent(share * kept)} of the best possible value "
+        f"on the training tasks ({source})."
         for source, share in shares.items()
     ]
     if method == "randomized" or training.order == "randomized":
         share = guarantees.randomized_guarantee(k, core)
         found.append(
-            f"Theorem 2: at least {_percent(share)} of the optimum in expectation."
+            f"Proven: at least {_percent(share)} of the best possible value in expectation (Theorem 2)."
             if share > 0
-            else f"Theorem 2, the randomized bound, is vacuous at k={k} with a core of {core}: "
-            "it needs at least 34 shared and 34 personal items."
+            else f"The random order has no guarantee at k={k} with a core of {core}: "
+            "it needs at least 34 shared and 34 personal items (Theorem 2 is vacuous)."
         )
     return found

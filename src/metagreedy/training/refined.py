@@ -14,7 +14,8 @@ from metagreedy.training.sample import samples
 
 
 def refined(problem: Problem) -> Learned:
-    if not problem.is_one_task and problem.open_places and (drawn := samples(problem.pool, problem.seed)):
+    worth_sampling = problem.open_places and not problem.is_one_task
+    if worth_sampling and (drawn := samples(problem.pool, problem.seed, has_personal=problem.personal > 0)):
         return _on_samples(problem, *(replace(problem, pool=pool) for pool in drawn))
     start = _start(problem)
     return _finished(problem, start, improve_core(problem, start))
@@ -29,7 +30,9 @@ def _on_samples(problem: Problem, small: Problem, larger: Problem) -> Learned:
         warm = Training(n_tasks, problem.served(start), order="warm-start")
         return _finished(problem, Learned(start, warm), improve_briskly(larger, start))
     start = _start(small).core
-    core = problem.filled(settle_core(larger, improve_briskly(small, start)))
+    # With no personal picks to mend its gaps, a core is worth settling to the end.
+    finish = settle_core if problem.personal else improve_briskly
+    core = problem.filled(finish(larger, improve_briskly(small, start)))
     return Learned(
         core, Training(n_tasks, problem.served(core), order="sample", swaps=len({*core} - {*start}))
     )

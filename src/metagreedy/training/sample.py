@@ -14,11 +14,11 @@ from metagreedy.protocol import checks
 _ROWS, _TASKS, _SHARE = 20_000, 32, 1 / 64
 # The second sample is so many times as large. Unless it saves half of the rows, there is no sampling.
 _LARGER = 5
-# A task of points that alone has too many of them keeps at least so many.
-_POINTS = 640
+# A task with more than its share of the points keeps at least so many: with personal picks, and without.
+_POINTS, _SCATTERED_POINTS = 640, 32
 
 
-def samples(pool: Pool, seed: int) -> tuple[Pool, Pool] | None:
+def samples(pool: Pool, seed: int, *, has_personal: bool) -> tuple[Pool, Pool] | None:
     """A small sample and a larger one; None if the pool is small, or its tasks have no rows to count.
 
     A task's chance follows its weight times the value of its first pick, and its weight in the sample makes
@@ -35,6 +35,10 @@ def samples(pool: Pool, seed: int) -> tuple[Pool, Pool] | None:
     size = int(max(_ROWS / np.average(rows, weights=mass), _TASKS, _SHARE * pool.n_tasks))
     if 2 * _LARGER * size > pool.n_tasks and not has_points:
         return None
+    least_points = _POINTS
+    if has_points and not has_personal:
+        # Only personal picks need whole tasks. A few points of many tasks vary less than many of a few.
+        size, least_points = max(size, _ROWS // _SCATTERED_POINTS), _SCATTERED_POINTS
 
     def draw(times: int) -> Pool:
         if times * size < pool.n_tasks:
@@ -42,7 +46,7 @@ def samples(pool: Pool, seed: int) -> tuple[Pool, Pool] | None:
             weights = counts * (worth[positions].min() / worth[positions])
         else:
             positions, weights = np.arange(pool.n_tasks), pool.weights
-        most_points = max(times * _ROWS // len(positions), _POINTS) if has_points else None
+        most_points = max(times * _ROWS // len(positions), least_points) if has_points else None
         return pool.derived(_sampled, (positions, most_points, seed), weights)
 
     return draw(1), draw(_LARGER)
