@@ -215,7 +215,7 @@ def test_full_greedy_obeys_the_spacing_and_caps_of_the_models(town):
     rules = {"spacing": 3.0, "categories": ["east" if x > 0 else "west" for x in objective.sites[:, 0]]}
     result = mg.compare(objective, training, held_out, k=4, methods=["refined"], per_category=2, **rules)
     for items in result["full greedy"].picks:
-        assert pdist(objective.sites[items]).min() >= 3
+        assert pdist(objective.sites[items], "cityblock").min() >= 3
         assert (objective.sites[items, 0] > 0).sum() == 2
 
 

@@ -82,9 +82,7 @@ def _chosen_ahead(city: "Dataset") -> tuple["Evaluation", list[str]]:
 
     assert isinstance(city.objective, Proximity)
     past, future = city.split(1 / 3)  # It takes two days to see that a time of day repeats.
-    fewer_sites = Proximity(
-        **city.objective.saved_arguments() | {"sites": city.objective.sites[:_SITES_AHEAD]}
-    )
+    fewer_sites = Proximity(city.objective.sites[:_SITES_AHEAD], geographic=False, scale=city.objective.scale)
     with progress_bar("Training") as progress:
         result = compare(
             fewer_sites,

@@ -1,7 +1,7 @@
 """`metagreedy tune`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -95,8 +95,10 @@ def tune(
             return
         with progress_bar("Training") as progress:
             # The tuning's own pins and bans are positions among the sites of its training part.
-            settings = inherited_settings(model, data) | common | choice | {"ahead": judging.ahead}
-            tuned = fit(model.objective, data.tasks, starts=starts, progress=progress, **settings)
+            settings: dict[str, Any] = inherited_settings(model, data) | common | choice
+            tuned = fit(
+                model.objective, data.tasks, ahead=judging.ahead, starts=starts, progress=progress, **settings
+            )
     own_sites = bool(model.metadata.get(FOOTPRINT_KEY, {}).get("own_sites"))
     tuned.metadata = model.metadata | {
         METADATA_KEY: data.options,

@@ -10,44 +10,43 @@ import numpy as np
 from metagreedy.evaluation.cases import Case, Known
 from metagreedy.evaluation.measure import Picks, Server
 from metagreedy.evaluation.score import FIXED_PLAN, HINDSIGHT, ON_KNOWN, POPULARITY
+from metagreedy.forecast.ratings.forecast import RatingsForecast
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.model.model import Model
+from metagreedy.model.recipes import Recipes
 from metagreedy.model.replay import fixed_plan
 from metagreedy.objectives.modular import Modular
 from metagreedy.protocol.objective import Objective
-from metagreedy.search.maximize import maximize
+from metagreedy.search.constraints import Constraints
+from metagreedy.search.optimizers import LAZY
 from metagreedy.search.selection import Selection
-
-_RULES = ("categories", "per_category", "spacing")
 
 
 @dataclass(frozen=True, eq=False)
 class Greedy:
-    """`maximize` with no training. `limits` holds only the keywords that are in use, so timing is fair."""
+    """Greedy with no training. Its rules are checked once, as a model's are, so that timing is fair."""
 
     objective: Objective
-    k: int
-    limits: dict[str, Any]
+    recipes: Recipes
 
     def __call__(self, task: Any, rated: Array | tuple[()] = ()) -> Selection:
-        limits = self.limits
-        if len(rated):
-            pinned = [item for item in limits.get("initial", ()) if item not in rated]
-            limits = limits | {"initial": pinned, "exclude": [*limits.get("exclude", ()), *rated]}
-        return maximize(self.objective, task, self.k, **limits)
+        recipe = self.recipes.for_request(rated, (), None) if len(rated) else self.recipes.usual
+        return recipe.select(self.objective, self.objective.start_batch((task,)))[0]
 
 
 def full_greedy_for(models: Sequence[Model]) -> Greedy:
+    objective, k = models[0].objective, models[0].k
     pinned = reduce(np.intersect1d, [model.pinned for model in models])
     banned = reduce(np.intersect1d, [model.banned for model in models])
-    limits: dict[str, Any] = {
-        name: items for name, items in (("initial", pinned), ("exclude", banned)) if len(items)
-    }
-    first, *others = (_rules(model) for model in models)
+    first, *others = (model.settings for model in models)
+    rules = {}
     for names in (("categories", "per_category"), ("spacing",)):
         if all(other.get(name) == first.get(name) for other in others for name in names):
-            limits |= {name: first[name] for name in names if name in first}
-    return Greedy(models[0].objective, models[0].k, limits)
+            rules |= {name: first[name] for name in names if name in first}
+    constraints = Constraints.checked(objective, **rules)
+    return Greedy(
+        objective, Recipes(objective.n_items, k, len(pinned), pinned, None, banned, LAZY, constraints)
+    )
 
 
 def servers_ahead(models: dict[str, Model], planner: Model) -> dict[str, Server]:
@@ -60,20 +59,14 @@ def servers_ahead(models: dict[str, Model], planner: Model) -> dict[str, Server]
         for name, model in models.items()
     }
     choosers[FIXED_PLAN] = fixed
-    if forecast.timed:
-        choosers[ON_KNOWN] = partial(_on_latest, greedy, fixed)
-    else:
-        ranking = Greedy(Modular(greedy.objective.n_items), greedy.k, greedy.limits)
+    if isinstance(forecast, RatingsForecast):
+        ranking = Greedy(Modular(greedy.objective.n_items), greedy.recipes)
         choosers[POPULARITY] = partial(_most_popular, ranking, forecast.popularity)
         choosers[ON_KNOWN] = partial(_on_shown, greedy)
+    else:
+        choosers[ON_KNOWN] = partial(_on_latest, greedy, fixed)
     blind: dict[str, Server] = {name: partial(_blind, choose) for name, choose in choosers.items()}
     return blind | {HINDSIGHT: partial(_in_hindsight, greedy)}
-
-
-def _rules(model: Model) -> dict[str, Any]:
-    settings = model.settings
-    given = {name: settings[name] for name in _RULES if settings.get(name) is not None}
-    return {name: list(rule) if name == "categories" else rule for name, rule in given.items()}
 
 
 def _blind(choose: Any, case: Case) -> Any:

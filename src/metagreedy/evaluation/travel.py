@@ -40,7 +40,8 @@ def travels(
     terms = terms_of(objective)
     if terms is None:
         return [None] * len(runs)
-    summaries, by_task = [], []
+    summaries: list[dict[str, Any]] = []
+    by_task = []
     for run in runs:  # One at a time, as assignments are as large as the tasks.
         served = map_tasks(_serve_part, (objective, run.picks), tasks, client)
         pooled = Assignment.joined(served)
@@ -52,7 +53,10 @@ def travels(
     of = "nearest_cost" if terms.goal == "reach" else "cost"
     return [
         Travel(
-            *(summary[name] for name in ("unit", "within", f"mean_{of}", f"p90_{of}")),
+            summary["unit"],
+            summary["within"],
+            summary[f"mean_{of}"],
+            summary[f"p90_{of}"],
             summary["share_within"],
             summary["share_served"],
             totals=amounts[:, 0] + price * amounts[:, 1] if terms.goal == "cost" else None,

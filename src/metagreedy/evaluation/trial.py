@@ -10,7 +10,7 @@ import numpy as np
 from metagreedy.errors import InputError
 from metagreedy.evaluation import cases
 from metagreedy.evaluation.baselines import full_greedy_for, servers_ahead
-from metagreedy.evaluation.measure import Run, measure
+from metagreedy.evaluation.measure import Run, Server, measure
 from metagreedy.evaluation.score import FULL_GREEDY, HINDSIGHT, Score, score
 from metagreedy.evaluation.travel import travels
 from metagreedy.forecast.times import one_start_each
@@ -71,8 +71,10 @@ class Trial:
         """The models, then the baselines, with full greedy or hindsight last."""
         if self.ahead:
             return self._runs_ahead(models)
-        servers = [*(model.personalize for model in models.values()), full_greedy_for(list(models.values()))]
-        runs = measure(servers, self.tasks, self.client, self.progress)
+        servers: list[Server] = [model.personalize for model in models.values()]
+        runs = measure(
+            [*servers, full_greedy_for(list(models.values()))], self.tasks, self.client, self.progress
+        )
         return dict(zip([*models, FULL_GREEDY], runs, strict=True))
 
     def scores(

@@ -74,9 +74,11 @@ def _train(
         with progress_bar("Reading"):
             data = read(client)
         show_remarks(data)
-        settings = _settings(flags, spelling, data) | {"warm_start": earlier, "client": client}
+        settings = _settings(flags, spelling, data)
         with progress_bar("Training") as progress:
-            model = fit(data.objective, data.tasks, progress=progress, **settings)
+            model = fit(
+                data.objective, data.tasks, warm_start=earlier, client=client, progress=progress, **settings
+            )
         model.metadata[METADATA_KEY] = data.options
         if isinstance(data, metagreedy.Dataset):
             model.metadata[FOOTPRINT_KEY] = footprint(data)
