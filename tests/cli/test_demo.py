@@ -33,5 +33,6 @@ def test_demand_moves_through_the_day_and_follows_the_seed():
     first, again, other = demo_city(0), demo_city(0), demo_city(1)
     assert all(map(np.array_equal, first.tasks, again.tasks))
     assert not np.array_equal(first.tasks[0], other.tasks[0])
-    morning, evening = (np.mean(np.hypot(*first.tasks[2 * hour].T) < 3) for hour in (7, 18))
+    centre = first.objective.sites.mean(axis=0)
+    morning, evening = (np.mean(111 * np.hypot(*(first.tasks[2 * hour] - centre).T) < 3) for hour in (7, 18))
     assert evening > 2 * morning

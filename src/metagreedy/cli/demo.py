@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from metagreedy.data.dataset import Dataset
     from metagreedy.evaluation.evaluate import Evaluation
 
-_K, _CORE = 20, 16
+_K, _CORE, _CORE_AHEAD = 20, 16, 4
 _SITES_AHEAD = 5_000  # Training ahead rehearses many windows, and a demo should be quick.
 _METHODS = ("refined", "shortlist", "meta-greedy", "greedy-train")
 _FILES = ("past.csv", "next.csv", "now.csv")
@@ -82,14 +82,14 @@ def _chosen_ahead(city: "Dataset") -> tuple["Evaluation", list[str]]:
 
     assert isinstance(city.objective, Proximity)
     past, future = city.split(1 / 3)  # It takes two days to see that a time of day repeats.
-    fewer_sites = Proximity(city.objective.sites[:_SITES_AHEAD], geographic=False, scale=city.objective.scale)
+    fewer_sites = Proximity(city.objective.sites[:_SITES_AHEAD], scale=city.objective.scale)
     with progress_bar("Training") as progress:
         result = compare(
             fewer_sites,
             past.tasks,
             future.tasks,
             k=_K,
-            core=_CORE,
+            core=_CORE_AHEAD,
             methods=["refined"],
             ahead=True,
             starts=past.starts,
@@ -100,15 +100,16 @@ def _chosen_ahead(city: "Dataset") -> tuple["Evaluation", list[str]]:
         "But drivers are placed before the pickups come. With --ahead, a model forecasts them.",
         f"It learns from {len(past)} half hours, and chooses among {_SITES_AHEAD:,} of the sites for each of "
         f"the next {len(future)}.",
+        f"Only {_CORE_AHEAD} drivers keep their sites: a larger core could not follow the crowds.",
     ]
 
 
 def _save_pickups(path: Path, part: "Dataset") -> None:
     assert part.starts is not None
     rows = [
-        {"time": str(start.astype("datetime64[s]")), "x": x, "y": y}
+        {"time": str(start.astype("datetime64[s]")), "lat": lat, "lon": lon}
         for start, task in zip(part.starts, part.tasks, strict=True)
-        for x, y in task.tolist()
+        for lat, lon in task.tolist()
     ]
     with atomic_writer(path) as file:
         file.write(as_csv(rows))

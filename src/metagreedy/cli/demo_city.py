@@ -14,6 +14,8 @@ _FIRST_DAY = np.datetime64("2030-01-07", "us")
 _DAYS = 3
 _SITES = 50_000
 _SCALE_KM = 1.0
+_CENTRE = (10.0, -35.0)  # In the open Atlantic, so that nobody takes it for a real place.
+_KM_PER_DEGREE = 111.195
 _HALF_WIDTH_KM = (13.0, 10.0)
 _PICKUPS, _CROWDS, _CROWD_SHARE, _CROWD_SPREAD_KM = 300, 3, 0.3, 0.25
 _SLOTS_BETWEEN_CROWDS = 2
@@ -41,18 +43,18 @@ _DISTRICTS = (
 
 
 def demo_city(seed: int = 0) -> Dataset:
-    """Three days of half-hour tasks on a plane, in km. Crowds gather for a few hours, each somewhere new."""
+    """Three days of half-hour tasks, in degrees. Crowds gather for a few hours, each somewhere new."""
     rng = np.random.default_rng(seed)
     starts: Times = _FIRST_DAY + _HALF_HOUR * np.arange(48 * _DAYS)
     # Crowds take turns: whenever a new one gathers, the oldest breaks up.
     crowds = 0.9 * _anywhere(rng, len(starts) // _SLOTS_BETWEEN_CROWDS + _CROWDS)
     tasks = [
-        _half_hour(rng, slot / 2 % 24, crowds[slot // _SLOTS_BETWEEN_CROWDS :][:_CROWDS]).round(3)
+        _in_degrees(_half_hour(rng, slot / 2 % 24, crowds[slot // _SLOTS_BETWEEN_CROWDS :][:_CROWDS]))
         for slot in range(len(starts))
     ]
-    sites = _anywhere(rng, _SITES).round(3)
+    sites = _in_degrees(_anywhere(rng, _SITES))
     names = [f"day {slot // 48 + 1}, {slot % 48 // 2:02}:{slot % 2 * 30:02}" for slot in range(len(starts))]
-    return Dataset(Proximity(sites, geographic=False, scale=_SCALE_KM), tasks, names, starts)
+    return Dataset(Proximity(sites, scale=_SCALE_KM), tasks, names, starts)
 
 
 def _half_hour(rng: np.random.Generator, hour: float, crowds: Points) -> Points:
@@ -67,3 +69,9 @@ def _half_hour(rng: np.random.Generator, hour: float, crowds: Points) -> Points:
 
 def _anywhere(rng: np.random.Generator, count: int) -> Points:
     return rng.uniform(-1, 1, (count, 2)) * _HALF_WIDTH_KM
+
+
+def _in_degrees(east_and_north_km: Points) -> Points:
+    km_per_degree = _KM_PER_DEGREE * np.array([1, np.cos(np.radians(_CENTRE[0]))])
+    degrees: Points = (_CENTRE + east_and_north_km[:, ::-1] / km_per_degree).round(5)
+    return degrees

@@ -39,7 +39,7 @@ def full_greedy_for(models: Sequence[Model]) -> Greedy:
     pinned = reduce(np.intersect1d, [model.pinned for model in models])
     banned = reduce(np.intersect1d, [model.banned for model in models])
     first, *others = (model.settings for model in models)
-    rules = {}
+    rules: dict[str, Any] = {}
     for names in (("categories", "per_category"), ("spacing",)):
         if all(other.get(name) == first.get(name) for other in others for name in names):
             rules |= {name: first[name] for name in names if name in first}
