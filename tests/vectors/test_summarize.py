@@ -155,8 +155,8 @@ def test_no_kernel_returns_what_numba_cannot_build_during_an_interrupt():
     kernels = [
         found
         for home in (scores, screen)
-        for name, found in vars(home).items()
-        if name[0] != "_" and name != "new_queue"
+        for found in vars(home).values()
+        if getattr(found, "__module__", None) == home.__name__
     ]
     signatures = [each for kernel in kernels for each in getattr(kernel, "nopython_signatures", ())]
     assert screen.two_closest.nopython_signatures[0] in signatures
