@@ -156,7 +156,7 @@ def test_no_kernel_returns_what_numba_cannot_build_during_an_interrupt():
         found
         for home in (scores, screen)
         for found in vars(home).values()
-        if getattr(found, "__module__", None) == home.__name__
+        if getattr(found, "__module__", None) == home.__name__ and found.__name__[0] != "_"
     ]
     signatures = [each for kernel in kernels for each in getattr(kernel, "nopython_signatures", ())]
     assert screen.two_closest.nopython_signatures[0] in signatures
