@@ -1,6 +1,7 @@
 # Each target makes the environment that it needs, under .venv*.
 PYTHON ?= python3
 PYTEST := pytest --numprocesses 2 --dist loadfile
+DETERMINISM := -m determinism tests/kernels tests/pools tests/training
 # The processors that results must not depend on: AVX2 with fused multiply-add, and the bare baseline.
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma
 GENERIC := NUMBA_CPU_NAME=generic
@@ -20,11 +21,11 @@ test: .venv/.peers
 test-processors: test-avx2 test-generic
 
 test-avx2: .venv/.ready
-	@if .venv/bin/python .ci/has_avx2.py; then $(AVX2) .venv/bin/pytest -m determinism tests/kernels tests/pools; \
+	@if .venv/bin/python .ci/has_avx2.py; then $(AVX2) .venv/bin/pytest $(DETERMINISM); \
 	else echo 'Skipped: this processor cannot run AVX2 code.'; fi
 
 test-generic: .venv/.ready
-	$(GENERIC) .venv/bin/pytest -m determinism tests/kernels tests/pools
+	$(GENERIC) .venv/bin/pytest $(DETERMINISM)
 
 # The oldest release of each dependency that pyproject.toml allows. Those use parts of their own
 # dependencies that have been deprecated since.

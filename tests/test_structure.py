@@ -108,7 +108,7 @@ import numpy as np
 from metagreedy.protocol.forms import weights_form
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.state import State
-from metagreedy.protocol.tables import task_weights
+from metagreedy.protocol.parts.tables import task_weights
 
 
 class Toy(Objective):

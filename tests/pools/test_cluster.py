@@ -35,7 +35,12 @@ def _features():
 
 @pytest.mark.parametrize("method", [method for method in METHODS if method != "exact"])
 @pytest.mark.parametrize(
-    "make", [lambda: problems.city(n=300, m=9), _films, _features], ids=["places", "films", "features"]
+    "make",
+    [
+        pytest.param(lambda: problems.city(n=300, m=9), id="places", marks=pytest.mark.determinism),
+        pytest.param(_films, id="films"),
+        pytest.param(_features, id="features", marks=pytest.mark.determinism),
+    ],
 )
 def test_the_cluster_learns_what_one_machine_does(client, method, make):
     objective, tasks = make()

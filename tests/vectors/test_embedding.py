@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import metagreedy as mg
-from metagreedy.protocol import vector_ceilings, vector_search
 from metagreedy.protocol.progress import reported_to
+from metagreedy.protocol.similarity import ceilings as vector_ceilings
+from metagreedy.protocol.similarity import search as vector_search
 from metagreedy.search.swaps import stored
 from tests.objectives.memory import extra_memory
 from tests.vectors import reference

@@ -10,10 +10,10 @@ from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import BestScoreObjective, Levels
-from metagreedy.protocol.flow import Flow, PricedRows
 from metagreedy.protocol.forms import Form, Schema, Spend
 from metagreedy.protocol.items import Id, Items
 from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.parts.flow import Flow, PricedRows
 from metagreedy.protocol.serving import CostTable, cost_table, levels_of, terms_of
 from metagreedy.protocol.travel.reach import REACH_STEPS
 

@@ -13,8 +13,8 @@ from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import BestScoreObjective, Rows
 from metagreedy.protocol.forms import Form, weights_form
 from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.parts.tables import task_weights
 from metagreedy.protocol.serving import CostTable, Terms
-from metagreedy.protocol.tables import task_weights
 from metagreedy.protocol.travel import coordinates, reach
 from metagreedy.protocol.travel.matrix import checked_matrix
 from metagreedy.protocol.travel.rows import TableRows, least_cost, most_reach

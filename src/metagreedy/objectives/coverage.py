@@ -12,11 +12,11 @@ from metagreedy.kernels.totals.column_totals import COVER, Columns
 from metagreedy.protocol import checks
 from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.best_score import JoinedBatch, RowBatch, Rows
-from metagreedy.protocol.column_totals import NO_CAPS, ColumnObjective, column_gains
-from metagreedy.protocol.compiled_search import compiled_picks
 from metagreedy.protocol.items import Id
+from metagreedy.protocol.parts.column_totals import NO_CAPS, ColumnObjective, column_gains
+from metagreedy.protocol.parts.compiled_search import compiled_picks
+from metagreedy.protocol.parts.tables import ItemTable
 from metagreedy.protocol.picks import Allowed, Picks
-from metagreedy.protocol.tables import ItemTable
 
 
 class Coverage(ColumnObjective):

@@ -13,14 +13,14 @@ from metagreedy.kernels.vectors.scores import Queries, Served, Space
 from metagreedy.protocol import checks
 from metagreedy.protocol.assignment import Terms
 from metagreedy.protocol.best_score import BestScoreObjective, Rows
-from metagreedy.protocol.compiled_search import compiled_picks
 from metagreedy.protocol.forms import Effort, Form, NumberRows
 from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.parts.compiled_search import compiled_picks
 from metagreedy.protocol.picks import Allowed, Picks
-from metagreedy.protocol.vector_ceilings import RowSubsets
-from metagreedy.protocol.vector_neighbours import closest_picks, warn_if_narrow
-from metagreedy.protocol.vector_search import LongSearch, is_long, short_runs
-from metagreedy.protocol.vectors import (
+from metagreedy.protocol.similarity.ceilings import RowSubsets
+from metagreedy.protocol.similarity.neighbours import closest_picks, warn_if_narrow
+from metagreedy.protocol.similarity.search import LongSearch, is_long, short_runs
+from metagreedy.protocol.similarity.vectors import (
     FORMS,
     NO_SCALES,
     checked_box,

@@ -8,7 +8,7 @@ from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import BestScoreObjective, Rows
 from metagreedy.protocol.forms import Effort, Form, ItemRows
 from metagreedy.protocol.items import Items
-from metagreedy.protocol.score_matrix import rows_of, stack_sparse
+from metagreedy.protocol.parts.score_matrix import rows_of, stack_sparse
 
 
 class FacilityLocation(BestScoreObjective):

@@ -9,8 +9,8 @@ import numpy as np
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.totals.column_totals import CAPPED, LOG1P, SATURATING, SQRT
 from metagreedy.protocol import checks
-from metagreedy.protocol.column_totals import NO_CAPS, ColumnObjective
 from metagreedy.protocol.items import Id
+from metagreedy.protocol.parts.column_totals import NO_CAPS, ColumnObjective
 
 _CURVES = {"sqrt": SQRT, "log1p": LOG1P, "saturating": SATURATING, "capped": CAPPED}
 

@@ -12,8 +12,8 @@ from metagreedy.protocol import checks
 from metagreedy.protocol.best_score import BestScoreObjective, Rows
 from metagreedy.protocol.forms import Effort, Form, ItemRows
 from metagreedy.protocol.items import Id, Items
-from metagreedy.protocol.score_matrix import MatrixRows, checked_tops, stack_sparse
-from metagreedy.protocol.tables import ItemTable
+from metagreedy.protocol.parts.score_matrix import MatrixRows, checked_tops, stack_sparse
+from metagreedy.protocol.parts.tables import ItemTable
 
 
 class GenreRatings(BestScoreObjective):

@@ -9,12 +9,12 @@ from metagreedy.errors import InputError
 from metagreedy.kernels.totals import current_gains
 from metagreedy.kernels.totals.current_gains import Cut
 from metagreedy.protocol import checks
-from metagreedy.protocol.current_gains import CurrentGains
 from metagreedy.protocol.forms import Form, weights_form
 from metagreedy.protocol.items import Id, Items
 from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.parts.current_gains import CurrentGains
+from metagreedy.protocol.parts.tables import ItemTable, task_weights, undirected
 from metagreedy.protocol.state import State
-from metagreedy.protocol.tables import ItemTable, task_weights, undirected
 
 
 class GraphCut(Objective):

@@ -11,19 +11,19 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.vectors import cholesky
 from metagreedy.kernels.vectors.cholesky import PRODUCT, RBF, STORED, Factor, Gram
 from metagreedy.protocol import checks
-from metagreedy.protocol.compiled_search import compiled_picks
 from metagreedy.protocol.forms import Form, weights_form
 from metagreedy.protocol.items import Id, Items
 from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.parts.compiled_search import compiled_picks
+from metagreedy.protocol.parts.tables import task_weights, undirected
 from metagreedy.protocol.picks import Allowed, Picks
-from metagreedy.protocol.state import State
-from metagreedy.protocol.tables import task_weights, undirected
-from metagreedy.protocol.vectors import (
+from metagreedy.protocol.similarity.vectors import (
     checked_gamma,
     checked_lengths,
     dense_vectors,
     inverses,
 )
+from metagreedy.protocol.state import State
 
 _FORMS = {"cosine": PRODUCT, "dot": PRODUCT, "rbf": RBF, "precomputed": STORED}
 # Rounding in K is about 1e-16 of its diagonal, and must stay far below the identity that is added to it.

@@ -7,12 +7,12 @@ import numpy as np
 
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.totals.current_gains import Cut
-from metagreedy.protocol.current_gains import CurrentGains
 from metagreedy.protocol.forms import Form, weights_form
 from metagreedy.protocol.items import Items
 from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.parts.current_gains import CurrentGains
+from metagreedy.protocol.parts.tables import ItemTable, task_weights
 from metagreedy.protocol.state import State
-from metagreedy.protocol.tables import ItemTable, task_weights
 
 
 class Modular(Objective):

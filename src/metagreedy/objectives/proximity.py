@@ -17,8 +17,8 @@ from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.best_score import BestScoreObjective, RowBatch
 from metagreedy.protocol.forms import Effort, Form, points_form
 from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.parts.points import IndexedSites, PointRows, Sites
 from metagreedy.protocol.picks import ItemTree, Subset
-from metagreedy.protocol.points import IndexedSites, PointRows, Sites
 from metagreedy.protocol.serving import CostTable, Terms
 
 METRICS = ("manhattan", "euclidean")

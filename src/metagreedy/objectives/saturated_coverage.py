@@ -9,9 +9,9 @@ import numpy as np
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.totals.column_totals import CAPPED
 from metagreedy.protocol import checks
-from metagreedy.protocol.column_totals import ColumnObjective
 from metagreedy.protocol.forms import Form, weights_form
 from metagreedy.protocol.items import Id, Items
+from metagreedy.protocol.parts.column_totals import ColumnObjective
 
 
 class SaturatedCoverage(ColumnObjective):

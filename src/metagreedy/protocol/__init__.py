@@ -1,1 +1,1 @@
-"""What an objective is, and the parts from which objectives are made."""
+"""What an objective is. The folders below hold the parts from which the built-in ones are made."""

@@ -15,7 +15,7 @@ from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.protocol import progress
 from metagreedy.protocol.batch import Batch
 from metagreedy.protocol.best_score import Levels
-from metagreedy.protocol.flow import PricedRows
+from metagreedy.protocol.parts.flow import PricedRows
 from metagreedy.protocol.picks import Allowed
 from metagreedy.protocol.state import State
 from metagreedy.search.clock import search_time

@@ -11,8 +11,8 @@ from metagreedy.objectives.facility_location import FacilityLocation
 from metagreedy.protocol import progress
 from metagreedy.protocol.checks import NO_ITEMS
 from metagreedy.protocol.picks import Allowed
-from metagreedy.protocol.vector_neighbours import squared_distances
-from metagreedy.protocol.vectors import blocks
+from metagreedy.protocol.similarity.neighbours import squared_distances
+from metagreedy.protocol.similarity.vectors import blocks
 from metagreedy.search.optimizers import LAZY
 from metagreedy.vectors.collection import Collection, groups
 

@@ -7,8 +7,8 @@ from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.kernels.vectors import scores as vector_scores
 from metagreedy.kernels.vectors.scores import Queries, Served
 from metagreedy.protocol import checks, progress
-from metagreedy.protocol.vector_neighbours import Neighbours
-from metagreedy.protocol.vectors import FORMS, NO_SCALES, block_rows, blocks, space_of
+from metagreedy.protocol.similarity.neighbours import Neighbours
+from metagreedy.protocol.similarity.vectors import FORMS, NO_SCALES, block_rows, blocks, space_of
 from metagreedy.vectors.collection import Collection, groups
 
 # The best member is nearly always among so many closest to the group's mean. With the pick they fill a panel.

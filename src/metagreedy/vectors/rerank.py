@@ -9,7 +9,7 @@ from metagreedy.kernels.vectors import rerank as rules
 from metagreedy.objectives.modular import Modular
 from metagreedy.protocol import checks
 from metagreedy.protocol.items import MAX_ITEMS
-from metagreedy.protocol.vectors import dense_vectors
+from metagreedy.protocol.similarity.vectors import dense_vectors
 from metagreedy.search.selection import Selection
 
 _RULES = {"dpp": rules.determinant, "mmr": rules.marginal_relevance}

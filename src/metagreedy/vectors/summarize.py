@@ -11,8 +11,8 @@ from metagreedy.objectives.modular import Modular
 from metagreedy.protocol import checks
 from metagreedy.protocol.objective import Objective
 from metagreedy.protocol.progress import Progress, reported_to
-from metagreedy.protocol.vector_neighbours import Neighbours
-from metagreedy.protocol.vectors import checked_box, dense_vectors, reaches, row_weights
+from metagreedy.protocol.similarity.neighbours import Neighbours
+from metagreedy.protocol.similarity.vectors import checked_box, dense_vectors, reaches, row_weights
 from metagreedy.search.maximize import maximize
 from metagreedy.search.selection import Selection
 from metagreedy.vectors.collection import Collection

@@ -13,8 +13,8 @@ from metagreedy.kernels.shared.item_table import TableArrays
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.totals.column_totals import COVER, Columns
 from metagreedy.protocol import checks
-from metagreedy.protocol.column_totals import NO_CAPS, Totals
 from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.parts.column_totals import NO_CAPS, Totals
 from metagreedy.protocol.state import State
 
 # A user's mix of genres is taken from the chances as if they were so many more known ratings.

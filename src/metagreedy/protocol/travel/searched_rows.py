@@ -13,7 +13,7 @@ from metagreedy.kernels.roads.landmarks import Landmarks
 from metagreedy.kernels.roads.scoring import Demand
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.protocol.best_score import Levels
-from metagreedy.protocol.bounded_picks import Measure, bounded_picks
+from metagreedy.protocol.parts.bounded_picks import Measure, bounded_picks
 from metagreedy.protocol.picks import Allowed, Picks
 from metagreedy.protocol.travel.routes import MOST_TABLED, Routes, costs_between
 from metagreedy.protocol.travel.rows import TravelRows, in_blocks

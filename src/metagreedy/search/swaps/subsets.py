@@ -11,8 +11,8 @@ import numpy as np
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.protocol.best_score import Levels
-from metagreedy.protocol.vector_ceilings import RowSubsets
-from metagreedy.protocol.vectors import block_rows, blocks
+from metagreedy.protocol.similarity.ceilings import RowSubsets
+from metagreedy.protocol.similarity.vectors import block_rows, blocks
 from metagreedy.search.swap_rules import EMPTY, ROUNDING, SwapRules
 from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState, Swap
 

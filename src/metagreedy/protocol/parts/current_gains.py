@@ -4,7 +4,7 @@ from metagreedy.kernels.shared.item_table import TableArrays
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.totals import current_gains
 from metagreedy.kernels.totals.current_gains import Cut
-from metagreedy.protocol.compiled_search import compiled_picks
+from metagreedy.protocol.parts.compiled_search import compiled_picks
 from metagreedy.protocol.picks import Allowed, Picks
 from metagreedy.protocol.state import State
 

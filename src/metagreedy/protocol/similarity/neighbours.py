@@ -9,8 +9,8 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.vectors import screen
 from metagreedy.kernels.vectors.scores import PRODUCT
 from metagreedy.protocol import progress
-from metagreedy.protocol.vector_ceilings import centre_for, padded_points
-from metagreedy.protocol.vectors import FORMS, block_rows, blocks, exact_rows
+from metagreedy.protocol.similarity.ceilings import centre_for, padded_points
+from metagreedy.protocol.similarity.vectors import FORMS, block_rows, blocks, exact_rows
 
 _PROBES = 32
 # An item whose similarities to all others add up to less than this stands for none of them.

@@ -12,8 +12,8 @@ from metagreedy.kernels.vectors import scores
 from metagreedy.kernels.vectors.scores import Queries, Served, Space
 from metagreedy.protocol import progress
 from metagreedy.protocol.picks import Picks
-from metagreedy.protocol.vector_ceilings import ScoreCeilings
-from metagreedy.protocol.vectors import blocks
+from metagreedy.protocol.similarity.ceilings import ScoreCeilings
+from metagreedy.protocol.similarity.vectors import blocks
 
 # Work is counted in products of two coordinates. A kernel does this much in a fraction of a second.
 _SHORT_WORK = 1 << 32

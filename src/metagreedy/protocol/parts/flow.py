@@ -8,7 +8,7 @@ import numpy as np
 from metagreedy.kernels.flows import transport
 from metagreedy.kernels.flows.transport import Plan
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.protocol.bounded_picks import Measure, bounded_picks
+from metagreedy.protocol.parts.bounded_picks import Measure, bounded_picks
 from metagreedy.protocol.picks import Allowed, Picks
 from metagreedy.protocol.state import State
 from metagreedy.protocol.travel.rows import in_blocks

@@ -9,13 +9,13 @@ from metagreedy.kernels.shared.item_table import TableArrays
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.totals import column_totals
 from metagreedy.kernels.totals.column_totals import Columns
-from metagreedy.protocol.compiled_search import compiled_picks
 from metagreedy.protocol.forms import Form, weights_form
 from metagreedy.protocol.items import Id, Items
 from metagreedy.protocol.objective import Objective
+from metagreedy.protocol.parts.compiled_search import compiled_picks
+from metagreedy.protocol.parts.tables import ItemTable, task_weights
 from metagreedy.protocol.picks import Allowed, Picks
 from metagreedy.protocol.state import State
-from metagreedy.protocol.tables import ItemTable, task_weights
 
 NO_CAPS = np.empty(0)
 

@@ -8,7 +8,7 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.kernels.vectors import scores, screen
 from metagreedy.kernels.vectors.scores import PRODUCT, Queries, Space
-from metagreedy.protocol.vectors import block_rows, blocks, exact_rows
+from metagreedy.protocol.similarity.vectors import block_rows, blocks, exact_rows
 
 # Items that find no room in so many bytes have their ceilings computed again each time.
 TABLE_BYTES = 512_000_000

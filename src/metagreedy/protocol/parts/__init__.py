@@ -1,0 +1,1 @@
+"""Tables, rows and states from which the built-in objectives are made."""

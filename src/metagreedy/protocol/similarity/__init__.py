@@ -1,0 +1,1 @@
+"""The parts for items that are vectors."""
