@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from metagreedy import threads as threading
@@ -9,6 +10,7 @@ from metagreedy.errors import InputError
 from metagreedy.forecast import many
 from metagreedy.forecast.base import Forecast, Request
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.model import container, encoding
 from metagreedy.model.recipes import Recipes
 from metagreedy.pools.tasks import map_tasks
 from metagreedy.protocol import checks
@@ -317,8 +319,8 @@ class Model:
             path: Where to write. By custom the name ends in .mg.
 
         Raises:
-            InputError: If `metadata` holds something that JSON cannot give back as it is.
-            OSError: If the file cannot be written. An earlier file is then left as it was.
+            InputError: If `metadata` holds something that JSON cannot give back as it is, or the file
+                cannot be written. An earlier file is then left as it was.
 
         Example:
             >>> from tempfile import TemporaryDirectory
@@ -327,9 +329,23 @@ class Model:
             ...     mg.load(f"{folder}/shop.mg").k
             2
         """
-        from metagreedy.model.storage import save
-
-        save(self, path)
+        arrays: list[Array] = []
+        content = {
+            "objective": encoding.encode(self.objective, arrays),
+            "method": self.method,
+            "k": self.k,
+            "n_shared": self.n_shared,
+            "core": self._core.tolist(),
+            "shortlist": None if self._shortlist is None else self._shortlist.tolist(),
+            "pinned": self._pinned.tolist(),
+            "banned": self._banned.tolist(),
+            "optimizer": asdict(self._optimizer),
+            "training": asdict(self.training),
+            "constraints": encoding.encode_constraints(self._constraints),
+            "forecast": encoding.encode_forecast(self.forecast, arrays),
+            "metadata": encoding.checked_metadata(self.metadata),
+        }
+        container.write(path, content, arrays)
 
     def __repr__(self) -> str:
         return f"Model({self.objective!r}, method={self.method!r}, k={self.k}, n_shared={self.n_shared})"
