@@ -100,6 +100,7 @@ def test_a_matrix_that_is_not_positive_semi_definite(options):
 
 def saved_and_altered(objective, path, alter):
     task = [None] * len(objective._parts) if isinstance(objective, mg.Mixture) else None
+    task = np.ones(objective.n_items) if isinstance(objective, mg.GenreRatings) else task
     mg.fit(objective, [task], k=1, core=1, method="random").save(path)
     content, arrays = container.read(path)
     del content["arrays"]

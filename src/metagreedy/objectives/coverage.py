@@ -90,7 +90,7 @@ class _Concepts(Rows):
     ) -> Picks | None:
         if not commit:
             return None
-        columns, value = self._columns(weights, levels), float((weights * levels).sum())
+        columns, value = self._columns(weights, levels), np.array([(weights * levels).sum()])
         return compiled_picks(column_totals.best_items, count, allowed, self._arrays, columns, value)
 
     def _columns(self, weights: Array, levels: Array) -> Columns:

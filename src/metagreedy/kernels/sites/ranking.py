@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metagreedy.kernels.shared.jit import Array, inner, kernel
+from metagreedy.kernels.shared.jit import Array, as_int, inner, kernel
 from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.kernels.sites.tree import SITE, Tree
 
@@ -91,6 +91,6 @@ def rank_bound(ranking: Ranking, tree: Tree, node: int, lane: int, gain: float, 
     """The highest rank under a node's child, if no site there gains more than this."""
     child = tree.children[node, lane]
     if child == SITE:
-        return best_twin(ranking, tree.twins, np.int64(tree.firsts[node, lane]), gain, negligible, np.inf)[0]
+        return best_twin(ranking, tree.twins, as_int(tree.firsts[node, lane]), gain, negligible, np.inf)[0]
     whole: float = gain + ranking.node_bonus[max(child, 0)]
     return whole * ranking.node_worth[max(child, 0)] if whole > negligible else -1.0

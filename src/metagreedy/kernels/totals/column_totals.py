@@ -134,21 +134,24 @@ def add(table: TableArrays, state: Columns, item: int) -> float:
 def best_items(
     table: TableArrays,
     state: Columns,
-    value: float,
+    value: Array,
     candidates: Array,
     excluded: Array,
     picks: Array,
     gains: Array,
 ) -> int:
-    """Make greedy picks until `picks` is full or nothing gains; return the number of evaluations."""
+    """Make greedy picks until `picks` is full or nothing gains; return the number of evaluations.
+
+    `value` holds one number, which grows by what `add` returns, as it does when the picks are replayed. The
+    queue's gains are summed in another order, and so differ in their last digits.
+    """
     queue = new_queue(candidates, excluded)
     for pick in range(len(picks)):
-        while refill(queue, value):
-            _answer(table, state, value, queue)
-        item, _ = take(queue, value)
+        while refill(queue, value[0]):
+            _answer(table, state, value[0], queue)
+        item, gain = take(queue, value[0])
         if item < 0:
             break
-        # The queue's gain was summed in another order. A replay of the picks must give the same bits.
-        picks[pick], gains[pick] = item, add(table, state, item)
-        value += gains[pick]
+        picks[pick], gains[pick] = item, gain
+        value[0] += add(table, state, item)
     return evaluations(queue)

@@ -60,7 +60,7 @@ def add(graph: TableArrays, cut: Cut, item: int) -> float:
 def best_items(
     graph: TableArrays, cut: Cut, value: float, candidates: Array, excluded: Array, picks: Array, gains: Array
 ) -> int:
-    """As `column_totals.best_items`."""
+    """Picks as `column_totals.best_items` does."""
     queue = new_queue(candidates, excluded)
     for pick in range(len(picks)):
         while refill(queue, value):

@@ -94,7 +94,7 @@ def best_items(
     picks: Array,
     gains: Array,
 ) -> int:
-    """As `column_totals.best_items`. It stops early at an infinite gain."""
+    """Picks as `column_totals.best_items` does. It stops early at an infinite gain."""
     queue, n = new_queue(candidates, excluded), len(candidates)
     rows, done, residuals = np.empty((n, size + len(picks))), np.zeros(n, np.int64), np.empty(n)
     for pick in range(len(picks)):

@@ -207,7 +207,7 @@ def best_items(
     picks: Array,
     gains: Array,
 ) -> int:
-    """As `column_totals.best_items`, for the rows of one task."""
+    """Picks as `column_totals.best_items` does, for the rows of one task."""
     panel, queue = _new_panel(space, queries), new_queue(candidates, excluded)
     for pick in range(len(picks)):
         while refill(queue, value):

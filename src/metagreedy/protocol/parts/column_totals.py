@@ -58,21 +58,19 @@ def column_gains(table: TableArrays, columns: Columns, items: Array) -> Array:
 
 class Totals(State):
     def __init__(self, table: TableArrays, columns: Columns) -> None:
-        self._table, self._columns, self._value = table, columns, 0.0
+        self._table, self._columns, self._value = table, columns, np.zeros(1)
 
     @property
     def value(self) -> float:
-        return self._value
+        return self._value.item()
 
     def gains(self, items: Array) -> Array:
         return column_gains(self._table, self._columns, items)
 
     def add(self, item: int) -> None:
-        self._value += column_totals.add(self._table, self._columns, item)
+        self._value[0] += column_totals.add(self._table, self._columns, item)
 
     def greedy_picks(self, count: int, allowed: Allowed) -> Picks:
-        picks = compiled_picks(
+        return compiled_picks(
             column_totals.best_items, count, allowed, self._table, self._columns, self._value
         )
-        self._value = picks.added_to(self._value)
-        return picks
