@@ -41,7 +41,7 @@ def warm_up(served: ServedModel) -> None:
 
 def _answer(served: ServedModel, tasks: list[object]) -> None:
     # A model that shares all k items searches only when one is excluded. Some have no room for that.
-    choices = {}, {"exclude": tuple(served.model.core[:1].tolist())}
+    choices: list[dict[str, Any]] = [{}, {"exclude": tuple(served.model.core[:1].tolist())}]
     usual, _ = (served.answer([Job([Query(task, out) for task in tasks], "batch", 0)])[0] for out in choices)
     if isinstance(usual, InputError):
         raise usual

@@ -52,7 +52,8 @@ def recent_views(history: History, starts: Array, at: int) -> Array:
     age = (at - starts).astype(np.float64)
     fading = 0.5 ** (np.maximum(age / max(history.window, 1) - 1, 0) / _HALF_LIVES[:, None])
     same_time = _bell(age, DAY, HOUR) * (age > DAY / 2) * (history.window < DAY / 2)
-    return np.vstack([fading, same_time]) / history.mean_total
+    views: Array = np.vstack([fading, same_time]) / history.mean_total
+    return views
 
 
 def usual_total(history: History, at: int) -> float:

@@ -129,7 +129,7 @@ class _SiteQueue:
         if is_open is not None:
             still_open &= is_open
         # What the nodes have noted stays valid as items close, so it is only renewed once many have.
-        if self._open_when_noted - (n_open := np.count_nonzero(still_open)) > len(still_open) / 32:
+        if self._open_when_noted - (n_open := int(np.count_nonzero(still_open))) > len(still_open) / 32:
             ranking.note_best(self._ranking, sites.family)
             self._open_when_noted = n_open
         while True:
