@@ -102,3 +102,16 @@ def test_the_decay_distance_takes_the_least_total_distance_at_each_pick(stretch,
         assert mg.assign(objective, task, chosen.items).total_cost == pytest.approx(paid.sum(), abs=slack)
         first = costs[:, chosen.items[0]].sum()
         assert chosen.gains[1:].sum() == pytest.approx(first - paid.sum(), abs=slack)
+
+
+@pytest.mark.parametrize("metric", ["manhattan", "euclidean"])
+@pytest.mark.parametrize("seed", range(5))
+def test_swaps_for_mean_distance_count_points_far_outside_the_sites(metric, seed):
+    random, options = np.random.default_rng(seed), {"geographic": False, "metric": metric}
+    sites, task = random.normal(size=(200, 2)), random.normal(0, 20, (60, 2))
+    items = mg.maximize(mg.Proximity(sites, decay="distance", **options), task, 4, optimizer="swap").items
+    costs = plain.distances(task, sites, **options)
+    for place in range(4):
+        others = costs[:, np.delete(items, place)].min(axis=1)
+        totals = np.minimum(costs, others[:, None]).sum(axis=0)
+        assert totals[items[place]] <= totals.min() + 1e-6

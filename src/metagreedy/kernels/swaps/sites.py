@@ -106,7 +106,7 @@ def _vacate(field: Field, cells: _Cells, place: int, only_cell: bool, part: _Par
         wanted = (load(field.weights, at) > 0.0) & (owned if only_cell else -1)
         while wanted:
             lane, wanted = lowest_bit(wanted), wanted & (wanted - 1)
-            for axis in range(3):
+            for axis in range(field.points.shape[1]):
                 part.points[count // WIDTH, axis, count % WIDTH] = field.points[at // WIDTH, axis, lane]
             weight, level = field.weights[at + lane], cells.levels[at + lane]
             part.weights[count] = weight
