@@ -127,25 +127,35 @@ def light(weight: Lanes, unit: float) -> Lanes:
 @inlined
 def _sift(
     rule: Rule, frame: Array, demand: Demand, start: int, unit: float, shift: float, sifted: Array
-) -> tuple[int, float]:
+) -> tuple[int, int]:
     """Copy a chunk of points to `sifted`, with scores exp(shift) times as large.
 
-    Returns the bits of those that the node could improve, and how near the nearest of them is.
+    Returns the bits of those that the node could improve, and bits that are 0 if all those are faint.
     """
     points, weights, levels, _, stop = demand
-    live, boost, nearness = 0, np.exp(shift) if shift > 0 else 1.0, single(filled(-HORIZON))
+    live, near, boost = 0, 0, np.exp(shift) if shift > 0 else 1.0
     for at in range(start, min(start + CHUNK, stop), WIDTH):
         x, y, z, detour, gap = _offsets(rule, frame, points, at, shift)
         weight, level, slot = load(weights, at), single(load(levels, at) * boost), at - start
         hopeful = (score_ceiling(rule, gap) > level) & (gap < HORIZON) & (weight > 0.0)
-        live, nearness = live | hopeful << slot, where(hopeful, maximum(0.0 - gap, nearness), nearness)
+        live, near = live | hopeful << slot, near | hopeful & (gap < _FAINT)
         store(sifted, _X * CHUNK + slot, x)
         store(sifted, _Y * CHUNK + slot, y)
         store(sifted, _Z * CHUNK + slot, z)
         store(sifted, _DETOUR * CHUNK + slot, detour)
         store(sifted, _WEIGHT * CHUNK + slot, light(weight, unit))
         store(sifted, _LEVEL * CHUNK + slot, level)
-    return live, -np.float64(largest(nearness))
+    return live, near
+
+
+@inner
+def _nearest(rule: Rule, frame: Array, demand: Demand, start: int, live: int) -> float:
+    """How many scales lie between a node's box and the nearest live point of a chunk."""
+    nearness = single(filled(-HORIZON))
+    for at in range(start, min(start + CHUNK, demand.stop), WIDTH):
+        gap = _offsets(rule, frame, demand.points, at, 0.0)[-1]
+        nearness = where(live >> (at - start), maximum(0.0 - gap, nearness), nearness)
+    return -np.float64(largest(nearness))
 
 
 @inlined
@@ -243,10 +253,10 @@ def bound_terms(
     for start in range(demand.start, demand.stop, CHUNK):
         shift = 0.0
         while True:
-            live, nearest = _sift(rule, frames[node], demand, start, 1 / top_weight, shift, sifted)
-            if not live or shift > 0 or nearest < _FAINT:
+            live, near = _sift(rule, frames[node], demand, start, 1 / top_weight, shift, sifted)
+            if near or not live or shift > 0:
                 break
-            shift = nearest - _FAINT + 10
+            shift = _nearest(rule, frames[node], demand, start, live) - _FAINT + 10
         if not live:
             continue
         count = _measure(rule, boxes, node, live, tilted, scratch)

@@ -14,8 +14,6 @@ from metagreedy.kernels.sites.tree import SITE, Tree
 
 
 class Ranking(NamedTuple):
-    """All arrays are empty where sites rank by gain alone."""
-
     is_open: Array
     worth: Array
     bonus: Array
@@ -32,12 +30,6 @@ def new_ranking(tree: Tree, is_open: Array, worth: Array | None, bonus: Array | 
     n, nodes = len(is_open), len(tree.children)
     worth, bonus = np.ones(n) if worth is None else worth, np.zeros(n) if bonus is None else bonus
     return Ranking(is_open, worth, bonus, np.empty(nodes), np.empty(nodes))
-
-
-@kernel
-def by_gain_alone() -> Ranking:
-    nothing = np.empty(0)
-    return Ranking(np.empty(0, np.bool_), nothing, nothing, nothing, nothing)
 
 
 def family_of(tree: Tree) -> Family:

@@ -3,6 +3,8 @@
 Each node that the search has opened keeps the bounds of its children, and its parent's lane keeps their
 maximum. Following the largest lane from the root therefore leads to the most promising box, with no heap.
 A pick only lowers gains, so old bounds stay valid and are tightened when the search next passes them.
+
+With a `Ranking`, bounds are on ranks and not on gains. Without one, Numba leaves those branches out.
 """
 
 from typing import NamedTuple
@@ -24,7 +26,7 @@ from metagreedy.kernels.shared.lanes import (
 from metagreedy.kernels.shared.ties import least_tying
 from metagreedy.kernels.sites.box_bounds import Demand, Scratch, bound_terms, heaviest, new_scratch
 from metagreedy.kernels.sites.geometry import RADIUS, Rule
-from metagreedy.kernels.sites.ranking import Ranking, best_twin, by_gain_alone, rank_bound
+from metagreedy.kernels.sites.ranking import Ranking, best_twin, rank_bound
 from metagreedy.kernels.sites.scores import site_gain
 from metagreedy.kernels.sites.tree import EMPTY, Tree
 
@@ -52,7 +54,6 @@ class Search(NamedTuple):
     excluded: Array
     demand: Demand
     top_weight: float
-    ranking: Ranking
     negligible: float  # With a ranking, the gain that is too small to be ranked.
 
 
@@ -103,14 +104,14 @@ def _tell_ancestors(bounds: Array, visits: Array, visit: int) -> None:
 
 
 @inner
-def _tighten(search: Search, memory: Memory, visit: int, round_: int) -> None:
-    rule, tree, _, _, demand, top_weight, ranking, negligible = search
+def _tighten(search: Search, ranking: Ranking | None, memory: Memory, visit: int, round_: int) -> None:
+    rule, tree, _, _, demand, top_weight, negligible = search
     bounds, visits, counters, scratch = memory
     node = as_int(visits[visit, _NODE])
     middle, x, y, z = bound_terms(rule, tree, node, demand, top_weight, scratch)
     fresh = (middle + absolute(x) + absolute(y) + absolute(z)) * (_PLATEAU if rule.decay == RADIUS else 1.0)
     old = load(bounds, visit * WIDTH)
-    if len(ranking.is_open):
+    if ranking is not None:
         store(bounds, visit * WIDTH, fresh)
         for lane in range(WIDTH):
             bounds[visit, lane] = rank_bound(ranking, tree, node, lane, bounds[visit, lane], negligible)
@@ -121,21 +122,25 @@ def _tighten(search: Search, memory: Memory, visit: int, round_: int) -> None:
     _tell_ancestors(bounds, visits, visit)
 
 
-@inner
-def _rank_at(search: Search, first: int, enough: float) -> tuple[float, int]:
+@inlined
+def _rank_at(search: Search, ranking: Ranking | None, first: int, enough: float) -> tuple[float, int]:
     """For the allowed sites at one spot, as `best_twin`."""
-    rule, tree, sites, excluded, demand, _, ranking, negligible = search
+    rule, tree, sites, excluded, demand, _, negligible = search
     site = _first_allowed(first, tree.twins, excluded)
     gain = site_gain(rule, sites, site, demand, as_bool(False)) if site >= 0 else -1.0
-    if len(ranking.is_open):
+    if ranking is not None:
         return best_twin(ranking, tree.twins, site, gain, negligible, enough)
     return gain, site
 
 
 @inner
-def _make_exact(search: Search, memory: Memory, visit: int, lane: int, round_: int) -> None:
+def _make_exact(
+    search: Search, ranking: Ranking | None, memory: Memory, visit: int, lane: int, round_: int
+) -> None:
     bounds, visits, counters, _ = memory
-    bounds[visit, lane], _ = _rank_at(search, as_int(search.tree.firsts[visits[visit, _NODE], lane]), np.inf)
+    bounds[visit, lane], _ = _rank_at(
+        search, ranking, as_int(search.tree.firsts[visits[visit, _NODE], lane]), np.inf
+    )
     visits[visit, lane] = round_
     counters[_EVALUATIONS] += 1
     _tell_ancestors(bounds, visits, visit)
@@ -149,14 +154,16 @@ def _enter(memory: Memory, children: Array, visit: int, lane: int) -> int:
 
 
 @inner
-def _best_gain(search: Search, memory: Memory, round_: int, negligible: float) -> tuple[float, int]:
+def _best_gain(
+    search: Search, ranking: Ranking | None, memory: Memory, round_: int, negligible: float
+) -> tuple[float, int]:
     """The largest gain of any allowed site, 0 if it is negligible, or OUT_OF_ROOM; and that site's spot."""
     bounds, visits, _, _ = memory
     children = search.tree.children
     visit = as_int(0)
     while visit != OUT_OF_ROOM:
         if visits[visit, _ROUND] != round_:
-            _tighten(search, memory, visit, round_)
+            _tighten(search, ranking, memory, visit, round_)
             visit = 0
         lanes = load(bounds, visit * WIDTH)
         best: float = largest(lanes)
@@ -168,13 +175,15 @@ def _best_gain(search: Search, memory: Memory, round_: int, negligible: float) -
         elif visits[visit, lane] == round_:
             return best, as_int(search.tree.firsts[visits[visit, _NODE], lane])
         else:
-            _make_exact(search, memory, visit, lane, round_)
+            _make_exact(search, ranking, memory, visit, lane, round_)
             visit = 0
     return float(OUT_OF_ROOM), -1
 
 
 @inner
-def _lowest_reaching(search: Search, memory: Memory, round_: int, gain: float) -> tuple[int, int, int]:
+def _lowest_reaching(
+    search: Search, ranking: Ranking | None, memory: Memory, round_: int, gain: float
+) -> tuple[int, int, int]:
     """The lowest allowed site with at least this gain, with its visit and lane."""
     _, _, children, firsts, twins = search.tree
     bounds, visits, _, _ = memory
@@ -196,14 +205,14 @@ def _lowest_reaching(search: Search, memory: Memory, round_: int, gain: float) -
             if visit == OUT_OF_ROOM:
                 return OUT_OF_ROOM, 0, 0
             if visits[visit, _ROUND] != round_:
-                _tighten(search, memory, visit, round_)
+                _tighten(search, ranking, memory, visit, round_)
             continue
         if visits[visit, lane] != round_:
-            _make_exact(search, memory, visit, lane, round_)
+            _make_exact(search, ranking, memory, visit, lane, round_)
         if bounds[visit, lane] >= gain:
             site = _first_allowed(as_int(firsts[node, lane]), twins, search.excluded)
-            if len(search.ranking.is_open):  # Twins may then differ in rank.
-                _, site = _rank_at(search, site, gain)
+            if ranking is not None:  # Twins may then differ in rank.
+                _, site = _rank_at(search, ranking, site, gain)
             if 0 <= site < found[0]:
                 found = (site, visit, lane)
 
@@ -211,7 +220,7 @@ def _lowest_reaching(search: Search, memory: Memory, round_: int, gain: float) -
 @inner
 def _pick(search: Search, memory: Memory, commit: bool, items: Array, gains: Array) -> bool:
     """Fill the places of `items` that are still -1. Returns False if it needs more memory."""
-    rule, tree, sites, _, demand, _, _, _ = search
+    rule, tree, sites, _, demand, _, _ = search
     bounds, visits, counters, _ = memory
     _, weights, levels, start, stop = demand
     counters[_USED], round_, values = 0, as_int(1), filled(0.0)
@@ -222,10 +231,12 @@ def _pick(search: Search, memory: Memory, commit: bool, items: Array, gains: Arr
     for pick in range(len(items)):
         if commit and items[pick] >= 0:
             continue
-        best, _ = _best_gain(search, memory, round_, TIE * value)
+        best, _ = _best_gain(search, None, memory, round_, TIE * value)
         if best <= 0:
             return best == 0
-        site, visit, lane = _lowest_reaching(search, memory, round_, min(best, least_tying(best, value)))
+        site, visit, lane = _lowest_reaching(
+            search, None, memory, round_, min(best, least_tying(best, value))
+        )
         if site == OUT_OF_ROOM:
             return False
         items[pick], gains[pick], bounds[visit, lane] = site, bounds[visit, lane], -1.0
@@ -269,12 +280,12 @@ def best_sites(
     """
     tasks = len(spans) - 1
     items, gains = np.full((tasks, count), -1), np.zeros((tasks, count))
-    evaluations, ranking, task, room = np.zeros(tasks, np.int64), by_gain_alone(), 0, as_int(FIRST_ROOM)
+    evaluations, task, room = np.zeros(tasks, np.int64), 0, as_int(FIRST_ROOM)
     while task < tasks:
         memory, room = new_memory(room), room * 8
         while task < tasks:
             demand = Demand(points, weights, levels, spans[task], spans[task + 1])
-            search = Search(rule, tree, sites, excluded, demand, heaviest(demand), ranking, 0.0)
+            search = Search(rule, tree, sites, excluded, demand, heaviest(demand), 0.0)
             if not _pick(search, memory, commit, items[task], gains[task]):
                 break
             evaluations[task], memory.counters[_EVALUATIONS] = memory.counters[_EVALUATIONS], 0
@@ -297,14 +308,14 @@ def next_site(
 
     The site is past the last if nothing gains, and may be OUT_OF_ROOM. `round_` must grow with each call.
     """
-    search = Search(rule, tree, sites, np.empty(0, np.int64), demand, heaviest(demand), ranking, TIE * value)
+    search = Search(rule, tree, sites, np.empty(0, np.int64), demand, heaviest(demand), TIE * value)
     memory.counters[_EVALUATIONS] = 0
     if memory.counters[_USED] == 0:
         _open(memory, tree.children, as_int(0), as_int(0), as_int(0))
-    best, spot = _best_gain(search, memory, round_, 0.0)
+    best, spot = _best_gain(search, ranking, memory, round_, 0.0)
     site, gain = len(sites) if best == 0 else OUT_OF_ROOM, 0.0
     if best > 0:
-        worth = ranking.worth[_rank_at(search, spot, np.inf)[1]]
+        worth = ranking.worth[_rank_at(search, ranking, spot, np.inf)[1]]
         site, _, _ = _lowest_reaching(
             search, memory, round_, max(best - TIE * (best + value * worth), 5e-324)
         )
