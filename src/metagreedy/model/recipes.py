@@ -37,6 +37,8 @@ class Recipes:
     def for_request(
         self, exclude: Iterable[int], require: Iterable[int], asked: Constraints | None
     ) -> Recipe:
+        if asked is None and type(exclude) is type(require) is tuple and not (exclude or require):
+            return self.usual  # On a small task, the checks would take a good part of the time.
         return self._recipe(*self._positions(exclude, require), asked, checks.NO_ITEMS)
 
     def for_forecast(

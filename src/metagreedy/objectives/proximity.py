@@ -202,7 +202,7 @@ class Proximity(BestScoreObjective):
         return place if self.titles is None else super().describe_item(item) | place
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The tree is several times the size of the sites, and quick to rebuild.
+        # The arguments alone are a fraction of the size.
         if type(self) is not Proximity:
             return super().__reduce__()  # type: ignore[return-value]
         return _rebuild, (self.saved_arguments() | {"ids": self.given_ids, "titles": self.titles},)

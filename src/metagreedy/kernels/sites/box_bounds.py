@@ -149,13 +149,16 @@ def _sift(
 
 
 @inner
-def _nearest(rule: Rule, frame: Array, demand: Demand, start: int, live: int) -> float:
-    """How many scales lie between a node's box and the nearest live point of a chunk."""
+def _sift_faint(
+    rule: Rule, frame: Array, demand: Demand, start: int, unit: float, live: int, sifted: Array
+) -> tuple[int, float]:
+    """Sift again, with the nearest live point brought close. Returns the bits, and the unit of the scores."""
     nearness = single(filled(-HORIZON))
     for at in range(start, min(start + CHUNK, demand.stop), WIDTH):
         gap = _offsets(rule, frame, demand.points, at, 0.0)[-1]
         nearness = where(live >> (at - start), maximum(0.0 - gap, nearness), nearness)
-    return -np.float64(largest(nearness))
+    shift = -np.float64(largest(nearness)) - _FAINT + 10
+    return _sift(rule, frame, demand, start, unit, shift, sifted)[0], np.exp(-shift)
 
 
 @inlined
@@ -251,12 +254,11 @@ def bound_terms(
     tilted = has_boxes and rule.decay != RADIUS
     middles = tilts_x = tilts_y = tilts_z = filled(0.0)
     for start in range(demand.start, demand.stop, CHUNK):
-        shift = 0.0
-        while True:
-            live, near = _sift(rule, frames[node], demand, start, 1 / top_weight, shift, sifted)
-            if near or not live or shift > 0:
-                break
-            shift = _nearest(rule, frames[node], demand, start, live) - _FAINT + 10
+        live, near = _sift(rule, frames[node], demand, start, 1 / top_weight, 0.0, sifted)
+        unit = top_weight
+        if live and not near:
+            live, faintness = _sift_faint(rule, frames[node], demand, start, 1 / top_weight, live, sifted)
+            unit *= faintness
         if not live:
             continue
         count = _measure(rule, boxes, node, live, tilted, scratch)
@@ -284,7 +286,6 @@ def bound_terms(
             tilt_x += pull * rise_x
             tilt_y += pull * rise_y
             tilt_z += pull * rise_z
-        unit = top_weight * np.exp(-shift) if shift > 0 else top_weight
         middles += double(middle) * (unit * _ROUNDING)
         tilts_x += double(tilt_x) * unit
         tilts_y += double(tilt_y) * unit

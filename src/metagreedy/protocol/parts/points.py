@@ -22,6 +22,10 @@ class Sites:
     def __init__(self, rule: Rule, places: Array) -> None:
         self.rule, self.places = rule, places
 
+    def __reduce__(self) -> tuple[type, tuple[Rule, Array]]:
+        # The tree is several times the size of the sites, and quick to rebuild.
+        return Sites, (self.rule, self.places)
+
     @cached_property
     def tree(self) -> tree.Tree:
         """Built for the first search: reading, splitting and measuring distances need none."""
