@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 import metagreedy as mg
 from tests import plain, problems
@@ -15,6 +15,7 @@ def _places(seed, n=400):
 
 
 @given(problems.seeds)
+@example(512)  # Under a radius, a site at the very edge of a tie.
 def test_caps_give_plain_greedy(seed):
     random, objective, task, scores = _places(seed)
     labels = random.integers(6, size=400) if seed % 2 else np.argsort(objective.sites[:, 0]).argsort() // 70

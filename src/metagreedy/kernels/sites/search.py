@@ -35,9 +35,9 @@ from metagreedy.kernels.sites.tree import EMPTY, Tree
 _NODE, _PARENT, _LANE, _ROUND = range(WIDTH, WIDTH + 4)
 _USED, _EVALUATIONS = range(2)
 OUT_OF_ROOM, FIRST_ROOM = -1, 512
-# Under a radius many sites gain the very same. A bound that is a hair too low spares looking at them all,
-# and ties are a hundred times wider.
-_PLATEAU = 1 - TIE / 100
+# Under a radius many sites gain the very same. A bound that is a hair too low spares looking at them all
+# for the best gain. The search for the lowest site that ties with it allows for that hair.
+_PLATEAU = 1 - 2e-13
 
 
 class Memory(NamedTuple):
@@ -190,7 +190,7 @@ def _lowest_reaching(
     found = (len(twins), 0, 0)
     visit, start = as_int(0), 0
     while True:
-        node, ahead = visits[visit, _NODE], (load(bounds, visit * WIDTH) >= gain) >> start
+        node, ahead = visits[visit, _NODE], (load(bounds, visit * WIDTH) >= gain * _PLATEAU) >> start
         if not ahead:
             if visit == 0:
                 return found
@@ -317,7 +317,7 @@ def next_site(
     if best > 0:
         worth = ranking.worth[_rank_at(search, ranking, spot, np.inf)[1]]
         site, _, _ = _lowest_reaching(
-            search, memory, round_, max(best - TIE * (best + value * worth), 5e-324)
+            search, ranking, memory, round_, max(best - TIE * (best + value * worth), 5e-324)
         )
     if 0 <= site < len(sites):
         gain = site_gain(rule, sites, site, demand, as_bool(False)) + ranking.bonus[site]
