@@ -67,6 +67,7 @@ def _lookup(paths: Paths, key: Role, value: Role, wanted: Sequence[object], read
     clashes = rows["position"].filter(rows["position"].is_duplicated()).sort()
     if len(clashes):
         raise InputError(f"{quoted(known[clashes[0]])} is given more than one {value.meaning}; keep one")
+    rows = rows.sort("position")  # Older releases of Polars scatter text only in order.
     return rows["value"].clear(len(known)).scatter(rows["position"], rows["value"])
 
 

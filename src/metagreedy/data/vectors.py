@@ -206,7 +206,7 @@ def _numbers(table: Table, cells: pl.Series, reading: Reading) -> NDArray[Any]:
     if not usual:
         raise InputError(f"{table.name} has only empty lists in {quoted(cells.name)}; fill in the vectors")
     flat = lists.filter(sizes == usual).explode()
-    precision = pl.Float32 if flat.dtype in (pl.Float16, pl.Float32) else pl.Float64
+    precision = pl.Float32 if flat.dtype.is_float() and flat.dtype != pl.Float64 else pl.Float64
     numbers = flat.cast(precision, strict=False).to_numpy()
     vectors = np.full((len(sizes), usual), np.nan, numbers.dtype)
     vectors[sizes == usual] = numbers.reshape(-1, usual)
