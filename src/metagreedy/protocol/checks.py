@@ -119,7 +119,7 @@ def real_number(
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
-        or not low <= (value if isinstance(value, Integral) else float(value)) <= high
+        or not low <= (int(value) if isinstance(value, Integral) else float(value)) <= high
         or (above and value == low)
     ):
         start = f"above {low:g}" if above else f"of at least {low:g}"
