@@ -35,6 +35,7 @@ class Modular(Objective):
 
     thread_safe = True
     task_is_per_item = True
+    task_kind = "sales"
 
     def prepare(self, task: Any) -> Array:
         return task_weights(self.positional_task(task, self), self.n_items, "item")
