@@ -10,6 +10,41 @@ from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.tables import score_rows
 
+# With fewer rows, a kernel searches all of them in less time than NumPy needs to use an index.
+_FEWEST_INDEXED_ROWS = 2000
+
+
+class _ScoresByItem:
+    """An inverted index of sparse scores, so that an item costs only as much as the rows that score it.
+
+    Sums run in the order of the rows, as in the kernels, and so give the same bits.
+    """
+
+    def __init__(self, matrix: tuple[Array, Array, Array], n_items: int) -> None:
+        from scipy.sparse import csr_array
+
+        starts, items, scores = matrix
+        columns = csr_array((scores, items, starts), (len(starts) - 1, n_items)).tocsc()
+        self._starts, self._rows, self._scores = columns.indptr, columns.indices, columns.data
+
+    def gains(self, items: Array, weights: Array, levels: Array) -> Array:
+        firsts, counts = self._starts[items], self._starts[items + 1] - self._starts[items]
+        cells = np.arange(counts.sum()) + np.repeat(firsts - (counts.cumsum() - counts), counts)
+        rows = self._rows[cells]
+        rises = weights[rows] * np.maximum(self._scores[cells] - levels[rows], 0.0)
+        return np.bincount(np.repeat(np.arange(len(items)), counts), rises, len(items)).astype(np.float64)
+
+    def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
+        gains = np.empty((len(spans) - 1, len(items)))
+        for index, item in enumerate(items.tolist()):
+            cells = slice(self._starts[item], self._starts[item + 1])
+            rows = self._rows[cells]
+            before = levels[rows]
+            levels[rows] = raised = np.maximum(self._scores[cells], before)
+            tasks = spans.searchsorted(rows, "right") - 1
+            gains[:, index] = np.bincount(tasks, weights[rows] * (raised - before), len(gains))
+        return gains
+
 
 class MatrixRows(Rows):
     """Scores stored row by row: a C-contiguous array, or CSR arrays."""
@@ -21,11 +56,29 @@ class MatrixRows(Rows):
     ) -> None:
         self.matrix, self.n_items, self.maxima, self.weights = matrix, n_items, maxima, weights
         self.spans = np.array([0, len(maxima)]) if spans is None else spans
+        self._by_item: _ScoresByItem | None = None
+        self._lookups = 0
+
+    def _item_index(self, n_looked_up: int, spans: Array) -> "_ScoresByItem | None":
+        """Return the index for a search of all rows, once searching row by row has cost as much as it."""
+        n_rows = len(self.maxima)
+        if (
+            n_rows < _FEWEST_INDEXED_ROWS
+            or not isinstance(self.matrix, tuple)
+            or spans[-1] - spans[0] < n_rows
+        ):
+            return None
+        self._lookups += n_looked_up * n_rows
+        if self._by_item is None and self._lookups > 2 * (len(self.matrix[1]) + self.n_items):
+            self._by_item = _ScoresByItem(self.matrix, self.n_items)
+        return self._by_item
 
     def scores(self, items: Array, span: Array) -> Array:
         return score_rows.item_scores(self.matrix, self.maxima, span, items)
 
     def gains(self, items: Array, weights: Array, levels: Array, span: Array) -> Array:
+        if 64 * len(items) < self.n_items and (index := self._item_index(len(items), span)):
+            return index.gains(items, weights, levels)
         if isinstance(self.matrix, tuple):
             sweep_cost = self.matrix[0][span[1]] - self.matrix[0][span[0]] + self.n_items // 8
         else:
@@ -43,6 +96,8 @@ class MatrixRows(Rows):
         return self.matrix
 
     def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
+        if index := self._item_index(len(items), spans):
+            return index.add(items, weights, levels, spans)
         return score_rows.item_gains(self.matrix, self.maxima, weights, levels, spans, items, True)
 
     def best(
