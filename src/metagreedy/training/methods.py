@@ -35,7 +35,7 @@ METHODS: dict[str, Callable[[Problem], Learned]] = {
 def train(problem: Problem, method: str, *, certify: bool = False) -> Learned:
     """Run one of `METHODS`. With `certify`, also bound what any model of its kind can reach."""
     learned = _completable(problem, method)
-    swaps_finely = method == "refined" and problem.is_one_task
+    swaps_finely = learned.is_served or (method == "refined" and problem.is_one_task)
     if method not in ("exact", "random") and not swaps_finely and problem.pool.constraints is None:
         warn_of_rounding(problem, learned.core)
     if certify:

@@ -84,6 +84,15 @@ class Problem:
         pool.add_shared(self.core - len(core))
         return pool.core
 
+    def check_changes(self, core: list[int]) -> None:
+        """Refuse a warm start whose first core already has more new items than `max_changes`."""
+        forced = len({*core} - {*(self.warm_core or ())})
+        if self.max_changes is not None and forced > self.max_changes:
+            raise InputError(
+                f"max_changes={self.max_changes} is too few: pins, bans, constraints, missing items and the "
+                f"core's size already bring in {forced} new items; raise it"
+            )
+
     def no_room(self) -> InputError:
         return InputError(
             f"method='exact' found no core of {self.core} items that keeps the spacing; lower core or spacing"
@@ -110,6 +119,8 @@ class Learned:
     core: list[int]
     training: Training
     shortlist: list[int] | None = None
+    # Whether the method's own arithmetic was exact, and its value is already what the model will serve.
+    is_served: bool = False
 
     def noting(self, **facts: Any) -> Self:
         """The same, with these fields of the record replaced."""

@@ -2,20 +2,37 @@
 
 The three cores are compared by the value that a model would serve with them, and the best is the start of the
 swap search in `core_swaps`. If there are many rows, all of this runs on samples of the tasks, and only the
-result is evaluated on all of them.
+result is evaluated on all of them. Additive tasks have a much faster search of their own, in `additive`.
 """
 
 from dataclasses import replace
 
-from metagreedy.errors import InputError
+from metagreedy.training import additive
 from metagreedy.training.core_swaps import improve_core, improve_weakest_first, swap_with_fixed_picks
 from metagreedy.training.paper import beats, core_first, personal_first, randomized
 from metagreedy.training.problem import Learned, Problem
 from metagreedy.training.record import Training
 from metagreedy.training.sample import samples
 
+# Additive tasks also get the general search while it is quick: up to so many picks, and values, in all tasks.
+_FEW_PICKS, _FEW_VALUES = 256, 20_000
+
 
 def refined(problem: Problem) -> Learned:
+    if not additive.suits(problem):
+        return _for_any_objective(problem)
+    pool = problem.pool
+    if pool.n_tasks * problem.k > _FEW_PICKS or pool.n_tasks * pool.objective.n_items > _FEW_VALUES:
+        return additive.train_additive(problem)
+    best = _for_any_objective(problem)
+    for core in (additive.swapped_core(problem, best.core), additive.train_additive(problem).core):
+        if beats(served := problem.served(core), best.training.value):
+            swaps = min((best.training.swaps or 0) + len({*core} - {*best.core}), problem.open_slots)
+            best = replace(best, core=core).noting(value=served, swaps=swaps)
+    return best
+
+
+def _for_any_objective(problem: Problem) -> Learned:
     worth_sampling = problem.open_slots and not problem.is_one_task
     if worth_sampling and (drawn := samples(problem.pool, problem.seed, has_personal=problem.personal > 0)):
         return _on_samples(problem, *(replace(problem, pool=pool) for pool in drawn))
@@ -72,10 +89,5 @@ def _warm_start(problem: Problem, old: list[int]) -> Learned:
     if len(pool.core) < problem.core:
         pool.add_personal(problem.personal // 2)
         pool.add_shared(problem.core - len(pool.core))
-    forced = len({*pool.core} - {*old})
-    if problem.max_changes is not None and forced > problem.max_changes:
-        raise InputError(
-            f"max_changes={problem.max_changes} is too few: pins, bans, constraints, missing items and the "
-            f"core's size already bring in {forced} new items; raise it"
-        )
+    problem.check_changes(pool.core)
     return Learned(pool.core, Training(pool.n_tasks, problem.served(pool.core), order="warm-start"))

@@ -31,7 +31,7 @@ class _TaskResult(NamedTuple):
 def as_served(problem: Problem, learned: Learned) -> Learned:
     """Methods judge by greedy picks. Where serving does more, or values stand for costs, serve the tasks."""
     pool, has_costs = problem.pool, problem.has_costs
-    if not pool.optimizer.improves and pool.constraints is None and not has_costs:
+    if learned.is_served or (not pool.optimizer.improves and pool.constraints is None and not has_costs):
         return _without_false_bound(learned)
     job = pool.objective, _recipe(problem, learned), has_costs
     with threads.limit(None if pool.objective.thread_safe else 1):

@@ -1,7 +1,6 @@
 """The graph cut function, and the state that keeps all of its gains up to date.
 
-It rewards similarity to all items and penalises similarity among the chosen ones. `Modular` uses the same
-state, as a graph without edges.
+It rewards similarity to all items and penalises similarity among the chosen ones.
 
 Reference: Lin and Bilmes, "Multi-document summarization via budgeted maximization of submodular functions",
 2010.
