@@ -15,6 +15,7 @@ import tempfile
 import time
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -170,24 +171,30 @@ def exact(vectors: np.ndarray, targets: Targets) -> None:
 
 
 def reranking(vectors: np.ndarray, targets: Targets) -> None:
-    """The candidates are what a search finds for each of 30 of the vectors."""
+    """The candidates are what a search finds for each of 30 of the vectors. pyversity has no caps to keep."""
     from pyversity import diversify
 
     directions, rows = unit(vectors), []
     cosines = directions[np.random.default_rng(0).choice(len(vectors), 30)] @ directions.T
     for count, target in ((1000, 2), (100, 1)):
         found = [(vectors[top], row[top]) for row in cosines for top in [np.argsort(-row)[:count]]]
+        documents = [
+            f"document {number}" for number in np.random.default_rng(0).integers(count // 5, size=count)
+        ]
+        caps = {"": {}, ", 2 per document": {"categories": documents, "per_category": 2}}
 
         def each(rerank: partial, found: list = found) -> None:
             for candidates, relevance in found:
                 rerank(candidates, relevance, 20)
 
-        for rule in ("dpp", "mmr"):
-            rivals = partial(mg.rerank, rule=rule), partial(diversify, strategy=rule)
+        for (capped, options), rule in product(caps.items(), ("dpp", "mmr")):
+            rivals = partial(mg.rerank, rule=rule, **options), partial(diversify, strategy=rule)
             ours, theirs = best_seconds(*(partial(each, rival) for rival in rivals))
-            rows.append((rule, f"{count:,}", duration(ours / len(found)), duration(theirs / len(found))))
+            rows.append(
+                (rule + capped, f"{count:,}", duration(ours / len(found)), duration(theirs / len(found)))
+            )
             targets.at_least(
-                f"rerank, {rule}, {count:,} candidates: faster than pyversity", theirs / ours, target
+                f"rerank, {rule}{capped}, {count:,} candidates: faster than pyversity", theirs / ours, target
             )
     print_table(("Rule, k=20", "Candidates", "Ours", "pyversity"), rows)
 

@@ -45,21 +45,21 @@ def gains(table, weights=1.0):
     return np.diff((np.maximum.accumulate(table, axis=1).T * weights).sum(axis=1), prepend=0)
 
 
-def mmr(vectors, relevance, k, diversity):
+def mmr(vectors, relevance, k, diversity, barred=list):
     cosines, picks = unit(vectors) @ unit(vectors).T, [int(np.argmax(relevance))]
     while len(picks) < k:
         values = (1 - diversity) * relevance - diversity * cosines[:, picks].max(axis=1)
-        values[picks] = -np.inf
+        values[barred(picks)] = -np.inf
         picks.append(int(np.argmax(values)))
     return picks
 
 
-def dpp(vectors, relevance, k, diversity):
+def dpp(vectors, relevance, k, diversity, barred=list):
     """Greedy on the determinant of quality * cosine * quality, each computed afresh."""
     quality = np.exp((1 - diversity) / (2 * diversity) * (relevance - relevance.mean()) / relevance.std())
     scaled, picks = unit(vectors) * quality[:, None], [int(np.argmax(relevance))]
     kernel = scaled @ scaled.T
     while len(picks) < k:
-        rest = [item for item in range(len(kernel)) if item not in picks]
+        rest = [item for item in range(len(kernel)) if item not in barred(picks)]
         picks.append(max(rest, key=lambda item: np.linalg.det(kernel[np.ix_(*[[*picks, item]] * 2)])))
     return picks

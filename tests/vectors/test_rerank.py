@@ -95,3 +95,59 @@ def test_log_det_warns_when_small_qualities_let_a_duplicate_in():
     assert mg.maximize(objective, 100 * qualities, 2).ids == [0, 2]
     assert mg.maximize(objective, qualities, 2, exclude=[2]).ids == [0, 1]
     assert mg.maximize(objective, qualities, 3).ids == [0, 1, 2]
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("cap", [1, 2, 3])
+def test_under_caps_the_rules_equal_their_plain_versions(rule, cap):
+    for seed in range(5):
+        (vectors, relevance), labels = candidates(seed), np.random.default_rng(seed).integers(5, size=40)
+
+        def barred(picks, labels=labels):
+            return [*picks, *np.flatnonzero(np.bincount(labels[picks], minlength=5)[labels] >= cap)]
+
+        size = min(12, np.minimum(np.bincount(labels), cap).sum())
+        chosen = mg.rerank(vectors, relevance, 12, rule=rule, categories=labels, per_category=cap)
+        assert chosen.items.tolist() == getattr(reference, rule)(vectors, relevance, size, 0.5, barred)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("diversity", [0, 0.5, 1])
+def test_caps_hold_among_duplicates_and_past_the_span(rule, diversity):
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        vectors, relevance = random.integers(-1, 2, (30, 2)), random.random(30)
+        labels, caps = random.integers(4, size=30), random.integers(0, 9, 4)
+        options = {"categories": labels.tolist(), "per_category": dict(enumerate(caps))}
+        items = mg.rerank(vectors, relevance, 30, diversity=diversity, rule=rule, **options).items
+        assert len({*items}) == len(items)
+        assert (
+            np.bincount(labels[items], minlength=4) == np.minimum(caps, np.bincount(labels, minlength=4))
+        ).all()
+        assert relevance[items[0]] == relevance[caps[labels] > 0].max()
+        assert diversity or (np.diff(relevance[items]) < 0).all()
+
+
+def test_caps_may_name_other_categories_and_leave_nothing():
+    import pandas as pd
+
+    arguments, brands = (np.eye(3), [3, 2, 1], 3), pd.Series(["a", "a", "b"], index=[2, 0, 1])
+    assert mg.rerank(*arguments, categories=brands, per_category={"a": 1, "z": 0}).items.tolist() == [0, 2]
+    assert mg.rerank(*arguments, categories=brands, per_category=0).items.tolist() == []
+    assert mg.rerank([], [], 3, categories=[], per_category=1).items.tolist() == []
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"categories": [1, 2, 3]}, "categories was given without per_category"),
+        ({"per_category": 1}, "per_category was given without categories"),
+        ({"categories": [1, 2], "per_category": 1}, "2 labels for 3 candidates"),
+        ({"categories": "abc", "per_category": 1}, "must list a label for each candidate"),
+        ({"categories": [[1], [2], [3]], "per_category": 1}, "one label, text or a number"),
+        ({"categories": [1, 2, 3], "per_category": -1}, "per_category=-1 is too small"),
+    ],
+)
+def test_unusable_caps_are_refused(options, message):
+    with pytest.raises(mg.InputError, match=message):
+        mg.rerank(np.eye(3), [3, 2, 1], 2, **options)

@@ -3,10 +3,14 @@
 The algorithms and their references are in `kernels.vectors.rerank`.
 """
 
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from metagreedy.constraints.categories import Categories
+from metagreedy.constraints.options import PerCategory
+from metagreedy.errors import InputError
 from metagreedy.inputs import checks
 from metagreedy.inputs.items import MAX_ITEMS
 from metagreedy.kernels.shared.jit import LARGEST, Array
@@ -17,9 +21,19 @@ from metagreedy.search.selection import Selection
 
 _RULES = {"dpp": rules.greedy_dpp, "mmr": rules.maximal_marginal_relevance}
 _POSITIONS = Modular(MAX_ITEMS)
+_NO_CAPS = np.empty(0, np.int64)
 
 
-def rerank(vectors: Any, relevance: Any, k: int, *, diversity: float = 0.5, rule: str = "dpp") -> Selection:
+def rerank(
+    vectors: Any,
+    relevance: Any,
+    k: int,
+    *,
+    diversity: float = 0.5,
+    rule: str = "dpp",
+    categories: Iterable[Hashable] | None = None,
+    per_category: PerCategory | None = None,
+) -> Selection:
     """Choose k of a search's candidates, relevant ones first, but not many that say the same.
 
     Both rules are greedy heuristics, and neither has a guarantee. The first pick is the most relevant.
@@ -34,6 +48,9 @@ def rerank(vectors: Any, relevance: Any, k: int, *, diversity: float = 0.5, rule
             any diversity it takes a duplicate only when nothing else is left. "mmr" picks the largest
             (1 - diversity) relevance - diversity (the largest cosine with a pick), so it suits relevances
             on the scale of cosines.
+        categories: A label for each candidate, in their order, such as its document or brand.
+        per_category: The most picks from one category: one number for all, or a mapping from labels, which
+            may name some that no candidate has. Fewer than k are returned if the caps allow no more.
 
     Returns:
         A Selection. Its `gains` are the picks' scores under the rule, which may be negative.
@@ -44,6 +61,8 @@ def rerank(vectors: Any, relevance: Any, k: int, *, diversity: float = 0.5, rule
     Example:
         >>> mg.rerank([[1, 0], [1, 0], [0, 1]], [0.9, 0.8, 0.3], 2).items.tolist()
         [0, 2]
+        >>> mg.rerank(np.eye(3), [9, 8, 3], 3, categories=["a", "a", "b"], per_category=1).items.tolist()
+        [0, 2]
     """
     search = _RULES[checks.one_of("rule", rule, _RULES)]
     diversity, k = checks.real_number("diversity", diversity, high=1.0), checks.whole_number("k", k, 0)
@@ -52,11 +71,17 @@ def rerank(vectors: Any, relevance: Any, k: int, *, diversity: float = 0.5, rule
     if not lengths.max(initial=0) <= LARGEST:
         checks.check_values("vectors", rows, signed=True)
     size, order = min(k, len(rows)), np.argsort(-relevance, kind="stable")
+    codes, room, by_relevance = _NO_CAPS, _NO_CAPS, order
+    if categories is not None or per_category is not None:
+        groups, room = _checked_caps(categories, per_category, len(rows))
+        codes = groups.codes
+        size, order = min(k, int(np.minimum(room, groups.counts(order)).sum())), order[room[codes[order]] > 0]
+        by_relevance = order if diversity else order[groups.ranks(order) < room[codes[order]]]
     merits = (1 - diversity) * (_standardised(relevance) if rule == "dpp" else relevance)
-    picks, evaluations = order[:size].copy(), 0
+    picks, evaluations = by_relevance[:size].copy(), 0
     scores = merits[picks]
     if diversity and size:
-        evaluations = search(rows, lengths, order, merits, diversity, picks, scores)
+        evaluations = search(rows, lengths, order, merits, diversity, codes, room, picks, scores)
     # A pick with a negative score is still a real pick. Marking all as fixed keeps any from counting as idle.
     shared = np.zeros(size, bool)
     return Selection(_POSITIONS, picks, scores, float(scores.sum()), shared, evaluations, n_fixed=size)
@@ -72,6 +97,28 @@ def _checked(vectors: Any, relevance: Any) -> tuple[Array, Array]:
         checks.wrong_shape("relevance", values.shape, f"({len(rows)},), with one number per vector")
     checks.check_values("relevance", values, signed=True)
     return checks.read_only(np.ascontiguousarray(rows)), values.reshape(-1)
+
+
+def _checked_caps(categories: Any, per_category: PerCategory | None, n: int) -> tuple[Categories, Array]:
+    """Return the candidates' categories, and a new array of their caps."""
+    if categories is None or per_category is None:
+        given, missing = ("categories", "per_category")[:: -1 if categories is None else 1]
+        raise InputError(f"{given} was given without {missing}; pass both or neither")
+    if isinstance(categories, str | Mapping) or not np.iterable(categories):
+        raise InputError(
+            f"categories must list a label for each candidate, not be a {type(categories).__name__}"
+        )
+    # A search's results keep the index of the whole collection, so labels are always taken by position.
+    labels = categories if isinstance(categories, list | np.ndarray) else list(categories)
+    if len(labels) != n:
+        raise InputError(f"categories has {len(labels)} labels for {n} candidates; pass one per candidate")
+    if not n:
+        return Categories([], _NO_CAPS), _NO_CAPS
+    groups = Categories.checked(Modular(n), labels)
+    if isinstance(per_category, Mapping):  # One mapping serves every search, whichever categories it finds.
+        found = set(groups.names)
+        per_category = {label: cap for label, cap in per_category.items() if label in found}
+    return groups, groups.checked_numbers("per_category", per_category, default=n).astype(np.int64)
 
 
 def _standardised(values: Array) -> Array:

@@ -5,6 +5,9 @@ MMR looks at the most similar pick, and the determinantal point process (DPP) at
 candidate's score only falls as picks are made, so both are evaluated lazily, and most cosines are never
 computed. Candidates are visited in order of relevance, and the first of equal scores wins.
 
+Under caps, `codes` holds each candidate's category, and `room` how many more picks each category may have.
+`order` lists only candidates whose category has room, and the caps must allow as many picks as are asked for.
+
 References:
 Carbonell and Goldstein, "The use of MMR, diversity-based reranking for reordering documents and producing
 summaries", 1998.
@@ -23,7 +26,7 @@ _PARALLEL = 1e-13
 # A vector counts as lying in the span of the picks if its residual is below this. The limit is higher,
 # because solving against a Cholesky factor loses more digits than one cosine does.
 _IN_SPAN = 1e-9
-_OPEN, _TAKEN, _DUPLICATE = range(3)
+_OPEN, _TAKEN, _DUPLICATE, _CAPPED = range(4)
 
 
 @summing_inlined
@@ -51,6 +54,15 @@ def _cosine(vectors: Array, lengths: Array, one: int, other: int) -> float:
     return cosine
 
 
+@inner
+def _fills_category(codes: Array, room: Array, item: int) -> bool:
+    """Count a pick against its category, and return whether that is now full. Empty `codes` mean no caps."""
+    if not len(codes):
+        return False
+    room[codes[item]] -= 1
+    return bool(room[codes[item]] == 0)
+
+
 @kernel
 def maximal_marginal_relevance(
     vectors: Array,
@@ -58,6 +70,8 @@ def maximal_marginal_relevance(
     order: Array,
     relevance: Array,
     diversity: float,
+    codes: Array,
+    room: Array,
     picks: Array,
     scores: Array,
 ) -> int:
@@ -65,13 +79,17 @@ def maximal_marginal_relevance(
 
     The caller has already weighted `relevance`. Returns the number of cosines computed.
     """
-    bounds, seen, evaluations = np.empty(len(order)), np.empty(len(order), np.int64), 0
+    bounds, seen, evaluations = np.empty(len(vectors)), np.empty(len(vectors), np.int64), 0
     for item in order:
         bounds[item], seen[item] = np.inf, 0
     picks[0], scores[0] = order[0], relevance[order[0]]
-    bounds[order[0]] = -np.inf
     for size in range(1, len(picks)):
-        to_beat = -np.inf
+        last, to_beat = picks[size - 1], -np.inf
+        bounds[last] = -np.inf
+        if _fills_category(codes, room, last):
+            for item in order:
+                if codes[item] == codes[last]:
+                    bounds[item] = -np.inf
         for item in order:
             while bounds[item] > to_beat and seen[item] < size:
                 cosine = _cosine(vectors, lengths, item, picks[seen[item]])
@@ -80,7 +98,6 @@ def maximal_marginal_relevance(
                 evaluations += 1
             if bounds[item] > to_beat:
                 picks[size], scores[size], to_beat = item, bounds[item], bounds[item] + diversity * TIE
-        bounds[picks[size]] = -np.inf
     return evaluations
 
 
@@ -91,6 +108,8 @@ def greedy_dpp(
     order: Array,
     relevance: Array,
     diversity: float,
+    codes: Array,
+    room: Array,
     picks: Array,
     scores: Array,
 ) -> int:
@@ -99,7 +118,7 @@ def greedy_dpp(
     The caller has already weighted `relevance`. Once the picks span every candidate, the span is reset.
     Duplicates of picks are taken only when nothing else is left. Returns the number of cosines computed.
     """
-    n, most = len(order), min(len(picks), vectors.shape[1] + 1)
+    n, most = len(vectors), min(len(picks), vectors.shape[1] + 1)
     rows, seen, residuals, bounds = np.empty((n, most)), np.empty(n, np.int64), np.empty(n), np.empty(n)
     status, compared = np.empty(n, np.int64), np.empty(n, np.int64)
     for item in order:
@@ -107,7 +126,7 @@ def greedy_dpp(
     size = evaluations = as_int(0)
     while size < len(picks):
         start = size
-        for item in range(n):
+        for item in order:
             while status[item] == _OPEN and compared[item] < size:
                 if _cosine(vectors, lengths, item, picks[compared[item]]) > 1 - _PARALLEL / 2:
                     status[item] = _DUPLICATE
@@ -141,9 +160,15 @@ def greedy_dpp(
                 -np.inf,
             )
             size += 1
+            if _fills_category(codes, room, winner):
+                for item in order:
+                    if codes[item] == codes[winner]:
+                        status[item], bounds[item] = _CAPPED, -np.inf
         if size == start:
             for item in order:
-                if size < len(picks) and status[item] == _DUPLICATE:
+                has_room = not len(codes) or room[codes[item]] > 0
+                if size < len(picks) and status[item] == _DUPLICATE and has_room:
+                    _fills_category(codes, room, item)
                     picks[size], scores[size] = item, relevance[item] + diversity * math.log(_PARALLEL)
                     size += 1
     return evaluations
