@@ -56,7 +56,6 @@ def test_a_wide_table_with_no_header(save, content, ids, rows):
 def test_unix_times_are_neither_ratings_nor_scores(save, unit):
     rows = "".join(f"{pair},150682718{i}{unit}\n" for i, pair in enumerate(["u1,a", "u1,b", "u2,a"]))
     for content in (rows, "user,item,timestamp\n" + rows):
-        with pytest.raises(mg.InputError, match=r"no rating column.*`train table`"):
-            mg.read_ratings(save(content))
+        assert by_name(mg.read_ratings(save(content))) == {"u1": [[1, 1]], "u2": [[1, 0]]}
         assert by_name(mg.read_table("data.csv")) == {"data.csv": [[1, 1], [1, 0]]}
     assert by_name(mg.read_ratings(save(f"u,a,1506827180{unit},4\n"))) == {"u": [[4]]}

@@ -112,6 +112,7 @@ class Reading:
         # Whether a projected GeoJSON file may stay unconverted, and the system of the one that did.
         self.may_keep_plane = False
         self.plane: str | None = None
+        self.has_ratings = False  # Whether the model or an earlier file has ratings, and so is no log.
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.skipped: list[SkippedRows] = []

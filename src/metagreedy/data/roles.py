@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 from metagreedy.data.reading import Reading
 
@@ -66,6 +67,8 @@ class FileLayout:
     """Whether a Parquet column of lists of numbers stays as it is, rather than become text."""
     matrix: bool = False
     """Whether the file may be a matrix, whose rows are named by the index that pandas stored with it."""
+    completed: Callable[[Any, Reading], Any] = lambda table, reading: table
+    """Adds to a `Table` the columns that this kind of file may leave out."""
 
     def matches(self, headers: Sequence[str], reading: Reading) -> int:
         return len({found[0] for role in self.roles if (found := role.candidates(headers, reading))})

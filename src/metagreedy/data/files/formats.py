@@ -50,7 +50,7 @@ def read_each(
         table = None
         try:
             table = _read(source, layout, reading).tidied(layout, reading)
-            converted = convert(table)
+            converted = convert(layout.completed(table, reading))
         except NoRowsError as error:
             passed_over.append((source, error))
         except InputError as error:

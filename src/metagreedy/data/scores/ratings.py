@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, eye_array
 from metagreedy.data.dataset import Dataset, build_dataset
 from metagreedy.data.files.sources import Paths
 from metagreedy.data.reading import FileOptions, Reading, check_count
+from metagreedy.data.roles import RATING
 from metagreedy.data.scores.catalogue import (
     Catalogue,
     catalogue_before,
@@ -20,6 +21,7 @@ from metagreedy.data.scores.catalogue import (
     ratings_sources,
 )
 from metagreedy.data.scores.entries import KnownItems, ScoreRows, rating_entries
+from metagreedy.data.scores.logs import NO_RATING
 from metagreedy.data.scores.matrices import as_one_task, in_groups, stack
 from metagreedy.errors import InputError
 from metagreedy.objectives.tables.genre_ratings import GenreRatings
@@ -48,6 +50,9 @@ def read_ratings(
     **options: Unpack[FileOptions],
 ) -> Dataset:
     """Read rows of user, item and rating, as a `GenreRatings` objective and a sparse task for each user.
+
+    In a log of clicks, plays or purchases, which has no ratings, each item of a user counts as a rating of 1.
+    `rating_column="none"` reads any file so.
 
     Args:
         paths: A file, folder or zip, a list of them, or "-" for standard input.
@@ -107,6 +112,7 @@ def read_rating_tasks(
     seed: int,
     one_task: bool,
 ) -> Dataset:
+    reading.has_ratings = reading.remembered.get(RATING.option) != NO_RATING
     files = list(rating_entries(ratings_sources(paths)[0], known, reading, training=False))
     return _dataset(objective, as_one_task(files) if one_task else files, known, reading, group_size, seed)
 

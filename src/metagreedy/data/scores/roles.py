@@ -1,8 +1,10 @@
 """The columns of ratings, scores and sales. Some count only where a table has none of the usual ones."""
 
 from dataclasses import replace
+from functools import partial
 
 from metagreedy.data.roles import CLIENT, ITEM, RATING, SCORE, TABLE_TASK, TIME, USER, FileLayout, Role
+from metagreedy.data.scores.logs import with_implicit_ratings
 
 _BASKETS = (
     "basket basketid invoice invoiceno invoiceid invoicenumber orderid orderno ordernumber order transaction "
@@ -36,10 +38,11 @@ COST = Role(
 
 RATINGS = FileLayout(
     (USER, ITEM, RATING, TIME),
-    {3: (USER, ITEM, RATING), 4: (USER, ITEM, RATING, TIME)},
+    {2: (USER, ITEM), 3: (USER, ITEM, RATING), 4: (USER, ITEM, RATING, TIME)},
     ("u.data", "ratings.dat"),
     wide=True,
     log=(USER, ITEM, TIME, RATING),
+    completed=partial(with_implicit_ratings, quantity=QUANTITY),
 )
 SCORES = FileLayout(
     (MARKET, BUYER, ITEM, ITEM_LIST, SCORE, QUANTITY),
