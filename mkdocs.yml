@@ -53,6 +53,7 @@ nav:
   - Jobs:
       - Learning a core: guide.md
       - Choosing ahead: ahead.md
+      - Assortments: assortments.md
       - Evaluating and tuning: evaluation.md
       - Solving one problem: optimizers.md
       - Siting in Python: siting.md

@@ -201,7 +201,7 @@ def test_bad_requests_are_refused(by_clock, arguments, message):
 def test_bad_training_is_refused():
     tasks, starts = towns.commuting(1)
     for call, message in [
-        (lambda: fitted([[1, 2]], None, mg.Modular(2)), "no forecast for the tasks of Modular"),
+        (lambda: fitted([[1, 2]], None, mg.FacilityLocation(2)), "no forecast for the tasks of Facility"),
         (lambda: fitted(tasks, starts, ahead=False), "pass ahead=True"),
         (lambda: fitted(tasks, starts[1:]), "3 times for 4 tasks"),
         (lambda: fitted(tasks, starts, certify=True), "cannot go with ahead"),

@@ -5,6 +5,7 @@ import pytest
 
 import metagreedy as mg
 from metagreedy.constraints.combined import Constraints
+from tests.forecast.chains import generated_chain
 from tests.service.generated_models import IDS, N, cases, fitted
 
 TASK, POINTS = cases()["Proximity"].tasks[0]
@@ -79,6 +80,21 @@ def test_the_assignment_comes_on_request(name, client_of):
 def test_an_objective_without_rows_has_no_assignment(client_of):
     response = client_of(fitted("Modular")).post("/v1/personalize", json={"task": None, "assign": True})
     assert (response.status_code, "nothing to assign" in response.text) == (422, True)
+
+
+def test_a_shops_range_is_chosen_ahead(client_of):
+    chain = generated_chain(products=40, periods=3)
+    model = chain.fit(k=8, core=4)
+    client, usual = client_of(model), model.personalize_ahead()
+    recent = [{str(item): row[item] for item in np.flatnonzero(row)} for row in chain.sales[:, 0]]
+    body = {"recent": recent, "starts": ["2030-01-01", "2030-02-01", "2030-03-01"], "at": "2030-04-01"}
+    expected = chain.choose(model, 0, 3, previous=usual, max_moves=1)
+    answer = client.post("/v1/personalize/ahead", json=body | {"previous": usual.ids, "max_moves": 1})
+    assert _without_model(answer) == expected.to_dict() != usual.to_dict()
+    assert _without_model(client.post("/v1/personalize/ahead", json={})) == usual.to_dict()
+    examples = client.get("/openapi.json").json()["paths"]["/v1/personalize/ahead"]["post"]["requestBody"]
+    for example in examples["content"]["application/json"]["examples"].values():
+        assert client.post("/v1/personalize/ahead", json=example["value"]).status_code == 200
 
 
 def test_places_are_chosen_ahead(client_of):

@@ -1,19 +1,19 @@
 """The flags with which `personalize` chooses before a task is known."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from metagreedy.cli.commands import flag
 from metagreedy.cli.item_ids import positions_of
-from metagreedy.cli.json_tasks import json_text
+from metagreedy.cli.json_tasks import json_documents, json_text
 from metagreedy.cli.safe_text import csv_cell
 from metagreedy.cli.terminal import note, warn
 from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
     from metagreedy.contracts.objective import Objective
+    from metagreedy.data.dataset import Dataset
     from metagreedy.model.model import Model
 
 AHEAD = "Choosing ahead"
@@ -26,7 +26,7 @@ class AheadFlags:
         flag(
             AHEAD,
             None,
-            "Choose for the next window, or among unrated items. FILE is what is known.",
+            "Choose for the next window or period, or among unrated items. FILE is what is known.",
             "--ahead",
         ),
     ] = False
@@ -70,9 +70,32 @@ class AheadFlags:
 
     def keywords(self, objective: "Objective") -> dict[str, Any]:
         """The arguments of `Model.personalize_ahead` that are in use."""
-        previous = None if self.previous is None else _last_answer(self.previous, objective)
-        used = {"at": self.at, "previous": previous, "max_moves": self.max_moves}
+        answers = self.last_answers(objective)
+        if len(answers) > 1:
+            raise _not_an_answer(str(self.previous))
+        used = {"at": self.at, "previous": next(iter(answers.values()), None), "max_moves": self.max_moves}
         return {name: value for name, value in used.items() if value is not None}
+
+    def last_answers(self, objective: "Objective") -> dict[str | None, list[int]]:
+        """The positions in --previous, by the name of their task. Without a name, the key is None."""
+        return {} if self.previous is None else _last_answers(self.previous, objective)
+
+
+def recorded_window(model: "Model") -> str | None:
+    reading = model.metadata.get("reading")
+    return reading.get("window") if isinstance(reading, dict) else None
+
+
+def check_same_window(data: "Dataset", model: "Model") -> None:
+    from metagreedy.data.places.windows import Window
+
+    texts = data.options.get("window"), recorded_window(model)
+    if (
+        model.forecast is not None
+        and all(texts)
+        and len({Window.parse(str(text)).micros for text in texts}) > 1
+    ):
+        raise InputError("--ahead replays the model's windows; leave out --window, or train with it")
 
 
 def announce_window(model: "Model", n_recent: int, starts: Any, at: Any) -> str:
@@ -93,7 +116,7 @@ def announce_window(model: "Model", n_recent: int, starts: Any, at: Any) -> str:
     return name
 
 
-def _last_answer(given: str, objective: "Objective") -> list[int]:
+def _last_answers(given: str, objective: "Objective") -> dict[str | None, list[int]]:
     from metagreedy.data.lookups import read_selected_ids
 
     try:
@@ -101,28 +124,44 @@ def _last_answer(given: str, objective: "Objective") -> list[int]:
     except OSError:  # A long list of ids is too long for a name.
         is_file = False
     if not is_file:
-        return positions_of(objective, "--previous is no file, and as ids", [given])
+        return {None: positions_of(objective, "--previous is no file, and as ids", [given])}
     text = json_text(given)
     try:
         rows = read_selected_ids(given) if text is None else _rows_of_json(text)
         ids = [str(row["id"]) for row in rows]
-        if len({row.get("task") for row in rows}) != 1:
+        names = [None if row.get("task") is None else str(row["task"]) for row in rows]
+        if not rows:
             raise ValueError
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        raise InputError(
-            f"{given} is not one answer of personalize; write it with --format json, geojson or csv"
-        ) from None
+        raise _not_an_answer(given) from None
     known = set(map(str, objective.ids))
     # In CSV, an id that a spreadsheet would take for a formula has an apostrophe before it.
     as_written = {csv_cell(id_): id_ for id_ in known}
     ids = [id_ if id_ in known else as_written.get(id_, id_) for id_ in ids]
-    if gone := [id_ for id_ in ids if id_ not in known]:
+    if gone := [id_ for id_ in dict.fromkeys(ids) if id_ not in known]:
         warn(f"{given} holds {len(gone)} ids that the model does not have, such as {gone[0]!r}")
-    return objective.positions([id_ for id_ in dict.fromkeys(ids) if id_ in known])
+    by_task: dict[str | None, list[str]] = {name: [] for name in names}
+    for name, id_ in dict.fromkeys(zip(names, ids, strict=True)):
+        by_task[name] += [id_] * (id_ in known)
+    return {name: objective.positions(listed) for name, listed in by_task.items()}
+
+
+def _not_an_answer(file: str) -> InputError:
+    return InputError(f"{file} is not one answer of personalize; write it with --format json, geojson or csv")
 
 
 def _rows_of_json(text: str) -> Any:
-    answer = json.loads(text)
-    return answer["items"] if "items" in answer else [each["properties"] for each in answer["features"]]
+    try:
+        documents = list(json_documents(text))
+    except InputError as error:
+        raise ValueError from error
+    rows = []
+    for document in documents:
+        for answer in document if isinstance(document, list) else [document]:
+            if "items" in answer:
+                rows += [{"task": answer.get("task"), **item} for item in answer["items"]]
+            else:
+                rows += [each["properties"] for each in answer["features"]]
+    return rows

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from metagreedy.cli.ahead_flags import check_same_window
 from metagreedy.cli.cluster import connect
 from metagreedy.cli.commands import flag
 from metagreedy.cli.judging import SPLIT, JudgingFlags, show_notes
@@ -41,16 +42,18 @@ def evaluate(
     user, and the model's method is trained again on one part.
 
     Each task is taken as known when its picks are made. With --ahead the picks come first, and the model is
-    set beside a fixed plan, greedy on what was known, popularity for ratings, and hindsight.
+    set beside a fixed plan, greedy on what was known, popularity for ratings, and hindsight. Sales are
+    replayed period by period, beside one range for the chain, each shop's own top k, and no core.
 
     Examples:
       metagreedy evaluate city.mg next-week.csv --report report.html
       metagreedy evaluate city.mg next-week.csv --train pickups.csv --time-budget 0.3ms
       metagreedy evaluate city.mg next-week.csv --ahead --limit 500m
+      metagreedy evaluate range.mg sales.csv --ahead --max-moves 10 --report range.html
       metagreedy evaluate films.mg new-users.csv --ahead --known 10 --format json
     """
     from metagreedy.evaluation.evaluate import evaluate as judge
-    from metagreedy.evaluation.splitting import split_for_evaluation, starts_of
+    from metagreedy.evaluation.splitting import split_for_evaluation, timing_of
 
     rule = judging.rule()
     judging.check_report([model_path, *files, *(train or [])])
@@ -59,9 +62,8 @@ def evaluate(
     data = reading.read(files, model, seed=rule.seed)
     past = reading.read(train, model, seed=rule.seed) if train else None
     if judging.ahead:
-        starts_of(data)  # Tasks that cannot be replayed are refused before they are split.
-        if model.forecast is not None and not _same_window(data.options, model.metadata.get("reading")):
-            raise InputError("--ahead replays the model's windows; leave out --window, or train with it")
+        timing_of(data)  # Tasks that cannot be replayed are refused before they are split.
+        check_same_window(data, model)
     split = split_for_evaluation(model, data, past, rule, with_rivals=bool(rivals))
     if judging.ahead and model.forecast is None:
         if split.training is None:
@@ -75,17 +77,10 @@ def evaluate(
     with connect(judging.scheduler) as client, progress_bar("Training") as progress:
         models = {} if split.model_has_seen_test else {f"{name} ({model.method})": model}
         models |= _trained(model, split, rivals, judging.ahead, progress, seed=rule.seed, client=client)
-        starts = starts_of(split.test) if judging.ahead else None
-        result = judge(models, split.test.tasks, starts=starts, client=client, progress=progress, **keywords)
+        keywords |= timing_of(split.test) if judging.ahead else {}
+        result = judge(models, split.test.tasks, client=client, progress=progress, **keywords)
     title = f"{name} on {', '.join(Path(file).name for file in files[:3])}{', ...' * (len(files) > 3)}"
     judging.show(result, split.test, title, split.notes)
-
-
-def _same_window(options: dict[str, Any], trained: Any) -> bool:
-    from metagreedy.data.places.windows import Window
-
-    texts = options.get("window"), trained.get("window") if isinstance(trained, dict) else None
-    return not all(texts) or len({Window.parse(str(text)).micros for text in texts}) == 1
 
 
 def _rivals(model: "Model", methods: str | None, ahead: bool) -> list[str]:
@@ -103,7 +98,7 @@ def _trained(
 ) -> dict[str, "Model"]:
     """The other methods with the model's sizes, after its own method if that must be trained again."""
     from metagreedy.evaluation.compare import fit_each
-    from metagreedy.evaluation.splitting import inherited_settings, starts_of
+    from metagreedy.evaluation.splitting import inherited_settings, timing_of
 
     if (training := split.training) is None:
         return {}
@@ -113,7 +108,7 @@ def _trained(
     settings["core"] = max(len(settings["pin"]), model.k * 4 // 5) if is_baseline else model.n_shared
 
     def trained(methods: list[str], ahead: bool, **sizes: Any) -> dict[str, "Model"]:
-        timing = {"ahead": True, "starts": starts_of(training)} if ahead else {}
+        timing = {"ahead": True, **timing_of(training)} if ahead else {}
         return fit_each(training.objective, training.tasks, methods, progress, **settings, **timing, **sizes)
 
     own = {}

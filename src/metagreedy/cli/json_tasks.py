@@ -96,7 +96,7 @@ def _holds_requests(text: str) -> bool:
     if not start or start[1] not in fields:
         return False
     try:
-        first = next(_documents(text))
+        first = next(json_documents(text))
     except InputError:
         return True  # It begins as a request does, and the fault will be named.
     if (rows := first.get("requests")) and isinstance(rows, list) and isinstance(rows[0], dict):
@@ -104,7 +104,7 @@ def _holds_requests(text: str) -> bool:
     return len(first.keys() - fields) < _COLUMNS_OF_A_TABLE
 
 
-def _documents(content: str) -> Iterator[Any]:
+def json_documents(content: str) -> Iterator[Any]:
     """One JSON value, or one after another as in JSON Lines."""
     try:
         decoder, at = json.JSONDecoder(), 0
@@ -124,7 +124,7 @@ def _asked(
     for file, text in zip(files, texts, strict=True):
         name = "stdin" if file == "-" else file
         try:
-            requests = [request for document in _documents(text) for request in read(document)]
+            requests = [request for document in json_documents(text) for request in read(document)]
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
         if not requests:

@@ -57,6 +57,9 @@ class JudgingFlags:
     known: Annotated[
         str | None, flag(AHEAD, "N|SHARE", "The ratings that each user shows, such as 10; by default 50%.")
     ] = None
+    max_moves: Annotated[
+        int | None, flag(AHEAD, "N", "Let at most N personal picks change from one window to the next.")
+    ] = None
     held_out: Annotated[str, flag(SPLIT, "SHARE", "How much of the tasks a split holds out.")] = "40%"
     split_by: Annotated[
         str | None, flag(SPLIT, "time|user", "By default by time, where tasks follow one another.")
@@ -93,6 +96,7 @@ class JudgingFlags:
     def keywords(self, objective: "Objective") -> dict[str, Any]:
         """The arguments that `evaluate` and `tune` have in common, apart from the tasks and their times."""
         from metagreedy.contracts.capabilities import goal_of
+        from metagreedy.data.reading import check_count
         from metagreedy.forecast.registry import forecast_class
         from metagreedy.units import Amount
 
@@ -105,6 +109,11 @@ class JudgingFlags:
             found["known"] = int(self.known) if is_count else parse_share("--known", self.known)
             if not is_count and found["known"] == 1:
                 raise InputError(f"--known is {self.known!r}, which hides no rating; give less")
+        if self.max_moves is not None:
+            if forecast is None or "max_moves" not in forecast.request_form.keywords:
+                raise InputError("--max-moves is for --ahead on windows of time; leave it out")
+            check_count("max_moves", self.max_moves, 0)
+            found["max_moves"] = self.max_moves
         if self.limit is not None:
             if (terms := goal_of(objective).terms) is None:
                 raise InputError("--limit is for a model with distances or costs; leave it out")

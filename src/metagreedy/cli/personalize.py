@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from metagreedy.cli.ahead_by_group import note_changes, requests_by_group
 from metagreedy.cli.ahead_flags import AheadFlags, announce_window
 from metagreedy.cli.commands import flag
 from metagreedy.cli.constraint_flags import ConstraintFlags
@@ -39,7 +40,8 @@ def personalize(
         ),
     ] = None,
     task: Annotated[
-        list[str] | None, flag(TASKS, "NAME", "Only this task: a user, a window's start, or a task's name.")
+        list[str] | None,
+        flag(TASKS, "NAME", "Only this task: a user, a shop, a window's start, or a task's name."),
     ] = None,
     one_task: Annotated[bool, flag(TASKS, None, "Take all rows as a single task.", "--one-task")] = False,
 ) -> None:
@@ -49,12 +51,14 @@ def personalize(
     any model, FILE may also hold what the service takes: {"task": ...} or {"requests": [...]}.
 
     With --ahead, FILE holds recent events and the choice is for the next window; or it holds ratings, and
-    the choice is among the items that each user has not rated.
+    the choice is among the items that each user has not rated; or it holds dated sales, and each shop gets
+    its range for the next period.
 
     Examples:
       metagreedy personalize city.mg now.csv --exclude 17,204 --format geojson -o sites.geojson
       metagreedy personalize city.mg recent.csv --ahead --at 2024-05-17T08:00
       metagreedy personalize city.mg recent.csv --ahead --previous sites.geojson --max-moves 2
+      metagreedy personalize range.mg sales.csv --ahead --previous may.csv --max-moves 10 --format csv
       metagreedy personalize films.mg ratings.csv --ahead --task 42 --format json
       metagreedy personalize shop.mg scores.csv --costs costs.csv --budget 900 --format csv
       echo '{"task": {"tea": 3, "jam": 1}}' | metagreedy personalize shop.mg -
@@ -67,7 +71,20 @@ def personalize(
     timing.check(model)
     output.check_objective(model.objective)
     keywords = constraints.keywords(model.objective, reading)
-    if timing.ahead and model.forecast is not None and model.forecast.request_form.takes_history:
+    forecast = model.forecast if timing.ahead else None
+    if forecast is not None and forecast.group_noun is not None:
+        if one_task or reading.sample:
+            raise InputError(
+                f"--ahead chooses for each {forecast.group_noun}; leave out --one-task and --sample"
+            )
+        everyone = requests_by_group(model, files, reading, timing, task)
+        asked = _on_screen(everyone, output)
+        chosen = _select(model, asked, keywords, ahead=True)
+        _write(output, model, chosen, [each.name for each in asked], None)
+        _note_if_cut(len(asked), len(everyone))
+        note_changes(asked, chosen, forecast.group_noun)
+        return
+    if forecast is not None and forecast.request_form.takes_history:
         if task or one_task or reading.window or reading.sample:
             raise InputError(
                 "--ahead takes all of FILE, in the model's windows; leave out --task, --one-task, --window "
@@ -75,7 +92,7 @@ def personalize(
             )
         _for_next_window(model, files, reading, timing, output, keywords)
         return
-    asked, data = [Asked("a new user", None, {})], None
+    asked, data = [Asked(forecast.newcomer if forecast else "", None, {})], None
     if files:
         asked, data = read_asked(
             files, model, partial(reading.read, files, model, one_task=one_task), ahead=timing.ahead
@@ -84,8 +101,7 @@ def personalize(
             reading.warn_of_flags_for_tables()
     asked = _only(asked, task)
     total = len(asked)
-    if output.form is OutputFormat.TABLE and not (output.output or output.assignment) and sys.stdout.isatty():
-        asked = asked[:_SCREENFUL]
+    asked = _on_screen(asked, output)
     chosen = _select(model, asked, keywords, ahead=timing.ahead)
     tasks = None if timing.ahead else [each.task for each in asked]
     _write(
@@ -97,10 +113,20 @@ def personalize(
         data,
         every_task=not task and len(asked) == total,
     )
-    if len(asked) < total:
-        note(f"these are the first {len(asked)} of {total:,} tasks; -o or --format csv gives all, --task one")
+    _note_if_cut(len(asked), total)
     if not timing.ahead:
         _suggest_ahead(model)
+
+
+def _on_screen(asked: list[Asked], output: OutputFlags) -> list[Asked]:
+    """Only as many as fit a screen, if that is where they go."""
+    is_table = output.form is OutputFormat.TABLE and not (output.output or output.assignment)
+    return asked[:_SCREENFUL] if is_table and sys.stdout.isatty() else asked
+
+
+def _note_if_cut(shown: int, total: int) -> None:
+    if shown < total:
+        note(f"these are the first {shown} of {total:,} tasks; -o or --format csv gives all, --task one")
 
 
 def _suggest_ahead(model: "Model") -> None:
@@ -163,7 +189,9 @@ def _select(
     """In batches, which check their constraints once, unless a task has constraints of its own."""
     one: Any = model.personalize_ahead if ahead else model.personalize
     many: Any = model.personalize_ahead_batch if ahead else model.personalize_batch
-    in_batches = not any(each.keywords for each in asked) and (not ahead or keywords.keys() <= {"exclude"})
+    in_batches = not any(each.keywords for each in asked)
+    if ahead and model.forecast is not None:
+        in_batches &= keywords.keys() <= {"exclude"} and not model.forecast.uses_starts
     chosen: list[Selection] = []
     with progress_bar("Choosing") as progress:
         for first in range(0, len(asked), _BATCH):

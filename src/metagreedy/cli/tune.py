@@ -40,7 +40,7 @@ def tune(
     setting is trained on one part and measured on the other.
 
     With --ahead the core size is tuned for choosing before each task is known. That needs no goal, and
-    --share is then of the best setting's value.
+    --share is then of the best setting's value. For sales it shows what each size of core gains or costs.
 
     Examples:
       metagreedy tune city.mg pickups.csv --time-budget 0.5ms -o tuned.mg
@@ -49,7 +49,7 @@ def tune(
     """
     from metagreedy.data.new_tasks import METADATA_KEY
     from metagreedy.evaluation.fingerprint import FINGERPRINT_KEY, fingerprint
-    from metagreedy.evaluation.splitting import inherited_settings, split_for_retraining, starts_of
+    from metagreedy.evaluation.splitting import inherited_settings, split_for_retraining, timing_of
     from metagreedy.evaluation.tune import tune as search
     from metagreedy.model.fit import fit
 
@@ -65,10 +65,12 @@ def tune(
     if model.forecast is not None and not judging.ahead:
         note(f"{model_path} chooses ahead, but what is tuned without --ahead will not")
     data = reading.read(files, model, seed=rule.seed)
-    starts = starts_of(data) if judging.ahead else None
+    timing = timing_of(data) if judging.ahead else {}
     split = split_for_retraining(model, data, rule)
     assert split.training is not None
     show_notes(split.notes)
+    if timing:
+        keywords |= timing_of(split.training) | timing_of(split.test, "validation_")
     with connect(judging.scheduler) as client:
         common = {"k": k or model.k, "seed": rule.seed, "client": client}
         with progress_bar("Training") as progress:
@@ -76,8 +78,6 @@ def tune(
                 split.training.objective,
                 split.training.tasks,
                 validation=split.test.tasks,
-                starts=None if starts is None else split.training.starts,
-                validation_starts=None if starts is None else split.test.starts,
                 share=wanted,
                 fixed_core=fixed_core,
                 progress=progress,
@@ -97,7 +97,7 @@ def tune(
             # The tuning's own pins and bans are positions among the sites of its training part.
             settings: dict[str, Any] = inherited_settings(model, data) | common | choice
             tuned = fit(
-                model.objective, data.tasks, ahead=judging.ahead, starts=starts, progress=progress, **settings
+                model.objective, data.tasks, ahead=judging.ahead, progress=progress, **timing, **settings
             )
     own_sites = bool(model.metadata.get(FINGERPRINT_KEY, {}).get("own_sites"))
     tuned.metadata = model.metadata | {

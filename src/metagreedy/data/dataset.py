@@ -28,6 +28,7 @@ class Dataset:
         warnings: Rows that were skipped, and data that looks wrong.
         options: How the files were read.
         left_out: The rows of demand that are in no task: how many `rows`, and their `demand`.
+        groups: The shop of each task, where a task is one shop's sales in one period.
 
     Example:
         >>> mg.Dataset(mg.Modular(2), [[1, 0], [0, 1]], ["a", "b"])
@@ -48,6 +49,8 @@ class Dataset:
     """How the files were read. Kept as `model.metadata["reading"]`, it guides `read_tasks`."""
     left_out: LeftOut = field(default=LeftOut(), kw_only=True)
     """The rows of demand that are in the files and in no task. A part has those of its own tasks."""
+    groups: list[str] | None = field(default=None, kw_only=True)
+    """The shop of each task, where a task is one shop's sales in one period."""
 
     # What `split` needs to keep the held-out part out of the training part.
     _lasts: Times | None = None
@@ -90,6 +93,7 @@ class Dataset:
             tasks=[self.tasks[i] for i in chosen],
             names=[self.names[i] for i in chosen],
             starts=None if self.starts is None else self.starts[chosen],
+            groups=None if self.groups is None else [self.groups[i] for i in chosen],
             _lasts=None if self._lasts is None else self._lasts[chosen],
             _user_groups=None if self._user_groups is None else self._user_groups[chosen],
         )
@@ -151,12 +155,16 @@ class Dataset:
     def _follow_one_another(self, count: int) -> bool:
         if self.starts is None:
             return False
+        if self.groups is not None:
+            return bool(self.starts.min() < self.starts.max())
         return bool(self.options.get("sample") or 2 * self._around_cut(count)[1].sum() >= len(self) - count)
 
     def _around_cut(self, count: int) -> tuple[np.datetime64, NDArray[np.bool_], NDArray[np.bool_]]:
         if self.starts is None:
             raise InputError("these tasks have no times, so they cannot be split by time; split by user")
         cut = np.sort(self.starts)[-count]
+        if self.groups is not None and len(later := self.starts[self.starts > self.starts.min()]):
+            cut = max(cut, later.min())  # Many tasks start together, and the first period is for training.
         lasts = self.starts if self._lasts is None else self._lasts
         return cut, lasts < cut, self.starts >= cut
 

@@ -13,7 +13,7 @@ from metagreedy.data.places.read import read_place_tasks
 from metagreedy.data.places.tasks import TaskRule
 from metagreedy.data.reading import FileOptions, Reading, flag
 from metagreedy.data.scores.entries import KnownItems
-from metagreedy.data.scores.long_table import read_table_tasks
+from metagreedy.data.scores.long_table import read_sales_tasks, read_table_tasks
 from metagreedy.data.scores.ratings import read_rating_tasks
 from metagreedy.data.siting.costs import read_cost_tasks
 from metagreedy.data.siting.on_roads import read_road_tasks
@@ -22,6 +22,7 @@ from metagreedy.inputs import checks
 from metagreedy.objectives.points.proximity import Proximity
 from metagreedy.objectives.tables.facility_location import FacilityLocation
 from metagreedy.objectives.tables.genre_ratings import GenreRatings
+from metagreedy.objectives.tables.modular import Modular
 from metagreedy.objectives.travel.costs import Costs
 from metagreedy.objectives.travel.roads import Roads
 
@@ -58,8 +59,8 @@ def read_tasks(
 
     Args:
         paths: A file, folder or zip, a list of them, or "-" for standard input.
-        model: A model of places, roads, costs, ratings or plain scores.
-        window: The time that one task of places covers. By default, the model's.
+        model: A model of places, roads, costs, ratings, plain scores or sales by period.
+        window: The time that one task of places or sales covers. By default, the model's.
         sample: Draw this many tasks of places with the paper's sampler, whether or not training did.
         group_size: Make each task a random group of this many users, whether or not training did.
         one_task: Take all rows as a single task.
@@ -97,6 +98,9 @@ def read_tasks(
     if isinstance(objective, Proximity | Roads | Costs):
         _refuse({"group_size": group_size}, "is for ratings, and this is a model of places")
         data = _read_demand(paths, objective, trained, reading, rule)
+    elif isinstance(objective, Modular) and (period := window or trained.get("window")):
+        _refuse({"sample": sample, "group_size": group_size}, "is not for a model of sales")
+        data = read_sales_tasks(paths, objective, _items_of(objective), reading, period, one_task=one_task)
     else:
         _refuse({"window": window, "sample": sample}, "is for places, and this model has none")
         data = _read_scores(paths, objective, trained, reading, rule, group_size)
@@ -126,7 +130,7 @@ def _read_scores(
     rule: TaskRule,
     group_size: int | None,
 ) -> Dataset:
-    known = KnownItems(pl.Series([str(item) for item in objective.ids], dtype=pl.String), "the model")
+    known = _items_of(objective)
     if isinstance(objective, GenreRatings):
         return read_rating_tasks(
             paths,
@@ -144,7 +148,13 @@ def _read_scores(
     raise InputError(
         f"tasks for {type(objective).__name__} have no form as a table; "
         "pass them to model.personalize in Python, or to `metagreedy serve`"
+        + "; for dated sales, give --window"
+        * isinstance(objective, Modular)
     )
+
+
+def _items_of(objective: Objective) -> KnownItems:
+    return KnownItems(pl.Series([str(item) for item in objective.ids], dtype=pl.String), "the model")
 
 
 def _refuse(options: dict[str, Any], why: str) -> None:

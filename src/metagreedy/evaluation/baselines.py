@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 from metagreedy.constraints.combined import Constraints
 from metagreedy.constraints.options import KEPT_OPTIONS
 from metagreedy.contracts.objective import Objective
+from metagreedy.errors import InputError
 from metagreedy.evaluation.measure import Chooser, MeasuredPicks
 from metagreedy.evaluation.score import HINDSIGHT
 from metagreedy.forecast.cases import BaselineTools, Case, Known, choose_for_latest
+from metagreedy.forecast.windows import in_series
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.model.model import Model
 from metagreedy.model.recipes import Recipes
@@ -52,25 +55,34 @@ def full_greedy_for(models: Sequence[Model]) -> Greedy:
     )
 
 
-def choosers_ahead(models: dict[str, Model], planner: Model) -> dict[str, Chooser]:
+def choosers_ahead(
+    models: dict[str, Model], planner: Model, cases: Sequence[Case], max_moves: int | None
+) -> dict[str, Chooser]:
     """Return a function from a `Case` to a selection for each model, each baseline and hindsight.
 
     `planner` is the model whose forecast gives the baselines. A model without a forecast treats the latest
-    known task as the one to come.
+    known task as the one to come. `max_moves` limits the models that have a forecast.
     """
     forecast, greedy = planner.forecast, full_greedy_for(list(models.values()))
     assert forecast is not None
     fixed = partial(_fixed_plan, planner)
     choosers: dict[str, Any] = {
-        name: partial(_ahead, model)
+        name: partial(_ahead, model, _previous_picks(model, cases, max_moves), max_moves)
         if model.forecast
         else partial(choose_for_latest, model.personalize, fixed)
         for name, model in models.items()
     }
-    tools = BaselineTools(forecast, fixed, greedy, Greedy(Modular(greedy.objective.n_items), greedy.recipes))
-    choosers |= {baseline.name: partial(baseline.choose, tools) for baseline in forecast.baselines}
+    top_k = Greedy(Modular(greedy.objective.n_items), greedy.recipes)
+    tools = BaselineTools(forecast, fixed, greedy, top_k, greedy.recipes.usual)
+    # Under max_moves, a baseline without that limit would not show what the core alone is worth.
+    needs_no_core = max_moves is None and all(model.n_shared > len(model.pinned) for model in models.values())
+    choosers |= {
+        baseline.name: partial(baseline.choose, tools)
+        for baseline in forecast.baselines
+        if needs_no_core or not baseline.is_model_without_core
+    }
     blind: dict[str, Chooser] = {name: partial(_blind, choose) for name, choose in choosers.items()}
-    return blind | {HINDSIGHT: partial(_in_hindsight, greedy)}
+    return blind | {HINDSIGHT: partial(forecast.in_hindsight, tools)}
 
 
 def _blind(choose: Any, case: Case) -> Any:
@@ -78,13 +90,28 @@ def _blind(choose: Any, case: Case) -> Any:
     return choose(case.known)
 
 
-def _in_hindsight(greedy: Greedy, case: Case) -> Selection:
-    return greedy(case.outcome, case.known.excluded)
-
-
-def _ahead(model: Model, known: Known) -> Selection:
+def _ahead(model: Model, previous: dict[Any, Array], max_moves: int | None, known: Known) -> Selection:
     assert model.forecast is not None
-    return model.personalize_ahead(**model.forecast.arguments_for(known)._asdict())
+    arguments = model.forecast.arguments_for(known)
+    if (last := previous.get(_key(known))) is not None:
+        arguments = arguments._replace(previous=last, max_moves=max_moves)
+    return model.personalize_ahead(**arguments._asdict())
+
+
+def _previous_picks(model: Model, cases: Sequence[Case], max_moves: int | None) -> dict[Any, Array]:
+    """Replay the cases in order, to find what each one's moves count from. The first choice is free."""
+    previous: dict[Any, Array] = {}
+    if max_moves is not None and any(case.known.at is None for case in cases):
+        raise InputError("max_moves counts from one window to the next, so pass starts too")
+    for series in () if max_moves is None else in_series(cases):
+        for before, after in pairwise(cases[at].known for at in series):
+            if _key(after) != _key(before):
+                previous[_key(after)] = _ahead(model, previous, max_moves, before).items
+    return previous
+
+
+def _key(known: Known) -> tuple[Any, ...]:
+    return known.group, known.at
 
 
 def _fixed_plan(planner: Model, known: Known) -> MeasuredPicks:

@@ -9,7 +9,6 @@ from metagreedy.contracts.progress import Progress
 from metagreedy.errors import InputError
 from metagreedy.evaluation.evaluate import Evaluation, checked_budget, judge
 from metagreedy.evaluation.held_out_set import HeldOutSet, listed
-from metagreedy.evaluation.leaks import leak_warnings
 from metagreedy.forecast.registry import ignores_starts
 from metagreedy.inputs import checks
 from metagreedy.model.fit import METHODS, TAKEN_BY, fit
@@ -31,6 +30,8 @@ def compare(
     ahead: bool = False,
     starts: Any = None,
     held_out_starts: Any = None,
+    groups: Any = None,
+    held_out_groups: Any = None,
     known: float | None = None,
     within: float | None = None,
     time_budget: float | None = None,
@@ -53,6 +54,7 @@ def compare(
         ahead: Train to choose before each task is known, and judge so.
         starts: With `ahead`, when each training window begins.
         held_out_starts: With `ahead`, when each held-out window begins.
+        groups, held_out_groups: With `ahead` on sales, which shop each of those tasks is of.
         known: With `ahead` on ratings, how many ratings each user shows, or what share; by default half.
         within: The distance or cost for `Score.share_within`, as in `evaluate`.
         time_budget: The seconds that you can spend on a task, for the verdict.
@@ -78,6 +80,7 @@ def compare(
         held_out,
         ahead=ahead,
         starts=held_out_starts,
+        groups=held_out_groups,
         known=known,
         seed=settings.get("seed", 0),
         within=within,
@@ -88,8 +91,17 @@ def compare(
     time_budget, past = checked_budget(time_budget), listed(training, client)
     if test_set.ahead and starts is not None and test_set.starts is None and not ignores_starts(objective):
         raise InputError("starts is given, so pass held_out_starts too: when each held-out task begins")
-    warnings = leak_warnings(past, past if training is held_out else test_set.tasks)
-    settings |= {"k": k, "core": core, "client": client, "ahead": test_set.ahead, "starts": starts}
+    if groups is not None and test_set.ahead and held_out_groups is None:
+        raise InputError("groups is given, so pass held_out_groups too: the shop of each held-out task")
+    warnings = test_set.leak_warnings(past, is_training=training is held_out)
+    settings |= {
+        "k": k,
+        "core": core,
+        "client": client,
+        "ahead": test_set.ahead,
+        "starts": starts,
+        "groups": groups,
+    }
     found = judge(fit_each(objective, past, names, progress, **settings), test_set, time_budget)
     return replace(found, findings=(*warnings, *found.findings))
 

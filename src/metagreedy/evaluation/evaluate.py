@@ -27,7 +27,8 @@ class Evaluation:
     Attributes:
         scores: By name: the models in the order given, and then "full greedy". When choosing ahead the
             models are followed by "fixed plan", "popularity" (for ratings), "greedy on what was known"
-            and "hindsight".
+            and "hindsight". For sales they are followed by "one range for the chain", "each shop's own top
+            k", "no core" (if they all have one) and "hindsight".
         verdict: One sentence on whether the first model pays, with the figures.
         findings: Further sentences, and warnings.
         time_budget: The seconds allowed for a task, if you gave any.
@@ -86,6 +87,8 @@ def evaluate(
     *,
     ahead: bool = False,
     starts: Any = None,
+    groups: Any = None,
+    max_moves: int | None = None,
     known: float | None = None,
     seed: int = 0,
     within: float | None = None,
@@ -100,7 +103,8 @@ def evaluate(
 
     With `ahead=True` each choice is made first, and then scored on what came: windows of time are replayed
     in order, and ratings are partly hidden. The model is set beside a fixed plan, greedy on what was known,
-    popularity (for ratings), and hindsight, which is out of reach.
+    popularity (for ratings), and hindsight, which is out of reach. Sales are set beside one range for the
+    chain, each shop's own top k, the same forecast with no core, and hindsight.
 
     Args:
         model: One model, or several by name, with the same objective and k. The verdict is on the first.
@@ -109,6 +113,9 @@ def evaluate(
             other is given the latest window, or the ratings that are shown, as its task.
         starts: With `ahead`, when each window begins, as in `Dataset.starts`. All must be later than the
             training windows. Ratings need none.
+        groups: With `ahead` on sales, which shop each task is of, as in `Dataset.groups`.
+        max_moves: With `ahead` on windows, the most personal picks that may be new from one to the next. It
+            limits the models, and not the baselines.
         known: With `ahead` on ratings, what each user shows: a count such as 10, or a share below 1. By
             default half. At least one rating stays hidden.
         seed: For the draw of the ratings that are shown.
@@ -143,6 +150,8 @@ def evaluate(
         tasks,
         ahead=ahead,
         starts=starts,
+        groups=groups,
+        max_moves=max_moves,
         known=known,
         seed=seed,
         within=within,

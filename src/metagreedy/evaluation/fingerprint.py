@@ -49,6 +49,8 @@ def seen_in(known: Any, data: Dataset, *, or_earlier: bool = False) -> NDArray[n
 
 
 def _digests(data: Dataset) -> list[set[int]]:
+    if data.groups is not None:  # A small shop may sell the same twice, so only the times tell.
+        return [set() for _ in data.tasks]
     forecast = find_forecast(data.objective.task_kind)
     by_user = forecast is not None and forecast.rows_are_users
     found = []

@@ -12,13 +12,14 @@ from metagreedy.contracts.progress import Progress
 from metagreedy.data.left_out import LeftOut
 from metagreedy.errors import InputError
 from metagreedy.evaluation.baselines import choosers_ahead, full_greedy_for
+from metagreedy.evaluation.leaks import leak_warnings
 from metagreedy.evaluation.measure import Chooser, Measurement, measure
 from metagreedy.evaluation.score import FULL_GREEDY, HINDSIGHT, Score, score
 from metagreedy.evaluation.travel import travels
 from metagreedy.evaluation.verdict import Verdict
 from metagreedy.forecast.cases import HeldOut
-from metagreedy.forecast.registry import find_forecast, ignores_starts
-from metagreedy.forecast.times import one_start_each
+from metagreedy.forecast.registry import check_groups_apply, find_forecast, forecast_class, ignores_starts
+from metagreedy.forecast.times import one_group_each, one_start_each
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.model.model import Model
@@ -50,6 +51,8 @@ class HeldOutSet:
     left_out: LeftOut
     """Demand that is in none of the tasks. Every share counts it as unserved."""
     left_out_sentence: str
+    groups: list[str] | None = None
+    max_moves: int | None = None
 
     @classmethod
     def of(
@@ -64,23 +67,41 @@ class HeldOutSet:
         within: float | None,
         client: Any,
         progress: Progress | None,
+        groups: Any = None,
+        max_moves: int | None = None,
     ) -> "HeldOutSet":
         checks.callback("progress", progress)
         ahead = checks.flag("ahead", ahead)
         lost = (tasks.left_out, tasks.sentence) if isinstance(tasks, TasksFromFiles) else (LeftOut(), "")
         tasks = listed(tasks, client, whole=ahead)
-        for name, given in (("starts", starts), ("known", known)):
+        for name, given in (
+            ("starts", starts),
+            ("known", known),
+            ("groups", groups),
+            ("max_moves", max_moves),
+        ):
             if given is not None and not ahead:
                 raise InputError(f"{name} is for choosing ahead; pass ahead=True too, or leave it out")
         forecast = find_forecast(objective.task_kind)
         if known is not None and (forecast is None or not forecast.hides_part_of_task):
             raise InputError("known is for ratings, and these tasks are not ratings; leave it out")
+        check_groups_apply(objective, "groups", groups)
+        groups = None if groups is None else one_group_each(groups, len(tasks))
+        if max_moves is not None:
+            if "max_moves" not in forecast_class(objective).request_form.keywords:
+                raise InputError("max_moves is for windows of time, and these tasks have none; leave it out")
+            max_moves = checks.whole_number("max_moves", max_moves, 0)
         starts = None if starts is None or ignores_starts(objective) else one_start_each(starts, len(tasks))
         shown = USUALLY_KNOWN if known is None else _checked_known(known)
         limit = None if within is None else checks.real_number("within", within)
-        return cls(
-            tasks, ahead, starts, shown, checks.whole_number("seed", seed, 0), limit, client, progress, *lost
-        )
+        seed = checks.whole_number("seed", seed, 0)
+        return cls(tasks, ahead, starts, shown, seed, limit, client, progress, *lost, groups, max_moves)
+
+    def leak_warnings(self, training: Any, *, is_training: bool) -> list[str]:
+        """Check for training tasks among these. `is_training` says that the very same object was passed."""
+        if self.groups is not None and not is_training:
+            return []  # A small shop may sell the same twice, and the times of such tasks are checked anyway.
+        return leak_warnings(training, training if is_training else self.tasks)
 
     def qualified(self, said: Verdict) -> Verdict:
         """Return the verdict, followed by how much demand was left out."""
@@ -121,8 +142,10 @@ class HeldOutSet:
             )
         # The first model with a forecast gives the cases and the baselines.
         first, forecast = next(iter(forecasts.items()))
-        objective, choosers = models[first].objective, choosers_ahead(models, models[first])
-        cases = forecast.cases(HeldOut(objective, self.tasks, self.starts, self.known, self.seed), forecasts)
+        objective = models[first].objective
+        held_out = HeldOut(objective, self.tasks, self.starts, self.known, self.seed, self.groups)
+        cases = forecast.cases(held_out, forecasts)
+        choosers = choosers_ahead(models, models[first], cases, self.max_moves)
         # Hindsight goes first, so that an error names a faulty task and not a later one that uses it.
         order = [HINDSIGHT, *list(choosers)[:-1]]
         timed = measure([choosers[name] for name in order], cases, self.client, self.progress)

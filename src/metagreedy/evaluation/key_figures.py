@@ -1,19 +1,57 @@
 """The few large figures at the top of a report, each with a plain caption."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from metagreedy.evaluation import wording
 from metagreedy.evaluation.evaluate import Evaluation
-from metagreedy.evaluation.score import Score, advantage
+from metagreedy.evaluation.score import Score, advantage, margin
 from metagreedy.evaluation.tune import Tuning
-from metagreedy.evaluation.verdict_ahead import baseline_phrases, best_static_baseline, forecast_of, standings
+from metagreedy.evaluation.verdict_ahead import (
+    baseline_phrases,
+    best_static_baseline,
+    core_sizes,
+    forecast_of,
+    standings,
+)
 from metagreedy.model.model import Model
-from metagreedy.wording import aligned_amount, aligned_percent, duration
+from metagreedy.wording import aligned_amount, aligned_percent, amount, decimals_for, duration
 
 
 class KeyFigure(NamedTuple):
     figure: str
     caption: str
+
+
+class CoreRow(NamedTuple):
+    """What one size of core is worth in money, as text."""
+
+    score: Score
+    cells: tuple[str, ...]
+
+
+def core_rows(scores: Mapping[str, Score]) -> list[CoreRow]:
+    """Return a row for each size of core: its value, its gain over the smallest, and its moves.
+
+    The gain is given per task with its margin, as a share, and over all tasks. One size alone gives no rows.
+    """
+    sizes = core_sizes(scores)
+    ranked = [scores[name] for name in sorted(sizes, key=sizes.__getitem__)]
+    if sizes[ranked[0].name] == sizes[ranked[-1].name]:
+        return []
+    rows, decimals = [], decimals_for(ranked[0].value, 4)
+    for score in ranked:
+        changes = score.values - ranked[0].values
+        error = f" ± {margin(changes):,.{decimals}f}" if len(changes) > 1 else ""
+        gains = (
+            f"{changes.mean():+,.{decimals}f}{error}",
+            f"{advantage(score, ranked[0])[0]:+.1%}",
+            f"{changes.sum():+,.{decimals_for(score.values.sum(), 4)}f}",
+        )
+        value, moves = f"{score.value:,.{decimals}f}", "-" if score.moves is None else f"{score.moves:.1f}"
+        gains = ("", "", "") if score is ranked[0] else gains
+        rows.append(CoreRow(score, (str(sizes[score.name]), value, *gains, moves)))
+    return rows
 
 
 def key_figures(result: Evaluation | Tuning, subject: Score, model: Model) -> list[KeyFigure]:
@@ -46,7 +84,10 @@ def key_figures(result: Evaluation | Tuning, subject: Score, model: Model) -> li
         f"{model.n_shared} + {model.k - model.n_shared}",
         f"shared and personal picks, of {model.objective.n_items:,} items",
     )
-    return [*_costs(subject, rival, name), worth, effort, sizes]
+    money = []
+    if result.ahead and (noun := forecast_of(scores).value_noun):
+        money = [KeyFigure(amount(subject.value), f"in {noun}; {amount(rival.value)} with {name}")]
+    return [*money, *_costs(subject, rival, name), worth, effort, sizes]
 
 
 def _costs(subject: Score, rival: Score, name: str) -> list[KeyFigure]:

@@ -49,7 +49,8 @@ class Score:
         share_served: The share of all demand that is served at all.
         costs: Each task's total cost, if the goal is the least cost.
         precision: For ratings chosen ahead, the share of the picks that are among the hidden ratings.
-        moves: For windows chosen ahead, how many items are new from one to the next, on average.
+        moves: For windows chosen ahead, how many items are new from one to the next, on average. For sales
+            that is per shop, and None if no shop has two periods.
 
     Example:
         >>> past = [[5, 1, 0], [5, 0, 2]]

@@ -99,7 +99,12 @@ class SettingsSearch:
         self._measure(settings)
 
     def _measure(self, settings: Sequence[Setting]) -> None:
-        self._runs |= self._test_set.runs({setting.name: self._models[setting] for setting in settings})
+        measured = {setting.name: self._models[setting] for setting in settings}
+        runs = self._test_set.runs(measured)
+        # The first round has the smallest core, so a baseline that only stands in for it is never needed.
+        self._runs |= {
+            name: run for name, run in runs.items() if not self._runs or name in {*measured, *self._runs}
+        }
         models = {setting.name: model for setting, model in self._models.items()}
         self.scores = self._test_set.scores(models, self._runs, of_the_best=self._test_set.ahead)
 

@@ -11,7 +11,7 @@ from metagreedy.data.dataset import Dataset, last_times, left_out_sentence
 from metagreedy.errors import InputError
 from metagreedy.evaluation.fingerprint import FINGERPRINT_KEY, fingerprint, seen_in
 from metagreedy.evaluation.held_out_set import TasksFromFiles
-from metagreedy.forecast.registry import ignores_starts
+from metagreedy.forecast.registry import find_forecast, ignores_starts
 from metagreedy.model.model import Model
 from metagreedy.objectives.capacity.capacitated import Capacitated
 from metagreedy.objectives.points.proximity import Proximity
@@ -131,6 +131,13 @@ def starts_of(data: Dataset) -> Any:
             "be taken in order; for --ahead, form tasks with --window and not by a column"
         )
     return data.starts
+
+
+def timing_of(data: Dataset, prefix: str = "") -> dict[str, Any]:
+    """Return the arguments `starts` and `groups` for choosing ahead, with a prefix to their names."""
+    if data.starts is None and (forecast := find_forecast(data.objective.task_kind)) and forecast.group_noun:
+        raise InputError("--ahead needs the date of each row; name their column with --time-column")
+    return {f"{prefix}starts": starts_of(data), f"{prefix}groups": data.groups}
 
 
 def _with_left_out(test: Dataset) -> Dataset:

@@ -14,12 +14,11 @@ from metagreedy.evaluation import verdict, verdict_ahead, wording
 from metagreedy.evaluation.compare import reusable, settings_for
 from metagreedy.evaluation.evaluate import checked_budget
 from metagreedy.evaluation.held_out_set import HeldOutSet, listed
-from metagreedy.evaluation.leaks import leak_warnings
 from metagreedy.evaluation.score import FULL_GREEDY, HINDSIGHT, Score
 from metagreedy.evaluation.settings_search import Setting, SettingsSearch
 from metagreedy.evaluation.tuning_target import TuningTarget
 from metagreedy.forecast.registry import ignores_starts
-from metagreedy.forecast.times import as_times
+from metagreedy.forecast.times import as_times, one_group_each
 from metagreedy.inputs import checks
 from metagreedy.model.model import Model
 from metagreedy.model.settings import TunedSettings
@@ -32,8 +31,8 @@ class Tuning:
     Attributes:
         model: The chosen model, trained without the validation tasks. Full greedy is a model with no core.
         settings: For `fit` on all tasks: `k`, `core`, `method` and `shortlist`, with the pins, bans and
-            other settings that you gave. `weights` and `starts` belong to the tasks, so pass those again.
-            Any of your own settings may be passed beside `**settings` too, and then your value counts.
+            other settings that you gave. `weights`, `starts` and `groups` belong to the tasks, so pass those
+            again. Any of your own settings may be passed beside `**settings` too, and then counts.
         met: Whether it meets the goal. If nothing does, it is what came closest.
         chosen: Its figures on the validation tasks.
         curves: For each method and shortlist size, the scores by rising core size.
@@ -110,6 +109,9 @@ def tune(
     ahead: bool = False,
     starts: Any = None,
     validation_starts: Any = None,
+    groups: Any = None,
+    validation_groups: Any = None,
+    max_moves: int | None = None,
     known: float | None = None,
     within: float | None = None,
     client: Any = None,
@@ -132,6 +134,8 @@ def tune(
             value wins, or the largest core if nothing is clearly better.
         starts: With `ahead`, when each of `tasks` begins.
         validation_starts: With `ahead`, when each task in `validation` begins, if that holds tasks.
+        groups, validation_groups: With `ahead` on sales, which shop each of those tasks is of.
+        max_moves: As in `evaluate`.
         known: With `ahead` on ratings, how many ratings each user shows, or what share; by default half.
         within: The distance or cost for `Score.share_within`, as in `evaluate`.
         client: A Dask client, to train and measure on its workers.
@@ -161,13 +165,19 @@ def tune(
     if taken := settings.keys() & Setting._fields:
         raise InputError(f"{min(taken)} is what tune chooses; leave it out, or use compare")
     settings = {"k": k, **reusable(settings)} | ({"ahead": True} if ahead else {})
-    by_task = {"weights": settings.pop("weights", None)}
+    by_task = {"weights": settings.pop("weights", None), "groups": groups}
     by_task["starts"] = None if ahead and ignores_starts(objective) else starts
     training = listed(tasks, client, whole=isinstance(validation, Real))
     if isinstance(validation, Real):
-        if validation_starts is not None:
-            raise InputError("validation_starts is for validation tasks; with a share, starts covers them")
-        training, validation, validation_starts = _split(training, float(validation), by_task)
+        for name, given in (("starts", validation_starts), ("groups", validation_groups)):
+            if given is not None:
+                raise InputError(
+                    f"validation_{name} is for validation tasks; with a share, {name} covers them"
+                )
+        training, validation, later = _split(training, float(validation), by_task)
+        validation_starts, validation_groups = later.get("starts"), later.get("groups")
+    elif ahead and groups is not None and validation_groups is None:
+        raise InputError("groups is given, so pass validation_groups too: the shop of each validation task")
     elif ahead and by_task["starts"] is not None and validation_starts is None:
         raise InputError("starts is given, so pass validation_starts too: when each validation task begins")
     test_set = HeldOutSet.of(
@@ -175,13 +185,15 @@ def tune(
         validation,
         ahead=ahead,
         starts=validation_starts,
+        groups=validation_groups,
+        max_moves=max_moves,
         known=known,
         seed=settings.get("seed", 0),
         within=within,
         client=client,
         progress=progress,
     )
-    warnings = leak_warnings(training, training if tasks is validation else test_set.tasks)
+    warnings = test_set.leak_warnings(training, is_training=tasks is validation)
     search = SettingsSearch(objective, training, test_set, settings | by_task)
     search.run(target)
     return _outcome(search, test_set, target, settings, warnings)
@@ -223,7 +235,7 @@ def _outcome(
 
 
 def _split(tasks: list[Any], share: float, by_task: dict[str, Any]) -> tuple[list[Any], list[Any], Any]:
-    """The earlier tasks, the later ones, and the starts of those. `by_task` is cut to the earlier ones."""
+    """The earlier tasks, the later ones, and their part of `by_task`, which is cut to the earlier ones."""
     if not 0 < share < 1:
         raise InputError(f"validation is {share:g}; pass a share between 0 and 1, or a list of tasks")
     if len(tasks) < 2:
@@ -233,13 +245,21 @@ def _split(tasks: list[Any], share: float, by_task: dict[str, Any]) -> tuple[lis
             by_task[name] = read(name, by_task[name])
             if by_task[name].shape != (len(tasks),):
                 checks.wrong_shape(name, by_task[name].shape, f"({len(tasks)},), with one per task")
+    if by_task["groups"] is not None:
+        by_task["groups"] = np.array(one_group_each(by_task["groups"], len(tasks)), object)
     starts = by_task["starts"]
     order = np.arange(len(tasks)) if starts is None else np.argsort(starts, kind="stable")
     count = min(len(tasks) - 1, max(1, round(share * len(tasks))))
+    if starts is not None:  # Tasks that start together stay together.
+        if not len(later_starts := starts[starts > starts.min()]):
+            raise InputError(
+                "all tasks have the same start, so no later ones can be held out; pass more periods"
+            )
+        count = int(np.count_nonzero(starts >= max(starts[order[-count]], later_starts.min())))
     earlier, later = order[:-count], order[-count:]
-    by_task |= {name: given[earlier] for name, given in by_task.items() if given is not None}
-    later_starts = None if starts is None else starts[later]
-    return [tasks[at] for at in earlier], [tasks[at] for at in later], later_starts
+    of_later = {name: given[later] for name, given in by_task.items() if given is not None}
+    by_task |= {name: by_task[name][earlier] for name in of_later}
+    return [tasks[at] for at in earlier], [tasks[at] for at in later], of_later
 
 
 def _as_json(setting: Any) -> Any:

@@ -67,15 +67,26 @@ def baseline_phrases() -> dict[str, str]:
 
 
 def standings(subject: Score, scores: Mapping[str, Score]) -> tuple[Standing, dict[str, Standing]]:
-    """Return the results of `subject` and of the baselines, in the form that a forecast puts into words."""
-    rival = best_static_baseline(scores)
+    """Return the results of `subject` and of its rivals, in the form that a forecast puts into words."""
+    rival, cores = best_static_baseline(scores), core_sizes(scores)
 
     def standing(score: Score) -> Standing:
-        return Standing(score.precision, score.moves, _beside(score, rival), clearly_above(score, subject))
+        comparison, is_better = _beside(score, rival), clearly_above(score, subject)
+        sizes = len(score.values), cores.get(score.name)
+        return Standing(score.precision, score.moves, comparison, is_better, score.value, *sizes)
 
-    return standing(subject), {
-        each.name: standing(scores[each.name]) for each in forecast_of(scores).baselines
-    }
+    others = (score for score in scores.values() if score is not subject and not score.out_of_reach)
+    return standing(subject), {score.name: standing(score) for score in others}
+
+
+def core_sizes(scores: Mapping[str, Score]) -> dict[str, int]:
+    """Return the size of the core of each model that chooses ahead, and of a baseline that stands for one."""
+    models = {name: score.model for name, score in scores.items() if score.model and score.model.forecast}
+    sizes = {name: model.n_shared for name, model in models.items()}
+    for baseline in forecast_of(scores).baselines:
+        if baseline.is_model_without_core and baseline.name in scores:
+            sizes[baseline.name] = min(len(model.pinned) for model in models.values())
+    return sizes
 
 
 def _beside(subject: Score, rival: Score) -> str:

@@ -14,7 +14,15 @@ import numpy as np
 from metagreedy.constraints.combined import Constraints
 from metagreedy.contracts.objective import Objective
 from metagreedy.errors import InputError
-from metagreedy.forecast.cases import FIXED_PLAN_BASELINE, Baseline, Case, HeldOut, Known, Standing
+from metagreedy.forecast.cases import (
+    FIXED_PLAN_BASELINE,
+    Baseline,
+    BaselineTools,
+    Case,
+    HeldOut,
+    Known,
+    Standing,
+)
 from metagreedy.forecast.request_form import RequestForm
 from metagreedy.inputs.json_tasks import Effort, Form
 from metagreedy.kernels.shared.jit import Array
@@ -45,18 +53,20 @@ class Past(NamedTuple):
         starts: When each training task began, not yet checked; None if no times were given.
         earlier: The forecast of the warm start, if there is one.
         earlier_plan: That forecast's plan, as positions among the new objective's items.
+        groups: Which group, such as a shop, each training task is of; not yet checked.
     """
 
     starts: Any
     earlier: "Forecast | None"
     earlier_plan: list[int]
+    groups: Any = None
 
 
 class Forecast(ABC):
     """What a model learned about tasks that it has not seen. `fit(ahead=True)` makes one.
 
     Attributes:
-        kind: The kind of task: "points", "demand" or "ratings".
+        kind: The kind of task: "points", "demand", "ratings" or "sales".
         plan: The k positions of the best fixed plan.
         timed: Whether tasks are windows of time.
         memory: How many windows before the one to choose for are looked at.
@@ -86,6 +96,15 @@ class Forecast(ABC):
     rows_are_users: ClassVar[bool] = False
     # A warning for those who personalise such a task without choosing ahead. "{flags}" stands for the remedy.
     note_if_not_ahead: ClassVar[str | None] = None
+    # What a group of tasks is, as in "shop", if each group has a series of windows of its own.
+    group_noun: ClassVar[str | None] = None
+    # What the command line calls the task for which nothing is known.
+    newcomer: ClassVar[str] = "a new user"
+    # What a task's value is, if it is an amount of money, as in "sales per shop and period".
+    value_noun: ClassVar[str | None] = None
+    training_value_caption: ClassVar[str] = "Mean value on the training tasks, each chosen ahead"
+    # The oldest version of the model file that can hold it.
+    format_version: ClassVar[int] = 2
 
     @property
     def timed(self) -> bool:
@@ -128,6 +147,13 @@ class Forecast(ABC):
         """
         raise NotImplementedError
 
+    def known_by_group(self, tasks: Sequence[Any], starts: Array, groups: Sequence[str]) -> dict[str, Any]:
+        """Return the `known` argument for each group of these tasks or of training, and for `newcomer`.
+
+        Each may draw on the tasks of all groups. This is called only if the forecast has a `group_noun`.
+        """
+        raise NotImplementedError
+
     # The cost of a request to the service.
 
     @abstractmethod
@@ -153,6 +179,11 @@ class Forecast(ABC):
         return AheadArguments(known.tasks[0])
 
     @classmethod
+    def in_hindsight(cls, tools: BaselineTools, case: Case) -> Any:
+        """Return the selection that is made for the outcome itself."""
+        return tools.greedy(case.outcome, case.known.excluded)
+
+    @classmethod
     def figures(cls, cases: Sequence[Case], picks: Sequence[Array]) -> dict[str, Any]:
         """Return the fields of `Score` that only this forecast defines, from one method's picks."""
         return {}
@@ -170,7 +201,7 @@ class Forecast(ABC):
 
     @classmethod
     def findings(cls, model: Standing, baselines: Mapping[str, Standing]) -> list[str]:
-        """Return sentences that follow the verdict of an evaluation."""
+        """Return sentences that follow the verdict. `baselines` has the other models too."""
         return []
 
     @classmethod

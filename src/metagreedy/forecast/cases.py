@@ -13,6 +13,7 @@ import numpy as np
 
 from metagreedy.contracts.objective import Objective
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.search.recipe import Recipe
 
 FIXED_PLAN, POPULARITY, ON_KNOWN = "fixed plan", "popularity", "greedy on what was known"
 
@@ -25,12 +26,16 @@ class Known:
         tasks: The windows before this one, oldest first; or one task with the part that is shown.
         starts, at: When those windows start, and when this one does.
         excluded: The items that may not be chosen, such as those whose ratings are shown.
+        group: The group, such as a shop, whose tasks these are.
+        context: Whatever else the forecast keeps of the past, such as the other groups' earlier tasks.
     """
 
     tasks: Sequence[Any]
     starts: Array | None = None
     at: np.datetime64 | None = None
     excluded: Array | tuple[()] = ()
+    group: str | None = None
+    context: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,7 @@ class HeldOut(NamedTuple):
     starts: Array | None
     known: float
     seed: int
+    groups: list[str] | None = None
 
 
 class BaselineTools(NamedTuple):
@@ -59,12 +65,14 @@ class BaselineTools(NamedTuple):
         fixed_plan: Takes a `Known`, and returns that forecast's fixed plan.
         greedy: Takes a task and, optionally, items to exclude. It returns the greedy selection.
         top_k: The same for a score per item. It returns the items with the highest scores.
+        recipe: The rules themselves, for a selection with no core but the pins.
     """
 
     forecast: Any
     fixed_plan: Callable[[Known], Any]
     greedy: Callable[..., Any]
     top_k: Callable[..., Any]
+    recipe: Recipe
 
 
 class Baseline(NamedTuple):
@@ -75,12 +83,17 @@ class Baseline(NamedTuple):
         phrase: What a sentence calls it.
         choose: Returns its selection for one case.
         adapts: Whether it adapts to what is known. The verdict is against the best baseline that does not.
+        description: What a report says of it.
+        is_model_without_core: Whether it is the model's own forecast with no core. It is left out where one
+            of the models is just that.
     """
 
     name: str
     phrase: str
     choose: Callable[[BaselineTools, Known], Any]
     adapts: bool = False
+    description: str = ""
+    is_model_without_core: bool = False
 
 
 class Standing(NamedTuple):
@@ -91,19 +104,29 @@ class Standing(NamedTuple):
         comparison: How it compares with the best baseline that does not adapt, as in "has 1.1% more value
             than a fixed plan (± 0.3%)".
         beats_model: Whether it is significantly better than the model that is being judged.
+        value, n_tasks: Its mean value, and over how many tasks that is.
+        core: The size of its core, if it is a model that chooses ahead or stands for one.
     """
 
     precision: float | None
     moves: float | None
     comparison: str
     beats_model: bool
+    value: float
+    n_tasks: int
+    core: int | None
 
 
 def _fixed_plan(tools: BaselineTools, known: Known) -> Any:
     return tools.fixed_plan(known)
 
 
-FIXED_PLAN_BASELINE = Baseline(FIXED_PLAN, "a fixed plan", _fixed_plan)
+FIXED_PLAN_BASELINE = Baseline(
+    FIXED_PLAN,
+    "a fixed plan",
+    _fixed_plan,
+    description="The one selection that did best on the training tasks",
+)
 
 
 def choose_for_latest(choose: Callable[..., Any], fallback: Callable[[Known], Any], known: Known) -> Any:

@@ -7,10 +7,11 @@ from metagreedy.errors import InputError
 from metagreedy.forecast.base import Forecast, Past
 from metagreedy.forecast.demand.forecast import DemandForecast
 from metagreedy.forecast.ratings.forecast import RatingsForecast
+from metagreedy.forecast.sales.forecast import SalesForecast
 from metagreedy.training.problem import Learned, Problem
 
 # An entry here lets a forecast be learned, saved, evaluated, served and inspected.
-FORECASTS: list[type[Forecast]] = [DemandForecast, RatingsForecast]
+FORECASTS: list[type[Forecast]] = [DemandForecast, RatingsForecast, SalesForecast]
 
 
 def find_forecast(task_kind: str | None) -> type[Forecast] | None:
@@ -34,6 +35,12 @@ def ignores_starts(objective: Objective) -> bool:
     """Whether the objective has a forecast that makes no use of the tasks' times."""
     found = find_forecast(objective.task_kind)
     return found is not None and not found.uses_starts
+
+
+def check_groups_apply(objective: Objective, name: str, groups: Any) -> None:
+    """Refuse groups for an objective whose forecast would ignore them."""
+    if groups is not None and forecast_class(objective).group_noun is None:
+        raise InputError(f"{name} is for sales by shop, and these tasks are not sales; leave it out")
 
 
 def learn_ahead(problem: Problem, method: str, past: Past) -> tuple[Learned, Forecast]:

@@ -1,6 +1,7 @@
-"""Parsing the times that users give, into the microseconds that `Dataset.starts` holds."""
+"""Checking when and where tasks were: their times, as in `Dataset.starts`, and their groups."""
 
 from datetime import UTC, date, datetime
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,19 @@ def one_start_each(starts: Any, n_tasks: int) -> Array:
     if len(times) != n_tasks:
         raise InputError(f"starts has {len(times)} times for {n_tasks} tasks; pass one start per task")
     return times
+
+
+def one_group_each(groups: Any, n_tasks: int) -> list[str]:
+    """Check that `groups` holds a name for each task. The number 7 and the text "7" are the same name."""
+    if isinstance(groups, str | bytes) or not np.iterable(groups):
+        raise InputError(f"groups must be a list of names, one per task, not {groups!r}")
+    names = list(groups)
+    if len(names) != n_tasks:
+        raise InputError(f"groups has {len(names)} names for {n_tasks} tasks; pass one name per task")
+    for at, name in enumerate(names):
+        if not isinstance(name, str | Integral):
+            raise InputError(f"groups[{at}] is {name!r}; a name is text or a whole number")
+    return list(map(str, names))
 
 
 def _usable(times: Any) -> bool:

@@ -6,9 +6,10 @@ the windows that began before it. The model is not trained again along the way.
 Reference: Tashman (2000), "Out-of-sample tests of forecasting accuracy: an analysis and review".
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from metagreedy.forecast.cases import (
     choose_for_latest,
 )
 from metagreedy.forecast.request_form import RequestField, RequestForm
+from metagreedy.inputs import checks
 from metagreedy.inputs.items import Items
 from metagreedy.inputs.json_fields import (
     COUNT_SCHEMA,
@@ -37,6 +39,7 @@ from metagreedy.inputs.json_fields import (
     read_time,
 )
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.search.selection import Selection
 
 # The naive baseline needs the latest window, even where the forecast uses none.
 _LEAST_MEMORY = 1
@@ -68,7 +71,16 @@ class WindowForecast(Forecast):
         example_keywords={"starts": ["2030-01-31T18:00"], "at": "2030-02-01T00:00"},
         empty_example="usual",
     )
-    baselines = (FIXED_PLAN_BASELINE, Baseline(ON_KNOWN, ON_KNOWN, _greedy_on_latest, adapts=True))
+    baselines: ClassVar[tuple[Baseline, ...]] = (
+        FIXED_PLAN_BASELINE,
+        Baseline(
+            ON_KNOWN,
+            ON_KNOWN,
+            _greedy_on_latest,
+            adapts=True,
+            description="All picks made for the latest window, with no training",
+        ),
+    )
 
     def check_batch(self) -> None:
         raise InputError(f"this model forecasts {self.subject}; call personalize_ahead for each")
@@ -79,7 +91,7 @@ class WindowForecast(Forecast):
         tasks, starts = held_out.tasks, held_out.starts
         for name, forecast in forecasts.items():
             if forecast.last_start is not None:
-                _check_after_training(name, forecast.last_start, starts)
+                check_after_training(name, forecast.last_start, starts)
         memory = max(_LEAST_MEMORY, *(forecast.memory for forecast in forecasts.values()))
         if starts is None:
             return [Case(Known(tasks[max(0, at - memory) : at]), task) for at, task in enumerate(tasks)]
@@ -97,12 +109,13 @@ class WindowForecast(Forecast):
 
     @classmethod
     def figures(cls, cases: Sequence[Case], picks: Sequence[Array]) -> dict[str, Any]:
-        """The mean number of items that are new from one window to the next."""
-        starts = [case.known.at for case in cases]
-        order = range(len(picks)) if starts[0] is None else np.argsort(np.array(starts), kind="stable")
-        in_turn = [set(picks[at].tolist()) for at in order]
-        moves = sum(len(after - before) for before, after in pairwise(in_turn))
-        return {"moves": moves / max(1, len(picks) - 1)}
+        """The mean number of items that are new from one window to the next of the same group."""
+        moves = [
+            len({*picks[after].tolist()} - {*picks[before].tolist()})
+            for series in in_series(cases)
+            for before, after in pairwise(series)
+        ]
+        return {"moves": sum(moves) / max(1, len(moves)) if moves or cls.group_noun is None else None}
 
     @classmethod
     def findings(cls, model: Standing, baselines: Mapping[str, Standing]) -> list[str]:
@@ -118,11 +131,35 @@ class WindowForecast(Forecast):
         ]
 
     @classmethod
-    def key_figure(cls, model: Standing, baselines: Mapping[str, Standing]) -> tuple[str, str]:
+    def key_figure(cls, model: Standing, baselines: Mapping[str, Standing]) -> tuple[str, str] | None:
         return f"{model.moves:.1f}", "picks move from one window to the next, on average"
 
 
-def _check_after_training(name: str, last_start: np.datetime64, starts: Array | None) -> None:
+def checked_moves(request: AheadArguments, n_items: int) -> tuple[Array | None, int | None]:
+    """Return the request's `previous`, as positions, and its `max_moves`."""
+    previous, max_moves = request.previous, request.max_moves
+    if previous is not None:
+        items = previous.items if isinstance(previous, Selection) else previous
+        previous = checks.positions("previous", items, n_items)
+    elif max_moves is not None:
+        raise InputError("max_moves was given without previous; pass the answer that moves count from")
+    return previous, None if max_moves is None else checks.whole_number("max_moves", max_moves, 0)
+
+
+def in_series(cases: Sequence[Case]) -> list[list[int]]:
+    """Return the positions of each group's cases in time order. Without groups, all form one series."""
+    series, starts = defaultdict(list), [case.known.at for case in cases]
+    order = (
+        range(len(cases))
+        if not cases or starts[0] is None
+        else np.argsort(np.array(starts), kind="stable").tolist()
+    )
+    for at in order:
+        series[cases[at].known.group].append(at)
+    return list(series.values())
+
+
+def check_after_training(name: str, last_start: np.datetime64, starts: Array | None) -> None:
     if starts is None:
         raise InputError(f"{name} was trained with times, so pass starts: when each held-out task begins")
     if len(early := np.flatnonzero(starts <= last_start)):

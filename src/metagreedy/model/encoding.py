@@ -88,10 +88,11 @@ def decode_constraints(objective: Objective, k: int, saved: dict[str, Any] | Non
     return Constraints.checked(objective, k, arguments)
 
 
-def format_version(constraints: Constraints | None) -> int:
+def format_version(constraints: Constraints | None, forecast: Forecast | None) -> int:
     """The oldest version that holds these, so that no release opens a file and drops a rule in silence."""
     used = {} if constraints is None else constraints.saved_arguments()
-    return max([_USUAL_VERSION, *(option.kept_since or 0 for option in KEPT_OPTIONS if option.name in used)])
+    least = _USUAL_VERSION if forecast is None else forecast.format_version
+    return max([least, *(option.kept_since or 0 for option in KEPT_OPTIONS if option.name in used)])
 
 
 def encode_forecast(forecast: Forecast | None, arrays: list[Array]) -> dict[str, Any] | None:

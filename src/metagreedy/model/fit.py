@@ -16,7 +16,7 @@ from metagreedy.contracts.picks import Allowed
 from metagreedy.contracts.progress import Progress
 from metagreedy.errors import InputError, warn_caller
 from metagreedy.forecast.base import Past
-from metagreedy.forecast.registry import forecast_class, learn_ahead
+from metagreedy.forecast.registry import check_groups_apply, forecast_class, learn_ahead
 from metagreedy.inputs import checks
 from metagreedy.model.identity import same_item
 from metagreedy.model.model import Model
@@ -60,6 +60,7 @@ def fit(
     spacing: float | None = None,
     ahead: bool = False,
     starts: Any = None,
+    groups: Any = None,
     warm_start: Model | None = None,
     max_changes: int | None = None,
     time_limit: float | None = None,
@@ -86,12 +87,14 @@ def fit(
         ban: Positions that the model never picks, shared or personal.
         categories, per_category, least_per_category, spacing: As in `maximize`. The model keeps them.
         ahead: Also learn a forecast for `Model.personalize_ahead`, and a core that suits it. For objectives
-            whose tasks are points, demand per place or ratings.
+            whose tasks are points, demand per place, ratings or sales.
         starts: With `ahead`, when each task began, as in `Dataset.starts`. Without them only the usual
-            demand is learned. Ratings need none.
+            demand is learned. Ratings need none, and sales must have them.
+        groups: With `ahead` on sales, which shop each task is of, as in `Dataset.groups`. A task is then one
+            shop's sales in one period, and the objective is `Modular`.
         warm_start: An earlier model, whose core "refined" starts from. Items are matched by id. With
-            `ahead`, its history of demand carries over, so the latest windows are enough. Places are
-            matched by `place_ids`.
+            `ahead`, its history of demand or sales carries over, so the latest windows are enough.
+            Places are matched by `place_ids`.
         max_changes: With `warm_start`, how many new items the core may have.
         time_limit: Seconds after which "refined" stops swapping, or "exact" stops its solver (default 60).
         certify: Also work out `upper_bound`, and keep it in `model.training`.
@@ -126,7 +129,7 @@ def fit(
         raise InputError(
             "certify and method='exact' run on one machine; pass the tasks as a list, not a Dask bag"
         )
-    ahead = _checked_ahead(ahead, objective, starts, method, certify)
+    ahead = _checked_ahead(ahead, objective, starts, groups, method, certify)
     search = Optimizer(optimizer, epsilon, seed)
     k, core = _sizes(objective, k, core)
     core = k if method in _ALL_SHARED else core
@@ -152,7 +155,7 @@ def fit(
         problem = Problem(pool, k, core, pinned.tolist(), search.seed, shortlist, progress=progress)
         problem = replace(_warmed(problem, warm_start, max_changes), deadline=_deadline(started, time_limit))
         if ahead:
-            learned, forecast = learn_ahead(problem, method, _past(objective, starts, warm_start))
+            learned, forecast = learn_ahead(problem, method, _past(objective, starts, groups, warm_start))
         else:
             learned, forecast = train(problem, method, certify=certify), None
     return Model(
@@ -206,22 +209,26 @@ def upper_bound(
     return bound_from_scratch(Problem(pool, k, core, pinned.tolist(), deadline=deadline))
 
 
-def _checked_ahead(ahead: bool, objective: Objective, starts: Any, method: str, certify: bool) -> bool:
+def _checked_ahead(
+    ahead: bool, objective: Objective, starts: Any, groups: Any, method: str, certify: bool
+) -> bool:
     if not checks.flag("ahead", ahead):
-        if starts is not None:
-            raise InputError("starts is only used to learn a forecast; pass ahead=True too, or omit it")
+        for name, given in (("starts", starts), ("groups", groups)):
+            if given is not None:
+                raise InputError(f"{name} is only used to learn a forecast; pass ahead=True too, or omit it")
         return False
     forecast_class(checked_objective(objective))  # Raises if these tasks have no forecast.
+    check_groups_apply(objective, "groups", groups)
     if certify or method in _NOT_AHEAD:
         what = "certify" if certify else f"method={method!r}"
         raise InputError(f"{what} needs the task in hand, so it cannot go with ahead; omit one of the two")
     return True
 
 
-def _past(objective: Objective, starts: Any, old: Model | None) -> Past:
+def _past(objective: Objective, starts: Any, groups: Any, old: Model | None) -> Past:
     if old is None or old.forecast is None:
-        return Past(starts, None, [])
-    return Past(starts, old.forecast, _in_new_catalogue(old, old.forecast.plan.tolist(), objective))
+        return Past(starts, None, [], groups)
+    return Past(starts, old.forecast, _in_new_catalogue(old, old.forecast.plan.tolist(), objective), groups)
 
 
 def _sizes(objective: Objective, k: int, core: int | None) -> tuple[int, int]:

@@ -217,24 +217,27 @@ class Model:
         min_gain: float | None = None,
         spacing: float | None = None,
     ) -> Selection:
-        """Choose for a window that has not begun, or among the items that a user has not rated.
+        """Choose for a window or a period that has not begun, or among the items that a user has not rated.
 
         Args:
             known: For places, a list of the latest windows, which may be empty; the 48 before `at` count. For
-                ratings, one task with the ratings so far of a user or a group. None if nothing is known.
+                ratings, one task with the ratings so far of a user or a group. For sales, a list of one
+                shop's periods, with those of training; the last 60 count. None if nothing is known, as of a
+                new shop.
             exclude: Positions that must stay out. Rated items always do, unless they are required.
             starts: When each of those windows began: datetimes or ISO text. One with an offset becomes UTC.
                 By default they are the windows just before `at`.
             at: When the window to choose for begins; windows from then on are ignored. By default the one
                 after the last of `starts` or, if none is known, after the training windows.
             previous: The last answer, or its positions. Sites then move from there, not from the fixed plan.
-            max_moves: The most personal sites that may be new since `previous`.
+            max_moves: The most personal picks that may be new since `previous`.
             require, only: As in `personalize`.
             categories, per_category, least_per_category, costs, budget, min_gain, spacing: Likewise.
 
         Returns:
             A selection whose value and gains are expected, not observed. For places they are per unit of
-            demand, except with capacities.
+            demand, except with capacities. For sales they are for one period, and a product that never sold
+            is left out even if that leaves fewer than k.
 
         Raises:
             InputError: If the model was trained without `ahead`, an argument does not fit, or no selection
@@ -333,7 +336,7 @@ class Model:
             "forecast": encoding.encode_forecast(self.forecast, arrays),
             "metadata": encoding.checked_metadata(self.metadata),
         }
-        container.write(path, content, arrays, encoding.format_version(self._constraints))
+        container.write(path, content, arrays, encoding.format_version(self._constraints, self.forecast))
 
     def __repr__(self) -> str:
         return f"Model({self.objective!r}, method={self.method!r}, k={self.k}, n_shared={self.n_shared})"

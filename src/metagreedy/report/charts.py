@@ -16,6 +16,7 @@ from metagreedy.evaluation.tune import Tuning
 from metagreedy.evaluation.verdict_ahead import baseline_phrases, best_static_baseline
 from metagreedy.evaluation.wording import cost_word, label
 from metagreedy.forecast.cases import FIXED_PLAN, ON_KNOWN, POPULARITY
+from metagreedy.forecast.sales.findings import CHAIN_RANGE, NO_CORE, OWN_TOP
 from metagreedy.report.drawing import COLOURS, INK, MUTED, PERSONAL, as_uri, new_figure, plain
 from metagreedy.wording import aligned_percent
 
@@ -30,6 +31,9 @@ _BASELINE_COLOURS = {
     FIXED_PLAN: COLOURS["greedy-train"],
     POPULARITY: COLOURS["two-stage"],
     ON_KNOWN: INK,
+    CHAIN_RANGE: COLOURS["greedy-train"],
+    OWN_TOP: INK,
+    NO_CORE: COLOURS["two-stage"],
     HINDSIGHT: COLOURS["random"],
 }
 
@@ -117,8 +121,10 @@ def _methods(evaluation: Evaluation, size: tuple[float, float]) -> str:
 
 
 def _curves(tuning: Tuning, size: tuple[float, float]) -> str:
-    """Value and time each against the core size. With tasks in hand, full greedy is the curves' core of 0."""
+    """Value, and time or moves, against the core size. With tasks in hand, full greedy is the core of 0."""
     no_core = [] if tuning.ahead else [tuning.full_greedy]
+    # Without a time budget, the price of a small core is in the picks that move, and not in time.
+    shows_moves = tuning.time_budget is None and tuning.chosen.moves is not None
     scores = [*no_core, *(score for curve in tuning.curves.values() for score in curve)]
     with new_figure(size[0], size[1] * (1 if size is _WIDE else 1.6)) as figure:
         value, time = figure.subplots(*((1, 2) if size is _WIDE else (2, 1)))
@@ -126,15 +132,20 @@ def _curves(tuning: Tuning, size: tuple[float, float]) -> str:
         def draw(shown: Sequence[Score], **look: Any) -> None:
             cores = [score.model.n_shared if score.model else 0 for score in shown]
             value.plot(cores, [score.share for score in shown], **look)
-            time.plot(cores, [score.p99_seconds * 1000 for score in shown], **look | {"label": None})
+            efforts = [score.moves if shows_moves else score.p99_seconds * 1000 for score in shown]
+            time.plot(cores, efforts, **look | {"label": None})
 
         for (name, curve), line in zip(tuning.curves.items(), cycle("-:"), strict=False):
             draw([*no_core, *curve], marker="o", ms=5, ls=line, color=colour_of(curve[0]), label=name)
         shares, slowest = [score.share for score in scores], max(score.p99_seconds for score in scores)
         if tuning.ahead:
-            rival = best_static_baseline(tuning.scores)
-            value.axhline(rival.share, color=colour_of(rival), linewidth=1.2, label=rival.name)
-            shares.append(rival.share)
+            lowest = min(best_static_baseline(tuning.scores).share, *shares)
+            for rival in tuning.baselines.values():
+                if rival.share >= lowest:  # One that is far below would squeeze the curve flat.
+                    value.axhline(rival.share, color=colour_of(rival), linewidth=1.2, label=rival.name)
+                    shares.append(rival.share)
+                    if shows_moves:
+                        time.axhline(rival.moves or 0, color=colour_of(rival), linewidth=1.2)
         else:
             draw(no_core, marker="o", ms=8, ls="", color=INK, label=FULL_GREEDY)
         ring = "chosen" if tuning.met else "closest"
@@ -145,7 +156,10 @@ def _curves(tuning: Tuning, size: tuple[float, float]) -> str:
             value.axhline(tuning.share, label="your goal", **_GOAL_LINE)
         if (budget := _in_view(tuning.time_budget, slowest)) is not None:
             time.axhline(budget * 1000, label=None if tuning.share else "your goal", **_GOAL_LINE)
-        time.set(ylabel="p99 time for one task (ms)", ylim=(0, 1100 * max(slowest, budget or 0)))
+        if shows_moves:
+            time.set(ylabel="picks that are new in a window", ylim=(0, 1.1 * max(time.get_ylim()[1], 1)))
+        else:
+            time.set(ylabel="p99 time for one task (ms)", ylim=(0, 1100 * max(slowest, budget or 0)))
         for axes in (value, time):
             axes.set_xlabel("shared picks")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=_STEPS))

@@ -11,10 +11,11 @@ from metagreedy.atomic import atomic_writer
 from metagreedy.errors import InputError
 from metagreedy.evaluation import wording
 from metagreedy.evaluation.evaluate import Evaluation
-from metagreedy.evaluation.key_figures import KeyFigure, key_figures
+from metagreedy.evaluation.key_figures import CoreRow, KeyFigure, core_rows, key_figures
 from metagreedy.evaluation.score import FULL_GREEDY, HINDSIGHT, Score
 from metagreedy.evaluation.tune import Tuning
-from metagreedy.forecast.cases import FIXED_PLAN, ON_KNOWN, POPULARITY
+from metagreedy.evaluation.verdict_ahead import forecast_of
+from metagreedy.forecast.cases import ON_KNOWN, POPULARITY
 from metagreedy.model.model import Model
 from metagreedy.pools.tasks import task_list
 from metagreedy.report import charts
@@ -37,10 +38,8 @@ _METHODS = {
     "greedy-train": "One fixed selection for all tasks",
     "random": "One fixed selection, drawn at random",
     FULL_GREEDY: "Choosing afresh: all picks made for each task, with no training",
-    FIXED_PLAN: "The one selection that did best on the training tasks",
     POPULARITY: "The most rated items that the user has not rated yet",
-    ON_KNOWN: "All picks made for the latest window, or for the known ratings, with no training",
-    HINDSIGHT: "All picks made for the outcome itself, which nobody knows in time",
+    ON_KNOWN: "All picks made for the known ratings, with no training",
 }
 
 
@@ -55,6 +54,8 @@ class _ResultSection(NamedTuple):
     chart: charts.Chart
     headers: tuple[str, ...]
     rows: list[tuple[Score, tuple[str, ...]]]
+    value_noun: str | None
+    cores: list[CoreRow]
 
 
 class _Listed(NamedTuple):
@@ -125,7 +126,7 @@ def write_page(
         title=title or f"{type(lead.model.objective).__name__}, k = {lead.model.k}",
         parts=parts,
         columns={header for part in parts for header in part.headers},
-        methods={name: text for name, text in _METHODS.items() if name in methods},
+        methods={name: text for name, text in _descriptions(results).items() if name in methods},
         names=[f"task {at}" for at in range(len(tasks))] if names is None else names,
         notes=notes,
         version=__version__,
@@ -133,6 +134,17 @@ def write_page(
     )
     with atomic_writer(path) as file:
         file.write(page.encode())
+
+
+def _descriptions(results: Sequence[Evaluation | Tuning]) -> dict[str, str]:
+    """The training methods, then the baselines as their forecasts describe them, and hindsight last."""
+    baselines = [each for result in results if result.ahead for each in forecast_of(result.scores).baselines]
+    described = {each.name: each.description or _METHODS.get(each.name, each.phrase) for each in baselines}
+    return (
+        _METHODS
+        | described
+        | {HINDSIGHT: "All picks made for the outcome itself, which nobody knows in time"}
+    )
 
 
 def _part(result: Evaluation | Tuning) -> _ResultSection:
@@ -143,7 +155,9 @@ def _part(result: Evaluation | Tuning) -> _ResultSection:
     headers, *cells = wording.table(result.scores.values(), tuned=tuned)
     rows = list(zip(result.scores.values(), cells, strict=True))
     figures = key_figures(result, subject, model)
-    return _ResultSection(result, tuned, subject, model, figures, charts.chart_of(result), headers, rows)
+    noun = forecast_of(result.scores).value_noun if result.ahead else None
+    chart, cores = charts.chart_of(result), core_rows(result.scores) if noun else []
+    return _ResultSection(result, tuned, subject, model, figures, chart, headers, rows, noun, cores)
 
 
 def _selections(part: _ResultSection, tasks: list[Any]) -> list[Selection]:

@@ -94,16 +94,16 @@ def _train(
     )
     if costs:
         print(printable(costs))
-    how = ", each chosen ahead" * flags.ahead
+    caption = model.forecast.training_value_caption if model.forecast else "Mean value on the training tasks"
     if not goal_of(model.objective).minimises_cost:
-        print(f"Mean value on the training tasks{how}: {model.training.value:.6g}")
+        print(f"{caption}: {model.training.value:.6g}")
     if flags.certify or flags.method == "exact":
         print(model.guarantees()[0])
 
 
 def _settings(flags: TrainingFlags, spelling: Spelling, data: Any) -> dict[str, Any]:
     """The arguments of `fit` that the flags give."""
-    from metagreedy.evaluation.splitting import starts_of
+    from metagreedy.evaluation.splitting import timing_of
     from metagreedy.forecast.registry import find_forecast
 
     objective = data.objective
@@ -112,7 +112,7 @@ def _settings(flags: TrainingFlags, spelling: Spelling, data: Any) -> dict[str, 
     settings = {name: getattr(flags, name) for name in _PASSED_ON} | flags.keywords(objective, spelling)
     forecast = find_forecast(objective.task_kind)
     if flags.ahead and forecast is not None and forecast.uses_starts:
-        settings["starts"] = starts_of(data)
+        settings |= timing_of(data)
         if settings["starts"] is None:
             warn("the tasks have no times, so --ahead can learn only the usual demand; see --time-column")
     return settings | {"pin": pin, "ban": ban, "weights": _task_weights(flags, spelling, data)}

@@ -38,7 +38,8 @@ def carried_over(earlier: "Model | None", kind: str, given: dict[str, Any]) -> d
         return {}
     changed = {name for name, value in given.items() if value is not None and value != recorded.get(name)}
     outdated: set[str] = set()
-    for groups in _ALTERNATIVES:
+    # In a table of sales, the task column names the shops, and goes together with a window.
+    for groups in () if kind == "table" else _ALTERNATIVES:
         if any(changed.intersection(group) for group in groups):
             outdated.update(*(group for group in groups if not changed.intersection(group)))
     # The reader derives the score from --additive, and the rule for repeats from both.

@@ -8,18 +8,27 @@ from metagreedy.data.cells.labels import distinct_in_order
 from metagreedy.data.dataset import Dataset, build_dataset
 from metagreedy.data.files.sources import Paths, find_sources
 from metagreedy.data.left_out import SkippedRows
+from metagreedy.data.places.windows import Window
 from metagreedy.data.reading import FileOptions, Reading
 from metagreedy.data.scores.catalogue import Catalogue, catalogue_before, catalogue_of, items_mentioned
 from metagreedy.data.scores.entries import NO_CLIENTS, KnownItems, ScoreRows, score_entries
 from metagreedy.data.scores.matrices import as_one_task, stack
+from metagreedy.data.scores.periods import sales_by_period
+from metagreedy.errors import InputError
 from metagreedy.inputs import checks
 from metagreedy.objectives.tables.facility_location import FacilityLocation
+from metagreedy.objectives.tables.modular import Modular
 
 CLIENT_WEIGHT = "client_weight"  # In `Dataset.options`, the total weight of a survey's respondents.
 
 
 def read_table(
-    paths: Paths, *, items: Paths | None = None, additive: bool = False, **options: Unpack[FileOptions]
+    paths: Paths,
+    *,
+    items: Paths | None = None,
+    additive: bool = False,
+    window: str | None = None,
+    **options: Unpack[FileOptions],
 ) -> Dataset:
     """Read rows of task, client, item and score, as a `FacilityLocation` objective and sparse tasks.
 
@@ -31,10 +40,12 @@ def read_table(
         items: A file of ids and titles. By default the items are those that the rows mention.
         additive: Count every selected item's score, and not only each client's best. Repeated rows
             then add up and negative ones subtract, unless `repeats` names another rule.
+        window: With `additive`, the length of a period, such as "1w" or "1mo". Each shop's sales in each
+            period are then a task of a `Modular` objective, with `starts` and `groups` for choosing ahead.
         options: Column names and spellings, such as `time_column` and `strict`; see docs/data.md.
 
     Returns:
-        A `Dataset` whose tasks are sparse matrices of clients by items.
+        A `Dataset` whose tasks are sparse matrices of clients by items or, with `window`, sparse rows.
 
     Raises:
         InputError: If a file cannot be read, lacks a column, or has no usable row.
@@ -50,7 +61,13 @@ def read_table(
         >>> folder.cleanup()
     """
     reading, additive = Reading(options), checks.flag("additive", additive)
+    if window is not None and not additive:
+        raise InputError("--window cuts sales into periods, which needs scores that add up; add --additive")
+    period = None if window is None else Window.parse(window)
     files, catalogue = _load(paths, items, reading, training=True, additive=additive)
+    if period is not None:
+        products = Modular(len(catalogue.items), ids=catalogue.ids, titles=catalogue.titles)
+        return sales_by_period(products, files, catalogue.known, reading, period, needs_times=True)
     return _dataset(score_objective(catalogue), files, catalogue.known, reading, additive)
 
 
@@ -99,6 +116,16 @@ def read_table_tasks(
 ) -> Dataset:
     files = list(score_entries(find_sources(paths), known, reading, training=False, additive=additive))
     return _dataset(objective, as_one_task(files) if one_task else files, known, reading, additive)
+
+
+def read_sales_tasks(
+    paths: Paths, products: Modular, known: KnownItems, reading: Reading, window: str, *, one_task: bool
+) -> Dataset:
+    period = Window.parse(window)
+    files = list(score_entries(find_sources(paths), known, reading, training=False, additive=True))
+    if one_task:
+        return sales_by_period(products, as_one_task(files), known, reading, None, needs_times=False)
+    return sales_by_period(products, files, known, reading, period, needs_times=False)
 
 
 def score_objective(catalogue: Catalogue) -> FacilityLocation:

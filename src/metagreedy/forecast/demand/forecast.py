@@ -20,7 +20,7 @@ from metagreedy.forecast.demand.learn import learn_demand
 from metagreedy.forecast.demand.parameters import DemandParameters
 from metagreedy.forecast.demand.relocation import relocate_from
 from metagreedy.forecast.times import as_time, one_start_each
-from metagreedy.forecast.windows import WindowForecast
+from metagreedy.forecast.windows import WindowForecast, checked_moves
 from metagreedy.inputs import checks
 from metagreedy.inputs.json_tasks import Effort, Form
 from metagreedy.kernels.shared.jit import Array
@@ -72,14 +72,8 @@ class DemandForecast(DemandParameters, WindowForecast):
         return np.datetime64(at, "us"), self._used(starts, at)
 
     def choose(self, request: AheadArguments, recipe_without: RecipeWithout) -> Selection:
-        start, max_moves = self.plan, request.max_moves
-        if request.previous is not None:
-            previous = request.previous.items if isinstance(request.previous, Selection) else request.previous
-            start = checks.positions("previous", previous, self.objective.n_items)
-        elif max_moves is not None:
-            raise InputError("max_moves was given without previous; pass the answer that moves count from")
-        if max_moves is not None:
-            max_moves = checks.whole_number("max_moves", max_moves, 0)
+        previous, max_moves = checked_moves(request, self.objective.n_items)
+        start = self.plan if previous is None else previous
         task, recipe = self.task(request.known, request.starts, request.at), recipe_without(checks.NO_ITEMS)
         return relocate_from(start, self.objective, task, recipe, self.relocation_threshold, max_moves)
 

@@ -1,0 +1,152 @@
+"""Dated sales as a task for each shop and period."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
+
+from metagreedy.contracts.objective import Objective
+from metagreedy.data.cells.labels import distinct_in_order, positions_in
+from metagreedy.data.cells.times import Times, resolve_date_order
+from metagreedy.data.dataset import Dataset, build_dataset
+from metagreedy.data.files.table import Fault
+from metagreedy.data.grouping import Grouping
+from metagreedy.data.places.tasks import warn_if_finer
+from metagreedy.data.places.windows import Window, grain_of, time_names
+from metagreedy.data.reading import Reading
+from metagreedy.data.scores.entries import KnownItems, ScoreRows, repeat_rule, times_of
+from metagreedy.data.scores.matrices import latest_rows, merged_values
+from metagreedy.errors import InputError
+from metagreedy.objectives.tables.modular import Modular
+
+# The sales must cover this share of the first and of the last period, or the reader says that they do not.
+_WHOLE = 0.8
+
+
+def sales_by_period(
+    products: Modular,
+    files: Sequence[ScoreRows],
+    known: KnownItems,
+    reading: Reading,
+    window: Window | None,
+    *,
+    needs_times: bool,
+) -> Dataset:
+    """Return a sparse row for each shop and period, in time order. Without times, each shop is one task."""
+    times = None if window is None else _times(files, window, reading)
+    if times is None and needs_times:
+        raise InputError(
+            f"{_undated(files, reading)} has no dates, so its sales cannot be cut into periods; name their "
+            "column with --time-column"
+        )
+    if times is not None:
+        files, times = _dated(files, times, reading)
+    frame = pl.concat([file.frame for file in files])
+    shops = distinct_in_order(frame["task"])
+    shop_of_row = positions_in(frame["task"], shops)
+    options = reading.to_remember("table", additive=True, window=window and window.text)
+    if window is None or times is None:
+        tasks = _rows(files, frame, shop_of_row, known, reading)
+        return build_dataset(products, tasks, shops.to_list(), reading, options)
+    periods = window.group(times)
+    assert periods.starts is not None
+    assert periods.lasts is not None
+    pairs, task_of_row = np.unique(periods.task_of_row * len(shops) + shop_of_row, return_inverse=True)
+    period_of_task, shop_of_task = np.divmod(pairs, len(shops))
+    warn_if_finer(window, times, reading)
+    _note_partial_periods(times, periods, reading)
+    groups = shops.gather(shop_of_task).to_list()
+    data = build_dataset(
+        products,
+        _rows(files, frame, task_of_row, known, reading),
+        [f"{shop} {periods.names[period]}" for shop, period in zip(groups, period_of_task, strict=True)],
+        reading,
+        options,
+        starts=periods.starts[period_of_task],
+        lasts=periods.lasts[period_of_task],
+        user_groups=shop_of_task,
+    )
+    return replace(data, groups=groups)
+
+
+def with_products_of(data: Dataset, earlier: Objective) -> Dataset:
+    """Append the products of an earlier catalogue that these sales do not mention."""
+    now = data.objective
+    missing = [at for at, id_ in enumerate(earlier.ids) if now.position_of(id_) is None]
+    if not missing:
+        return data
+    ids, titles = [*now.ids, *(earlier.ids[at] for at in missing)], None
+    if now.titles or earlier.titles:
+        old = earlier.titles or [""] * earlier.n_items
+        titles = [*(now.titles or [""] * now.n_items), *(old[at] for at in missing)]
+    tasks = [csr_array((task.data, task.indices, task.indptr), (1, len(ids))) for task in data.tasks]
+    return replace(data, objective=Modular(len(ids), ids=ids, titles=titles), tasks=tasks)
+
+
+def _times(files: Sequence[ScoreRows], window: Window, reading: Reading) -> Times | None:
+    def same_periods(first: Times, second: Times) -> bool:
+        return np.array_equal(window.numbers(first), window.numbers(second))
+
+    readings = times_of(files, reading)
+    return (
+        None if readings is None else resolve_date_order(readings, lambda times: times, same_periods, reading)
+    )
+
+
+def _undated(files: Sequence[ScoreRows], reading: Reading) -> str:
+    return next(file.table.name for file in files if times_of([file], reading) is None)
+
+
+def _dated(files: Sequence[ScoreRows], times: Times, reading: Reading) -> tuple[list[ScoreRows], Times]:
+    """Skip and report the rows that have no time."""
+    by_file = np.split(np.isnat(times), np.cumsum([len(file.frame) for file in files])[:-1])
+    kept = [
+        file.filter(file.table.usable([Fault(is_undated, "no time")], reading))
+        for file, is_undated in zip(files, by_file, strict=True)
+    ]
+    return kept, times[~np.isnat(times)]
+
+
+def _rows(
+    files: Sequence[ScoreRows],
+    frame: pl.DataFrame,
+    task_of_row: np.ndarray,
+    known: KnownItems,
+    reading: Reading,
+) -> list[csr_array]:
+    """Merge the rows of each task and product. A return subtracts in the period in which it is dated."""
+    rule, n_items = repeat_rule(reading), len(known.ids)
+    cells, values = task_of_row * n_items + positions_in(frame["item"], known.ids), frame["value"].to_numpy()
+    if rule == "latest":
+        keep = latest_rows(files, frame.with_columns(task=task_of_row), "score", reading)
+        cells, values = cells[keep], values[keep]
+    else:
+        # Under any rule but a sum, each client's rows are merged first, and the clients then add up.
+        keys = cells
+        if rule != "sum":
+            keys = task_of_row * len(frame) + frame["client"].rank("dense").to_numpy().astype(np.int64) - 1
+        _, firsts, cell_of_row = np.unique(keys, return_index=True, return_inverse=True)
+        cells, values = cells[firsts], merged_values(cell_of_row, values, rule, reading)
+    matrix = csr_array((values, np.divmod(cells, n_items)), shape=(task_of_row.max() + 1, n_items))
+    matrix.eliminate_zeros()
+    return [
+        csr_array((matrix.data[first:stop], matrix.indices[first:stop], [0, stop - first]), (1, n_items))
+        for first, stop in zip(matrix.indptr, matrix.indptr[1:], strict=False)
+    ]
+
+
+def _note_partial_periods(times: Times, periods: Grouping, reading: Reading) -> None:
+    assert periods.starts is not None
+    assert periods.lasts is not None
+    if pl.Series(times).n_unique() == len(periods.names):
+        return  # These are totals, with one date for each period.
+    grain = grain_of(times)
+    end = times.max() + np.timedelta64(0 if grain is None else grain.micros, "us")
+    first, last = time_names(np.array([times.min(), times.max()]).astype("datetime64[D]").astype(times.dtype))
+    lengths = periods.lasts - periods.starts
+    if periods.lasts[0] - times.min() < _WHOLE * lengths[0]:
+        reading.note(f"the sales begin on {first}, so they lack the start of their first period")
+    if end - periods.starts[-1] < _WHOLE * lengths[-1]:
+        reading.note(f"the sales end on {last}, so their last period is not over")
