@@ -6,14 +6,19 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
+
+from metagreedy.contracts.progress import report
 
 # Most small programs are solved in less time than a new process takes to start.
 _SECONDS_HERE = 1.0
 # HiGHS looks at its clock only now and then. So long after its limit, it is stopped from outside.
 _GRACE_SECONDS = 10.0
+# The presolve of a program with more entries than this can take far longer than a short limit.
+_MOST_ENTRIES_HERE = 60_000
 # The child reads its program from stdin, and ends when stdin does: however the parent dies, that closes it.
 # The solver may print, so the answer leaves by a copy of stdout that it does not know.
 # It finds packages where the parent does, and says that it is ready once it has loaded the solver.
@@ -41,13 +46,13 @@ class _NoChildError(Exception):
 
 def solve(seconds: float, **program: Any) -> Any:
     """The result of `scipy.optimize.milp`, proven optimal or the best found in about so many seconds."""
-    deadline, is_short = time.time() + seconds, seconds <= 3 * _SECONDS_HERE
+    deadline, is_short = time.time() + seconds, seconds <= 2 * _SECONDS_HERE
     program["options"] = {"time_limit": max(seconds if is_short else _SECONDS_HERE, 0.01), "mip_rel_gap": 0}
     first = _in_this_process(program)
     if is_short or first.status == 0:
         return first
     try:
-        second = _in_child(program, deadline)
+        second = _in_child(program, deadline, _GRACE_SECONDS)
     except _NoChildError:  # Here Ctrl-C has to wait for the time limit, but the answer is as good.
         program["options"]["time_limit"] = max(deadline - time.time(), 0.01)
         second = _in_this_process(program)
@@ -55,6 +60,28 @@ def solve(seconds: float, **program: Any) -> Any:
     if second is None or (second.status != 0 and _lower(first.fun, second.fun)):
         return first
     return second
+
+
+def solve_in_time(seconds: float, **program: Any) -> Any:
+    """As `solve`, but return within the time, and with None if the solver has not answered by then.
+
+    The program must have one `LinearConstraint`, with a sparse matrix.
+    """
+    deadline, first = time.time() + seconds, None
+    program["options"] = {"time_limit": max(min(seconds / 2, _SECONDS_HERE), 0.01), "mip_rel_gap": 0}
+    if (
+        program["constraints"].A.nnz <= _MOST_ENTRIES_HERE
+        and (first := _in_this_process(program)).status == 0
+    ):
+        return first
+    if (left := deadline - time.time()) > 2 * _SECONDS_HERE:
+        with suppress(_NoChildError):
+            second = _in_child(program, deadline - left / 5, left / 5)
+            if second is not None and (
+                first is None or not _lower(first.fun, second.fun) or second.status == 0
+            ):
+                return second
+    return first
 
 
 def _in_this_process(program: dict[str, Any]) -> Any:
@@ -77,16 +104,19 @@ def _lower(cost: float | None, other: float | None) -> bool:
     return cost is not None and (other is None or cost < other)
 
 
-def _in_child(program: dict[str, Any], deadline: float) -> Any:
+def _in_child(program: dict[str, Any], deadline: float, grace: float) -> Any:
     paths = [entry for entry in sys.path if isinstance(entry, str)]
-    with _start_child() as child:
+    with _start_child() as child, ThreadPoolExecutor(1) as waiter:
         assert child.stdin is not None
         lifeline = os.dup(child.stdin.fileno())  # `communicate` closes the other.
         try:
-            longest = min(max(deadline - time.time(), 0.0) + _GRACE_SECONDS, 1e6)
-            output, _ = child.communicate(pickle.dumps((paths, pickle.dumps(program), deadline)), longest)
-        except subprocess.TimeoutExpired:
-            return None
+            talk = waiter.submit(child.communicate, pickle.dumps((paths, pickle.dumps(program), deadline)))
+            stop = max(deadline, time.time()) + grace
+            while not wait([talk], min(max(stop - time.time(), 0.0), 0.5)).done:
+                if time.time() >= stop:
+                    return None
+                report("integer program", 0, 0)
+            output, _ = talk.result()
         finally:
             os.close(lifeline)
             child.kill()

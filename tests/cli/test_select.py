@@ -199,3 +199,19 @@ def test_the_optima_of_san_francisco(run, reference_data):
     assert solved("-k 4 --within 5000")["value"] == 875_247
     fewest = solved("--within 5000 --share 100%")
     assert (len(fewest["items"]), fewest["lower_bound"], fewest["served"]["unserved"]) == (8, 8, 0)
+
+
+def test_a_share_that_is_not_proven_in_time_names_the_flag(tmp_path, capsys):
+    from metagreedy.cli import main
+
+    rows = [f"p{place},s{(place + step) % 5},1" for place in range(5) for step in (0, 1)]
+    rows += [f"q{place},t{(place + step) % 5},1" for place in range(5) for step in (0, 1)]
+    (tmp_path / "rings.csv").write_text("\n".join(["place,site,cost", *rows]))
+    command = ["select", "costs", str(tmp_path / "rings.csv"), "--within", "1", "--share", "100%"]
+    assert main([*command, "--time-limit", "0"]) == 0
+    printed = capsys.readouterr()
+    assert "it takes at least 5" in printed.out
+    assert "stopped at its time limit of 0 s, and a longer --time-limit" in printed.err
+    assert main(command) == 0
+    printed = capsys.readouterr()
+    assert ("no fewer reach" in printed.out, "--time-limit" in printed.err) == (True, False)

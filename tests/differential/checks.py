@@ -205,7 +205,7 @@ def check_fewest(problem, rule, k, random):
             mg.fewest(objective, task, share, **options)
     elif enough := [size for size, reached in shares if reached >= share - 1e-12]:
         found = mg.fewest(objective, task, share, **options)
-        assert found.lower_bound <= min(enough)
+        assert len(found) == found.lower_bound <= min(enough)
         assert found.share == pytest.approx(share_of(found.items.tolist()), abs=1e-8)
         assert found.share >= share - 1e-8
         assert rule.allows(found.items.tolist())

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import metagreedy as mg
-from metagreedy.siting import set_covering as cover
 from tests import plain
 
 
@@ -75,7 +74,7 @@ def test_a_bound_below_the_value_gives_no_cost_and_no_share():
 
 
 def test_fewest_drops_a_false_bound_of_the_solver(monkeypatch):
-    monkeypatch.setattr("metagreedy.siting.fewest.fewest_covering", lambda *_, **__: cover.Cover(None, 9))
+    monkeypatch.setattr("metagreedy.siting.set_covering.lagrangian_bound", lambda *_: 9.0)
     triangle = mg.Costs(np.kron(np.eye(2), [[1, 1, 0], [0, 1, 1], [1, 0, 1]]) < 1, within=0.5)
     with _dropped():
         found = mg.fewest(triangle, None)

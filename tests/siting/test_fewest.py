@@ -1,19 +1,27 @@
 """fewest against brute force."""
 
+import itertools
 import pickle
-from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint, linprog, milp
 
 import metagreedy as mg
-from metagreedy.siting import set_covering as cover
+from metagreedy.contracts import progress
+from metagreedy.siting import cover_problem, pairs, set_covering, share_target
+from metagreedy.siting.cover_bound import lagrangian_bound
+from tests import plain as formulas
 from tests.siting import plain_siting as plain
 
 
 def least_count(is_enough, candidates, initial=()):
     others = [item for item in candidates if item not in initial]
-    sets = ([*initial, *more] for count in range(len(others) + 1) for more in combinations(others, count))
+    sets = (
+        [*initial, *more]
+        for count in range(len(others) + 1)
+        for more in itertools.combinations(others, count)
+    )
     return len(next(filter(is_enough, sets)))
 
 
@@ -42,13 +50,142 @@ def test_the_count_is_the_least_and_proven(share, within):
         assert not {*exclude} & {*chosen.items.tolist()}
 
 
-def test_without_the_program_the_bound_still_holds(monkeypatch):
-    monkeypatch.setattr(cover, "_MOST_COSTS", 0)
-    # Greedy takes the large middle site first, and then needs both others.
+@pytest.fixture
+def ticks(monkeypatch):
+    """A clock that advances by a millisecond whenever it is read, with as little work in between."""
+    monkeypatch.setattr(set_covering, "_WORK_PER_CALL", 20_000)
+    monkeypatch.setattr(
+        share_target, "maximize", lambda *given, time_limit=0, **how: mg.maximize(*given, **how)
+    )
+    readings = itertools.count()
+    monkeypatch.setattr(progress, "time", type("Clock", (), {"perf_counter": lambda: next(readings) / 1000}))
+    monkeypatch.setattr(progress, "_COMPILING", type("Never", (), {"done": False}))
+    return progress.search_time
+
+
+def test_greedy_alone_answers_where_there_is_no_time():
+    # Greedy takes the large middle site first, which the other two then make needless.
     reaches = [[0, 0, 9], [0, 0, 9], [0, 9, 9], [9, 0, 0], [9, 0, 0], [9, 9, 0]]
-    objective = mg.Costs(reaches, within=1)
-    assert len(mg.fewest(objective, None, time_limit=0)) == 3
-    assert len(mg.fewest(objective, None)) == mg.fewest(objective, None, time_limit=0).lower_bound == 2
+    found = mg.fewest(mg.Costs(reaches, within=1), None, time_limit=0)
+    assert (sorted(found.items), found.lower_bound, found.notes) == ([0, 2], 2, ())
+
+
+def _random_cover(seed, rows, columns, density):
+    random = np.random.default_rng(seed)
+    covers = random.random((rows, columns)) < density
+    covers[np.arange(rows), random.integers(columns, size=rows)] = True
+    return covers, random.integers(1, 50, rows) * 1.0
+
+
+def _program(covers, demand, share):
+    """Columns and then skipped rows, as `rules @ x <= limits`."""
+    rules = np.block([[-1.0 * covers, -np.eye(len(covers))], [np.zeros(covers.shape[1]), demand]])
+    return rules, np.append(-np.ones(len(covers)), (1 - share) * demand.sum())
+
+
+def _optimum(covers, demand, share):
+    rules, limits = _program(covers, demand, share)
+    is_column = np.arange(rules.shape[1]) < covers.shape[1]
+    found = milp(
+        1.0 * is_column, integrality=is_column, bounds=(0, 1), constraints=LinearConstraint(rules, ub=limits)
+    )
+    return round(found.fun)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.93, 1])
+def test_the_lagrangian_bound_nears_the_linear_relaxation_and_never_passes_the_optimum(share):
+    for seed in range(4):
+        covers, demand = _random_cover(seed, 40, 12, 0.15)
+        costs = np.random.default_rng(seed).uniform(1, 9, 12)
+        reach = cover_problem.reach_of(mg.Costs(1 - covers, within=0), demand, np.arange(12))
+        problem = reach.for_search(share, costs, np.empty(0, int))
+        subsets = np.array(list(itertools.product([0, 1], repeat=12)))
+        best = (subsets @ costs)[(subsets @ covers.T > 0) @ demand >= share * demand.sum()].min()
+        relaxed = linprog(np.append(costs, 0 * demand), *_program(covers, demand, share), bounds=(0, 1)).fun
+        assert 0 <= lagrangian_bound(problem, np.inf, -np.inf) <= best
+        assert 0.99 * relaxed <= lagrangian_bound(problem, np.inf, np.inf) <= best
+
+
+@pytest.mark.parametrize("share", [0.9, 1])
+def test_local_search_alone_finds_the_optimum_that_greedy_misses(share, monkeypatch, ticks):
+    monkeypatch.setattr(set_covering, "MOST_PROGRAM_PAIRS", 0)
+    greedy_missed = 0
+    for seed in range(4):
+        covers, demand = _random_cover(seed, 70, 60, 0.06)
+        objective, best = mg.Costs(1 - covers, within=0), _optimum(covers, demand, share)
+        found = mg.fewest(objective, demand, share, time_limit=0.5)
+        assert found.lower_bound <= best == len(found)
+        greedy_missed += len(mg.fewest(objective, demand, share, time_limit=0)) > best
+    assert greedy_missed
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9, 1])
+@pytest.mark.parametrize("form", ["plane", "blocks", "globe", "blocks on the globe", "roads"])
+def test_a_thinned_problem_gives_a_true_cover_and_a_true_bound(form, share, monkeypatch, ticks):
+    random = np.random.default_rng(len(form))
+    points, demand = random.normal(0, 1, (150, 2)), random.integers(1, 9, 150)
+    if form == "roads":
+        lengths = formulas.distances(points, points, geographic=False, metric="euclidean")
+        ends = np.column_stack([np.repeat(np.arange(150), 8), lengths.argsort(axis=1)[:, 1:9].ravel()])
+        ends = np.unique(np.concatenate([ends, ends[:, ::-1]]), axis=0)
+        edges = np.column_stack([ends, lengths[tuple(ends.T)] * random.uniform(1, 1.5, len(ends))])
+        objective, covers = (
+            mg.Roads(points, edges, within=0.7, geographic=False),
+            plain.travel_costs(150, edges) <= 0.7,
+        )
+    else:
+        how = {"geographic": "globe" in form, "metric": "manhattan" if "blocks" in form else "euclidean"}
+        points, radius = (3 * points + (75, 179), 200) if "globe" in form else (points, 0.7)
+        objective = mg.Proximity(points, decay="radius", scale=radius, **how)
+        covers = formulas.distances(points, points, **how) <= radius
+    task = np.column_stack([points, demand])
+    assert pairs.pairs_of(objective, task).usable(np.arange(150), np.arange(150)).nnz == covers.sum()
+    monkeypatch.setattr(cover_problem, "MOST_PAIRS", covers.sum() // 2)
+    found, best = mg.fewest(objective, task, share, time_limit=0.3), _optimum(covers, demand, share)
+    assert demand[covers[:, found.items].any(axis=1)].sum() >= share * demand.sum()
+    assert best / 3 <= found.lower_bound <= best <= len(found) <= 1.3 * best + 1
+
+
+@pytest.mark.parametrize("kind", ["covering", "scores", "capacities"])
+def test_the_time_limit_holds_and_a_note_says_so(kind, ticks):
+    covers, demand = _random_cover(0, 200, 100, 0.04)
+    objective, task = {
+        "covering": (mg.Costs(1 - covers, within=0), demand),
+        "scores": (mg.FacilityLocation(100), covers * np.random.default_rng(0).random(covers.shape)),
+        "capacities": (mg.Capacitated(mg.Costs(1 - covers, within=0), 400), demand),
+    }[kind]
+    reports, began = [], ticks()
+    found = mg.fewest(objective, task, 0.9, time_limit=0.05, progress=lambda *step: reports.append(step))
+    assert ticks() - began < 0.08
+    assert found.share >= 0.9
+    assert len(found) / 3 < found.lower_bound < len(found)
+    assert "time_limit" in found.notes[0]
+    assert len(reports) > 5
+
+
+def test_an_interrupt_from_a_report_ends_the_search():
+    def interrupt(stage, *_):
+        if stage == "local search":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        mg.fewest(mg.Costs(1 - _random_cover(0, 300, 200, 0.04)[0], within=0), None, progress=interrupt)
+
+
+def test_hasty_picks_reach_the_share():
+    scores = np.random.default_rng(0).random((60, 80)) ** 8
+    target = share_target.ShareTarget(mg.FacilityLocation(80), scores, 0.9, np.array([5]), np.array([7]))
+    items = target.greedy(np.array([5]), -np.inf).tolist()
+    shares = [scores[:, some].max(axis=1).sum() / scores.max(axis=1).sum() for some in (items[:-1], items)]
+    assert shares[0] < 0.9 <= shares[1]
+    assert (items[0], len({*items, 7})) == (5, len(items) + 1)
+
+
+@pytest.mark.parametrize("metric", ["manhattan", "euclidean"])
+def test_the_value_of_the_nearest_sites_is_that_of_all(metric):
+    sites, points = (np.random.default_rng(size).normal((60, 10), 0.3, (size, 2)) for size in (200, 300))
+    nearest = pairs.pairs_of(mg.Proximity(sites, metric=metric), points).value_of_nearest()
+    assert nearest == pytest.approx(formulas.proximity_scores(points, sites, metric=metric).max(axis=1).sum())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -73,15 +210,28 @@ def test_capacities_need_more_sites(seed, within):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_other_objectives_reach_a_share_of_their_whole_value(seed):
+def test_other_objectives_reach_a_share_of_their_whole_value(seed, monkeypatch, ticks):
     scores = np.random.default_rng(seed).random((25, 10)) ** 4
 
     def is_enough(items):
         return scores[:, items].max(axis=1, initial=0).sum() >= 0.85 * scores.max(axis=1).sum()
 
-    chosen = mg.fewest(mg.FacilityLocation(10), scores, 0.85)
+    chosen, best = mg.fewest(mg.FacilityLocation(10), scores, 0.85), least_count(is_enough, range(10))
     assert is_enough(chosen.items)
-    assert 2 <= chosen.lower_bound <= least_count(is_enough, range(10)) <= len(chosen)
+    assert chosen.lower_bound == best == len(chosen)
+    monkeypatch.setattr(share_target, "_MOST_PRUNED_SETS", 0)
+    assert best - 1 <= mg.fewest(mg.FacilityLocation(10), scores, 0.85, time_limit=1).lower_bound <= best
+
+
+@pytest.mark.parametrize("share", [0.9, 1])
+def test_yes_or_no_scores_are_solved_as_set_covering(share):
+    covers, demand = _random_cover(1, 70, 60, 0.06)
+    for objective, task in (
+        (mg.Coverage(covers.T), demand),
+        (mg.FacilityLocation(60), covers * demand[:, None]),
+    ):
+        found = mg.fewest(objective, task, share)
+        assert len(found) == found.lower_bound == _optimum(covers, demand, share)
 
 
 def test_a_radius_on_plain_points_and_on_roads():

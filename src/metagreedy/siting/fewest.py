@@ -1,35 +1,40 @@
 """The fewest items that reach a share of the demand: the set covering location problem, in its partial form.
 
-It is due to Toregas, Swain, ReVelle and Bergman (1971). Greedy gives a first answer and a lower bound. If
-they differ, an integer program and then swaps try to close the gap.
+It is due to Toregas, Swain, ReVelle and Bergman (1971). Where each row is either covered or not,
+`set_covering` solves it. `share_target` has the methods for all other objectives.
 """
 
-import time
-from bisect import bisect_left
+import math
 from collections.abc import Iterable
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from metagreedy.constraints.combined import Constraints, split_exclusions
-from metagreedy.contracts.capabilities import capacity_of, goal_of
+from metagreedy.contracts.capabilities import goal_of
 from metagreedy.contracts.objective import Objective, checked_objective
-from metagreedy.contracts.serving import serve
-from metagreedy.errors import InputError
+from metagreedy.contracts.progress import Progress, reported_to, search_time
 from metagreedy.inputs import checks
-from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.bounds import is_sound
-from metagreedy.search.maximize import check_room, maximize
+from metagreedy.search.maximize import check_room
 from metagreedy.search.selection import Selection
-from metagreedy.siting.set_covering import NEGLIGIBLE, fewest_covering
+from metagreedy.siting.answer import DEFAULT_SECONDS, SitingAnswer, final_selection, stopped_early
+from metagreedy.siting.cover_bound import lagrangian_bound
+from metagreedy.siting.cover_problem import reach_of, reach_of_value
+from metagreedy.siting.cover_program import solve_capacitated_cover
+from metagreedy.siting.set_covering import cover_of_demand, least_cover
+from metagreedy.siting.share_target import ShareTarget
 
-_DEFAULT_SECONDS = 10.0
-# An answer may fall short by this share, because sums round and greedy does not see smaller gains.
-_SHORTFALL = 10 * TIE
-_BOUNDING_STEPS = 8
+# Greedy may take so many seconds if the user sets no limit, and so many under any limit.
+_DEFAULT_GREEDY_SECONDS, _LEAST_GREEDY_SECONDS = 30.0, 0.1
+# A share of the demand that is lost in the rounding of its sum.
+_NEGLIGIBLE = 1e-12
+# Larger answers are left in the order in which they were found.
+_MOST_REORDERED = 64
 
 
-class Fewest(Selection):
+class Fewest(SitingAnswer):
     """The answer of `fewest`.
 
     Attributes:
@@ -38,16 +43,12 @@ class Fewest(Selection):
     """
 
     def __init__(self, chosen: Selection, lower_bound: int, share: float) -> None:
-        for name in Selection.__slots__:
-            setattr(self, name, getattr(chosen, name))
+        super().__init__(chosen)
         self.lower_bound, self.share = lower_bound, share
 
     def to_dict(self) -> dict[str, Any]:
         """The selection in JSON, with `lower_bound` and `share`."""
         return super().to_dict() | {"lower_bound": self.lower_bound, "share": self.share}
-
-    def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        return None, super().__getstate__()[1] | vars(self)
 
 
 def fewest(
@@ -59,10 +60,11 @@ def fewest(
     exclude: Iterable[int] = (),
     only: Iterable[int] | None = None,
     time_limit: float | None = None,
+    progress: Progress | None = None,
 ) -> Fewest:
     """Choose as few items as reach a share of the demand: "90% within four minutes".
 
-    Greedy gives a first answer. If that is not provably the fewest, an integer program or swaps improve it.
+    Greedy gives a first answer. Local search improves it until it is proven the fewest, or time runs out.
 
     Args:
         objective: One with a limit, such as `Costs(..., within=4)`. Without a limit, `Costs`, `Roads` and
@@ -73,7 +75,9 @@ def fewest(
         initial: Positions that must be in. They count towards the number.
         exclude: Positions that must stay out.
         only: Positions to choose among. All others are excluded.
-        time_limit: About how many seconds to spend after greedy; by default 10 at most.
+        time_limit: The most seconds to spend; by default 10. Compiling does not count, and the first answer
+            is always completed.
+        progress: Called now and then with (stage, steps done, steps in all).
 
     Returns:
         A `Selection` that also has `lower_bound`, on the number of items, and the `share` that it reaches.
@@ -87,119 +91,87 @@ def fewest(
         >>> len(chosen), chosen.lower_bound, chosen.share
         (2, 2, 0.95)
     """
-    n = checked_objective(objective).n_items
+    began, n = search_time(), checked_objective(objective).n_items
     share = checks.real_number("share", share, high=1.0, above=True)
     fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
     _, excluded = split_exclusions(Constraints.checked(objective, 0, locals()), excluded, fixed)
     check_room(len(fixed), n, "initial", fixed, "exclude", excluded)
-    seconds = _DEFAULT_SECONDS if time_limit is None else checks.real_number("time_limit", time_limit)
-    target = _ShareTarget(objective, task, share, fixed, excluded)
-    items = target.greedy()
-    deadline = time.monotonic() + seconds
-    least = target.least_count(items, deadline)
-    by_solver = 0
-    for relaxed in (True, False):
-        if (
-            len(items) <= max(least, by_solver)
-            or not target.counts_demand
-            or (left := deadline - time.monotonic()) <= 0
-        ):
-            break
-        cover = fewest_covering(objective, task, share, target.candidates, fixed, 0.8 * left, relaxed=relaxed)
-        by_solver = max(by_solver, cover.least)
-        if cover.items is None or len(cover.items) >= len(items):
-            break
-        if target.is_enough(cover.items):
-            items = cover.items
-            break
-    # Swaps also try to go below the solver's bound, which would show it to be false.
-    while len(items) > least and time.monotonic() < deadline:
-        fewer = maximize(objective, task, len(items) - 1, fixed, excluded, optimizer="swap").items
-        if not target.is_enough(fewer):
-            break
-        items = fewer
-    least = max(least, by_solver)
-    in_order = maximize(objective, task, len(items), fixed, np.setdiff1d(np.arange(n), items))
-    reached = target.share_of(in_order.items)
-    if reached < share * (1 - NEGLIGIBLE):
+    seconds = DEFAULT_SECONDS if time_limit is None else checks.real_number("time_limit", time_limit)
+    target, deadline = ShareTarget(objective, task, share, fixed, excluded), began + seconds
+    for_greedy = _DEFAULT_GREEDY_SECONDS if time_limit is None else max(0.6 * seconds, _LEAST_GREEDY_SECONDS)
+    with reported_to(progress):
+        if goal_of(objective).value_is_demand and target.capacity is None:
+            cover = cover_of_demand(target, np.ones(n), fixed, deadline)
+            items, least, is_late = np.append(fixed, cover.items), len(fixed) + round(cover.bound), True
+        else:
+            items, least, is_late = _by_gains(target, began + for_greedy, deadline)
+        chosen = final_selection(objective, task, fixed, items[len(fixed) :])
+        if not target.is_enough(chosen.items, chosen.value):  # The search's own sums may round otherwise.
+            chosen = final_selection(objective, task, fixed, target.greedy(items, np.inf)[len(fixed) :])
+    reached = target.share_of(chosen.items, chosen.value)
+    if reached < share * (1 - _NEGLIGIBLE):
         # These fall short by a hair, so a true bound for the whole share may be above their number.
-        least = min(least, len(items))
-    return Fewest(in_order, least if is_sound(len(items), least, "lower bound") else len(fixed), reached)
+        least = min(least, len(chosen))
+    answer = Fewest(chosen, least if is_sound(len(chosen), least, "lower bound") else len(fixed), reached)
+    if is_late and answer.lower_bound < len(answer):
+        answer.notes = (stopped_early(seconds),)
+    return answer
 
 
-class _ShareTarget:
-    """The share to reach for one task: whether some items do, and how few might."""
+def _by_gains(target: ShareTarget, greedy_deadline: float, deadline: float) -> tuple[Array, int, bool]:
+    """The items, a bound on their number, and whether time ran out."""
+    first = target.greedy(target.fixed, greedy_deadline)
+    deadline -= target.seconds_to_score(len(first))
 
-    def __init__(self, objective: Objective, task: Any, share: float, fixed: Array, excluded: Array) -> None:
-        self._objective, self._task, self._share = objective, task, share
-        self._fixed, self._excluded = fixed, excluded
-        self.candidates = np.setdiff1d(np.arange(objective.n_items), excluded)
-        goal, self._capacity = goal_of(objective), capacity_of(objective)
-        self.counts_demand = goal.serves_demand or self._capacity is not None
-        self._splits_by_score = self.counts_demand and not goal.serves_demand
-        self._counts_value = goal.value_is_demand or not self.counts_demand
-        self._whole = (
-            float(serve(objective, task, checks.NO_ITEMS).demand.sum())
-            if self.counts_demand
-            else objective.value(task, range(objective.n_items))
-        )
+    def after(part: float) -> float:
+        return (now := search_time()) + part * (deadline - now)
 
-    def share_of(self, items: Array) -> float:
-        if not self._whole:
-            return 1.0
-        if self._counts_value:
-            return min(self._objective.value(self._task, items) / self._whole, 1.0)
-        return serve(self._objective, self._task, items).share_served
-
-    def is_enough(self, items: Array) -> bool:
-        return self.share_of(items) >= self._share * (1 - _SHORTFALL)
-
-    def greedy(self) -> Array:
-        """Greedy's picks, up to the first at which they reach the share."""
-        items, is_gaining = self._fixed, True
-        if self._capacity is not None and (room := self._capacity[self.candidates].sum()) < self._needed:
-            self._refuse("have room for", room / self._whole)
-        while not self.is_enough(items):
-            # Under capacities, an item that raises no score may still let more demand be served.
-            if (not is_gaining and not self._splits_by_score) or len(items) == len(self.candidates):
-                self._refuse("reach", self.share_of(items))
-            k = min(2 * len(items) + 1, len(self.candidates))
-            chosen = maximize(self._objective, self._task, k, items, self._excluded)
-            items, is_gaining = chosen.items, chosen.gains[-1] > TIE * chosen.value
-        counts = range(len(items))
-        return items[: bisect_left(counts, True, len(self._fixed), key=lambda k: self.is_enough(items[:k]))]
-
-    def least_count(self, items: Array, deadline: float) -> int:
-        """A lower bound from capacities and from diminishing gains, given greedy's answer."""
-        fixed, free = self._fixed, np.setdiff1d(self.candidates, self._fixed)
-        least = min(len(items) - len(fixed), 1)
-        if self._capacity is not None:
-            least = max(
-                least, _fewest_adding_up(self._capacity[free], self._needed - self._capacity[fixed].sum())
-            )
-        # By submodularity, a selection's gains over any set must add up to what that set still lacks.
-        for done in range(len(fixed), len(items), len(items) // _BOUNDING_STEPS + 1):
-            if not self._counts_value or len(fixed) + least == len(items):
-                break
-            batch = self._objective.start_batch([self._task])
-            batch.add(items[:done])
-            state = batch.states()[0]
-            least = max(least, _fewest_adding_up(state.gains(free), self._needed - state.value))
-            if time.monotonic() > deadline:
-                break
-        return len(fixed) + least
-
-    @property
-    def _needed(self) -> float:
-        return self._share * (1 - _SHORTFALL) * self._whole
-
-    def _refuse(self, verb: str, most: float) -> NoReturn:
-        of = "the demand" if self.counts_demand else "the value of all items"
-        raise InputError(
-            f"share={self._share:g} is out of reach: all allowed items together {verb} only "
-            f"{np.floor(most * 1e4) / 100:g}% of {of}; lower the share, or add items or widen the limit"
-        )
+    items, least = target.fewest_of_all_sets(first, target.least_count(first, after(0.2)), after(0.2))
+    if least < len(items) and search_time() < deadline:
+        items, least = (_as_cover if target.capacity is None else _by_program)(target, items, least, deadline)
+    if least < len(items):
+        least = target.lagrangian_count(items, least, after(0.3))
+        items = target.fewer_by_swaps(items, least, deadline)
+        items, least = target.fewest_of_all_sets(items, least, deadline)
+    is_late = search_time() >= deadline or target.was_hasty
+    if len(items) < len(first) and len(items) <= _MOST_REORDERED and not is_late:
+        items = target.in_greedy_order(items)
+    return items, least, is_late
 
 
-def _fewest_adding_up(amounts: Array, missing: float) -> int:
-    return int(np.searchsorted(np.append(0.0, np.sort(amounts)[::-1].cumsum()), missing))
+def _as_cover(target: ShareTarget, items: Array, least: int, deadline: float) -> tuple[Array, int]:
+    """Solve the task as a set covering problem, if it is one."""
+    objective, fixed, costs = target.objective, target.fixed, np.ones(target.objective.n_items)
+    halfway = (search_time() + deadline) / 2
+    if target.counts_demand:
+        reach = reach_of(objective, target.task, target.candidates, halfway)
+    else:
+        reach = reach_of_value(objective, target.task, target.candidates, target.share, halfway)
+    if (
+        reach is None
+        or reach.matrix is None
+        or not (cover := least_cover(target, reach, costs, fixed, deadline))
+    ):
+        return items, least
+    found = np.append(fixed, cover.items)
+    is_better = len(found) < len(items) and target.is_enough(found)
+    return found if is_better else items, max(least, len(fixed) + round(cover.bound))
+
+
+def _by_program(target: ShareTarget, items: Array, least: int, deadline: float) -> tuple[Array, int]:
+    """Under capacities: the bound for covering alone, and then the integer program."""
+    fixed, costs, began = target.fixed, np.ones(target.objective.n_items), search_time()
+    early, late = began + 0.2 * (deadline - began), began + 0.7 * (deadline - began)
+    reach = reach_of(target.objective, target.task, target.candidates, early)
+    if reach is None or reach.matrix is None or target.capacity is None:
+        return items, least
+    problem = reach.for_search(target.share, costs, fixed)
+    least = max(least, len(fixed) + round(lagrangian_bound(problem, len(items) - len(fixed), early)))
+    if least >= len(items):
+        return items, least
+    found, bound = solve_capacitated_cover(
+        reach.matrix, reach.demand, target.capacity, costs, fixed, target.share, target.is_enough, late
+    )
+    if found is not None and len(found) < len(items) and np.isin(found, target.candidates).all():
+        items = np.append(fixed, np.setdiff1d(found, fixed))
+    return items, max(least, math.ceil(bound))

@@ -79,12 +79,14 @@ class SelectCommand:
     def finish(self, data: "Dataset", spelling: Spelling, row_names: Sequence[object] | None = None) -> None:
         """Solve the one task of `data`."""
         from metagreedy.cli.formats import idle_line
+        from metagreedy.contracts.progress import reported_to
+        from metagreedy.siting.answer import SitingAnswer
 
         show_remarks(data)
         objective, flags = data.objective, self.solving
         self.output.check_objective(objective)
         keywords = self.constraints.keywords(objective, spelling)
-        with progress_bar("Choosing"):
+        with progress_bar("Choosing") as progress, reported_to(progress):
             selection = self._choose(data, keywords)
             [answer] = self.output.answers(objective, [selection], data.names, data.tasks, from_model=False)
         answer = replace(answer, left_out=data.left_out)
@@ -97,6 +99,8 @@ class SelectCommand:
             idle := idle_line([answer])
         ):  # The table says so itself.
             note(idle[0].lower() + idle[1:-1])
+        for sentence in selection.notes if isinstance(selection, SitingAnswer) else ():
+            note(sentence.replace("time_limit", "--time-limit"))
         if flags.report is not None:
             note(f"the report is in {flags.report}")
 
@@ -152,10 +156,7 @@ def _findings(answer: "Answer", flags: SolveFlags, data: "Dataset") -> list[str]
         enough = f"With {counted(len(selection), 'pick')}, the share is {share_reached}"
         if selection.lower_bound == len(selection):
             return [f"{enough}. Proven: no fewer reach {flags.share.strip()}."]
-        return [
-            f"{enough}. Proven: it takes at least {selection.lower_bound:,}; "
-            f"a longer --time-limit may settle it."
-        ]
+        return [f"{enough}. Proven: it takes at least {selection.lower_bound:,}."]
     if selection.upper_bound is None:
         return []
     line = answer.goal.proof_line(selection.value, selection.upper_bound, answer.served)

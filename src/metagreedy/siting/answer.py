@@ -1,0 +1,41 @@
+"""The last step of `fewest` and of `cheapest`: from the chosen items to a `Selection`."""
+
+from typing import Any
+
+import numpy as np
+
+from metagreedy.contracts.objective import Objective
+from metagreedy.contracts.progress import report
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.search.selection import Selection
+
+DEFAULT_SECONDS = 10.0
+_ITEMS_AT_ONCE = 16
+
+
+class SitingAnswer(Selection):
+    """A selection with further figures, which its subclass names."""
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, chosen: Selection) -> None:
+        for name in Selection.__slots__:
+            setattr(self, name, getattr(chosen, name))
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, super().__getstate__()[1] | vars(self)
+
+
+def final_selection(objective: Objective, task: Any, fixed: Array, picks: Array) -> Selection:
+    """The fixed items and then the picks, scored by the objective itself. Every answer ends here."""
+    batch, items = objective.start_batch([task]), np.append(fixed, picks).astype(np.int64)
+    gains = [np.empty(0)]
+    for start in range(0, len(items), _ITEMS_AT_ONCE):
+        report("scoring the answer", start, len(items))
+        gains.append(batch.add(items[start : start + _ITEMS_AT_ONCE])[0])
+    is_fixed, value = np.arange(len(items)) < len(fixed), float(batch.values()[0])
+    return Selection(objective, items, np.concatenate(gains), value, is_fixed, len(items), len(fixed))
+
+
+def stopped_early(seconds: float) -> str:
+    return f"the search stopped at its time limit of {seconds:g} s, and a longer time_limit may find better"

@@ -1,0 +1,280 @@
+"""The pairs of a place and a site that lie within a limit, listed without looking at all pairs.
+
+A table is read as it is stored. Points and road networks are worked through in tiles: a few places that lie
+close together, and the sites near them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from metagreedy.contracts.capabilities import goal_of
+from metagreedy.contracts.objective import Objective
+from metagreedy.contracts.progress import report, search_time
+from metagreedy.contracts.serving import cost_table, in_parts
+from metagreedy.inputs import checks
+from metagreedy.kernels.points.geometry import EARTH_RADIUS
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.objectives.points.proximity import Proximity
+from metagreedy.objectives.travel.coordinates import checked_points, surface_distances, to_cartesian
+from metagreedy.objectives.travel.costs import Costs
+from metagreedy.objectives.travel.roads import Roads
+
+# Takes rows and the highest cost for each. Gives the number of pairs per row, and their items and costs.
+_TileReader = Callable[[Array, Array], tuple[Array, Array, Array]]
+_TILE_SECONDS = 0.03
+# As in `Roads`, whose sums differ in their last digits with the direction in which they are taken.
+_PATH_ROUNDING = 1e-13
+
+
+class Pairs(ABC):
+    """One task's travel costs. Its rows are the places that have demand, in an order of its own."""
+
+    demand: Array
+    prices: Array | None = None
+    # Cartesian coordinates, if there are any.
+    row_positions: Array | None = None
+    site_positions: Array | None = None
+    largest_tile = 4096
+
+    def __init__(self, objective: Objective) -> None:
+        self.n_items, within = objective.n_items, goal_of(objective).within
+        self.limit = np.inf if within is None else within
+
+    @abstractmethod
+    def _tile_reader(self, items: Array) -> _TileReader: ...
+
+    def merged(self, cells: Array) -> tuple[Array, Array] | None:
+        """A row to stand for each cell, and a limit within which it has every site that reaches the cell.
+
+        `cells` has the cell of each row. The answer is None if no such limit is known.
+        """
+        return None
+
+    def usable(self, rows: Array, items: Array, limits: Array | None = None, deadline: float = np.inf) -> Any:
+        """A sparse (rows, all items) matrix of the costs to these items, or None if the deadline comes first.
+
+        It has the pairs that the objective may use. `limits` replaces its limit with one for each row.
+        """
+        from scipy.sparse import csr_array
+
+        highest = np.minimum(
+            np.full(len(rows), self.limit) if limits is None else limits, np.finfo(float).max
+        )
+        if self.prices is not None:
+            highest = np.minimum(highest, np.nextafter(self.prices[rows], -np.inf))
+        tiles = [(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))]
+        read, done, size = self._tile_reader(items), 0, 8
+        while done < len(rows):
+            report("listing the sites near each place", done, len(rows))
+            if (began := search_time()) > deadline:
+                return None
+            counts, columns, costs = read(rows[done : done + size], highest[done : done + size])
+            tiles.append((counts, columns.astype(np.int32), costs))
+            done += size
+            is_quick = search_time() - began < _TILE_SECONDS
+            size = min(2 * size, self.largest_tile) if is_quick else max(size // 2, 1)
+        counts, columns, costs = map(np.concatenate, zip(*tiles, strict=True))
+        starts = counts.cumsum(dtype=np.int32 if len(costs) < 2**31 else np.int64)
+        return csr_array((costs, columns, starts), (len(rows), self.n_items))
+
+
+def pairs_of(objective: Objective, task: Any) -> Pairs:
+    """For an objective that has costs and no capacities."""
+    if isinstance(objective, Proximity):
+        return _PointPairs(objective, task)
+    if isinstance(objective, Roads):
+        return _RoadPairs(objective, task)
+    return _TablePairs(objective, task)
+
+
+def _listed(costs: Array, highest: Array, items: Array) -> tuple[Array, Array, Array]:
+    """The pairs of a dense (rows, items) tile."""
+    at = np.flatnonzero(np.less_equal(costs, highest[:, None], order="C"))
+    counts = np.diff(at.searchsorted(len(items) * np.arange(len(costs) + 1)))
+    rows = np.repeat(np.arange(len(costs)), counts)
+    columns = at - rows * len(items)
+    return counts, items[columns], costs[rows, columns]
+
+
+def _neighbours_together(positions: Array) -> Array:
+    from scipy.spatial import KDTree
+
+    order: Array = KDTree(positions, compact_nodes=False).indices if len(positions) else checks.NO_ITEMS
+    return order
+
+
+class _TablePairs(Pairs):
+    def __init__(self, objective: Objective, task: Any) -> None:
+        super().__init__(objective)
+        demand, _, prices = cost_table(objective, task, checks.NO_ITEMS)
+        self._places = np.flatnonzero(demand)
+        self.demand, self.prices = demand[self._places], None if prices is None else prices[self._places]
+        if isinstance(objective, Costs):
+            self._table = objective.saved_arguments()["costs"]
+        else:
+            parts = in_parts(np.arange(self.n_items))
+            self._table = np.concatenate([cost_table(objective, task, part).costs for part in parts]).T
+
+    def _tile_reader(self, items: Array) -> _TileReader:
+        is_wanted = np.isin(np.arange(self.n_items), items)
+
+        def read(rows: Array, highest: Array) -> tuple[Array, Array, Array]:
+            tile = self._table[self._places[rows]]
+            if not checks.is_sparse(tile):
+                return _listed(tile if is_wanted.all() else tile[:, is_wanted], highest, np.sort(items))
+            is_near = is_wanted[tile.indices] & (tile.data <= np.repeat(highest, np.diff(tile.indptr)))
+            return (
+                np.diff(np.append(0, is_near.cumsum())[tile.indptr]),
+                tile.indices[is_near],
+                tile.data[is_near],
+            )
+
+        return read
+
+
+class _PointPairs(Pairs):
+    row_positions: Array
+    site_positions: Array
+    largest_tile = 128
+
+    def __init__(self, objective: Proximity, task: Any) -> None:
+        super().__init__(objective)
+        objective.prepare(task)  # Refuses a bad task in the objective's own words.
+        points, demand = checked_points(task, objective.geographic)
+        points, demand = points[demand > 0], demand[demand > 0]
+        positions = to_cartesian(points, objective.geographic)
+        order = _neighbours_together(positions)
+        self._objective, self._points = objective, points[order]
+        self.demand, self.row_positions = demand[order], positions[order]
+        self.site_positions = to_cartesian(objective.sites, objective.geographic)
+
+    def _tile_reader(self, items: Array) -> _TileReader:
+        # No metric gives less than the straight line, so only sites in a box around the rows can be near.
+        sites = self.site_positions[items]
+        axis = int(np.ptp(sites, axis=0).argmax()) if len(items) else 0
+        order = sites[:, axis].argsort()
+        items, sites = items[order], sites[order].T.copy()
+        rounding = 1e-9 * float(np.abs(sites).max(initial=0.0))
+
+        def read(rows: Array, highest: Array) -> tuple[Array, Array, Array]:
+            reach = np.minimum(highest, 1e300)[:, None] * (1 + 1e-9) + rounding
+            low, high = (
+                (self.row_positions[rows] - reach).min(axis=0),
+                (self.row_positions[rows] + reach).max(axis=0),
+            )
+            strip = slice(sites[axis].searchsorted(low[axis]), sites[axis].searchsorted(high[axis], "right"))
+            near = items[strip][
+                ((sites[:, strip] >= low[:, None]) & (sites[:, strip] <= high[:, None])).all(axis=0)
+            ]
+            return _listed(self._objective.cost_table(self._points[rows], near).costs.T, highest, near)
+
+        return read
+
+    def merged(self, cells: Array) -> tuple[Array, Array]:
+        positions, geographic = self.row_positions, self._objective.geographic
+        centres = np.column_stack([np.bincount(cells, axis) / np.bincount(cells) for axis in positions.T])
+        rows = best_of_cells(cells, np.argsort(-np.linalg.norm(positions - centres[cells], axis=1)))
+        steps, limit = np.abs(self._points - self._points[rows[cells]]), np.full(len(cells), self.limit)
+        if self._objective.metric == "euclidean":
+            apart = surface_distances(np.linalg.norm(positions - positions[rows[cells]], axis=1), geographic)
+        elif geographic:  # Steps east and west are measured at the point's own latitude.
+            widths = np.cos(np.radians(self._points[:, 0]))
+            apart = EARTH_RADIUS * np.radians(steps[:, 0] + steps[:, 1] * widths[rows[cells]])
+            limit *= np.maximum(widths[rows[cells]] / widths, 1.0)
+        else:
+            apart = steps.sum(axis=1)
+        limits = np.zeros(len(rows))
+        np.maximum.at(limits, cells, (limit + apart) * (1 + 1e-9))  # By the triangle inequality.
+        return rows, limits
+
+    def value_of_nearest(self) -> float:
+        from scipy.spatial import KDTree
+
+        objective, read, value = self._objective, self._tile_reader(np.arange(self.n_items)), 0.0
+        straight = KDTree(self.site_positions).query(self.row_positions)[1]
+        for rows in in_parts(np.arange(len(self.demand))):
+            near = read(rows, objective.cost_table(self._points[rows], straight[rows]).costs.min(axis=0))[1]
+            value += objective.value(np.column_stack([self._points[rows], self.demand[rows]]), near)
+        return value
+
+
+class _RoadPairs(Pairs):
+    largest_tile = 128
+
+    def __init__(self, objective: Roads, task: Any) -> None:
+        from scipy.sparse import csr_array
+
+        super().__init__(objective)
+        self.limit *= 1 + _PATH_ROUNDING
+        n_nodes, weights = len(objective.nodes), checked_points(task, objective.geographic)[1]
+        demand = np.bincount(objective.snap(task).node, weights, n_nodes)
+        nodes = np.flatnonzero(demand)
+        positions = to_cartesian(objective.nodes[nodes], objective.geographic)
+        order = _neighbours_together(positions)
+        self._nodes, self._site_nodes = nodes[order], objective.site_nodes
+        self.demand, self.row_positions = demand[self._nodes], positions[order]
+        self.site_positions = to_cartesian(objective.sites, objective.geographic)
+        # A sparse matrix would add parallel edges up, so only the cheapest of them goes in.
+        edges = objective.edges[objective.edges[:, 2].argsort()]
+        tails, heads = edges[:, :2].T.astype(np.int32)
+        first = np.unique(heads.astype(np.int64) * n_nodes + tails, return_index=True)[1]
+        self._backward = csr_array((edges[first, 2], (heads[first], tails[first])), (n_nodes, n_nodes))
+
+    def _tile_reader(self, items: Array) -> _TileReader:
+        from scipy.sparse.csgraph import dijkstra
+
+        site_nodes = self._site_nodes[items]
+
+        def read(rows: Array, highest: Array) -> tuple[Array, Array, Array]:
+            sources, limit = self._nodes[rows], max(highest.max(), 0.0)
+            is_inside = np.isfinite(dijkstra(self._backward, indices=sources, limit=limit, min_only=True))
+            inside, is_near = np.flatnonzero(is_inside), is_inside[site_nodes]
+            costs = dijkstra(
+                self._backward[inside][:, inside], indices=inside.searchsorted(sources), limit=limit
+            )
+            return _listed(costs[:, inside.searchsorted(site_nodes[is_near])], highest, items[is_near])
+
+        return read
+
+
+def value_of_all(objective: Objective, task: Any) -> float:
+    """The value of all items together. Among many sites, each point is scored by those near it alone."""
+    if isinstance(objective, Proximity) and len(objective.prepare(task).weights) * objective.n_items > 2**26:
+        return _PointPairs(objective, task).value_of_nearest()
+    return objective.value(task, range(objective.n_items))
+
+
+def best_of_cells(cells: Array, order: Array) -> Array:
+    """The member of each cell that comes last in `order`."""
+    ranks = np.zeros(cells.max() + 1, np.int64)
+    np.maximum.at(ranks, cells[order], np.arange(len(order)))
+    return order[ranks]
+
+
+def thinned(
+    positions: Array, merit: Array, is_few_enough: Callable[[Array, Array], bool], crowd: int = 1
+) -> tuple[Array, Array]:
+    """Keep the position of most merit in each cell of the finest grid that leaves few enough.
+
+    Returns the positions that are kept and each position's cell, which is also what `is_few_enough` takes.
+    In a cell with no more than `crowd` positions, each counts as a cell of its own.
+    """
+    order, extent = np.argsort(merit, kind="stable"), float(np.ptp(positions, axis=0).max()) or 1.0
+    scaled = (positions - positions.min(axis=0)).T / (2 * extent)
+
+    def on_grid(level: float) -> tuple[Array, Array]:
+        x, y, z = (scaled * 2**level).astype(np.int64)
+        cells = np.unique(x << 40 | y << 20 | z, return_inverse=True)[1]
+        if crowd > 1:
+            keys = np.where(np.bincount(cells)[cells] > crowd, cells, len(cells) + np.arange(len(cells)))
+            cells = np.unique(keys, return_inverse=True)[1]
+        return best_of_cells(cells, order), cells
+
+    coarse, fine = 0.0, 20.0
+    for _ in range(7):
+        middle = (coarse + fine) / 2
+        coarse, fine = (middle, fine) if is_few_enough(*on_grid(middle)) else (coarse, middle)
+    return on_grid(coarse)
