@@ -108,6 +108,15 @@ def test_a_shop_without_a_last_answer_is_named(ahead, run):
     assert ahead("--task 10 --previous last.csv --max-moves 0").status == 1
 
 
+def test_a_core_product_that_was_discontinued_since_training_is_named(ahead):
+    model, sales = mg.load("range.mg"), SALES.copy()
+    gone = model.objective.ids[model.core[0]]
+    sales[4:, :, int(gone[1:])] = 0
+    write("latest.csv", sales)
+    assert f"expected of 1 item in the core ({gone})" in ahead("latest.csv").err
+    assert "in the core" not in ahead("all.csv").err
+
+
 def test_requests_in_json_are_those_of_the_service(ahead):
     Path("request.json").write_text('{"recent": [{"p59": 9000}], "starts": ["2030-05-01"]}')
     assert "p59" in ranges(ahead("request.json"))["request.json"]

@@ -167,6 +167,12 @@ def test_max_moves_gives_the_best_range_within_the_limit(max_moves, rules):
     assert chosen.value == pytest.approx(best, rel=0.05 if rules else 1e-12)
 
 
+def test_with_no_moves_a_range_keeps_even_what_no_longer_sells():
+    chain = with_sales(lambda sales: sales[:, :, :5].fill(0))
+    model = chain.fit(k=30, core=0)
+    assert sorted(chain.choose(model, 0, 7, previous=range(30), max_moves=0).items) == [*range(30)]
+
+
 def test_max_moves_holds_even_if_that_leaves_the_range_short(model):
     with pytest.warns(UserWarning, match="fewer than k=30 products"):
         chosen = model.personalize_ahead(previous=model.core, max_moves=3)

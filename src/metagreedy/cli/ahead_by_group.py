@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from metagreedy.cli.ahead_flags import AheadFlags, check_same_window, recorded_window
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from metagreedy.forecast.base import Forecast
     from metagreedy.model.model import Model
     from metagreedy.search.selection import Selection
+
+# A gain below this share of the median pick's is next to nothing.
+_NEXT_TO_NOTHING = 0.02
 
 
 def requests_by_group(
@@ -42,6 +46,13 @@ def requests_by_group(
 
 
 def note_changes(asked: Sequence[Asked], chosen: Sequence["Selection"], noun: str) -> None:
+    """Say how many picks are new, and name the core items from which no group is expected to gain."""
+    idle = [_idle_core(selection) for selection in chosen]
+    if idle and (everywhere := sorted(set.intersection(*idle), key=str)):
+        note(
+            f"next to nothing is expected of {counted(len(everywhere), 'item')} in the core "
+            f"({listed(everywhere)}); --exclude frees their places, and `train --warm-start` replaces them"
+        )
     changes = [
         len({*selection.items.tolist()} - {*each.keywords["previous"]})
         for each, selection in zip(asked, chosen, strict=True)
@@ -50,6 +61,12 @@ def note_changes(asked: Sequence[Asked], chosen: Sequence["Selection"], noun: st
     if changes:
         mean = sum(changes) / len(changes)
         note(f"{mean:.1f} picks per {noun} are new since the last answer, and at most {max(changes)}")
+
+
+def _idle_core(selection: "Selection") -> set[Any]:
+    items = selection.to_dict()["items"]
+    least = _NEXT_TO_NOTHING * median([item["gain"] for item in items] or [0])
+    return {item["id"] for item in items if item["role"] == "shared" and item["gain"] < least}
 
 
 def _from_history(

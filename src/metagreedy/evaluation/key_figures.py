@@ -84,10 +84,9 @@ def key_figures(result: Evaluation | Tuning, subject: Score, model: Model) -> li
         f"{model.n_shared} + {model.k - model.n_shared}",
         f"shared and personal picks, of {model.objective.n_items:,} items",
     )
-    money = []
     if result.ahead and (noun := forecast_of(scores).value_noun):
-        money = [KeyFigure(amount(subject.value), f"in {noun}; {amount(rival.value)} with {name}")]
-    return [*money, *_costs(subject, rival, name), worth, effort, sizes]
+        worth = KeyFigure(amount(subject.value), f"in {noun}, {worth.figure} against {name}, {tasks}")
+    return [*_costs(subject, rival, name), worth, effort, sizes]
 
 
 def _costs(subject: Score, rival: Score, name: str) -> list[KeyFigure]:

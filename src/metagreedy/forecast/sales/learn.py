@@ -4,6 +4,7 @@ The tasks are added to the history, and a backtest chooses the settings. The tra
 core that suits each shop's expected sales in the next period.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -77,7 +78,9 @@ def learn_sales(problem: Problem, method: str, past: Past) -> tuple[Learned, Sal
     sales = for_each_task(pool, Sales.of, objective)
     history = _carried_over(past.earlier, objective, starts).updated(sales, starts, shops)
     _check_history(history)
-    smoothing, look_backs = tuned_settings(history, problem)
+    # The backtest leaves half of a time limit to the core.
+    halfway = problem.deadline - problem.seconds_left() / 2 if math.isfinite(problem.deadline) else math.inf
+    smoothing, look_backs = tuned_settings(history, replace(problem, deadline=halfway))
     shares = chain_shares(history, smoothing)
     chain = pool_like(pool, objective, [shares]).holding(problem.pinned)
     chain.add_shared(problem.k - len(problem.pinned))

@@ -31,18 +31,19 @@ def best_range(
         return recipe.select(objective, batch)[0]
     is_open = recipe.stages[0].allowed.without(recipe.fixed).mask()
     sells = is_open & (expected > TIE * expected.sum())
-    is_new = is_open.copy()
-    is_new[slice(None) if previous is None or max_moves is None else previous] = False
-    most_new = k if max_moves is None else max_moves
+    is_kept = np.zeros_like(is_open)  # What is on the shelf may stay there, whether or not it sells.
+    if previous is not None and max_moves is not None:
+        is_kept[previous] = is_open[previous]
+    is_new, most_new = is_open & ~is_kept, k if max_moves is None else max_moves
     if rules is None:
         # Values add up, so only the best newcomers can be worth a move, and the best of all are the answer.
-        is_candidate = sells & ~is_new
+        is_candidate = is_kept.copy()
         is_candidate[_ranked(expected, sells & is_new, most_new)] = True
         picks = _ranked(expected, is_candidate, recipe.stages[0].size)
     else:
         picks = _under_constraints(objective, batch, recipe, is_new, most_new)
     is_short = len(recipe.fixed) + len(picks) < k and (rules is None or not rules.may_end_short)
-    if is_short and is_new[picks].sum() == most_new < (sells & is_new).sum():
+    if is_short and max_moves is not None and is_new[picks].sum() == most_new < (sells & is_new).sum():
         warn_caller(
             f"a range has fewer than k={k} products, since previous leaves more places open than "
             f"max_moves={max_moves} may fill; raise max_moves"
@@ -65,11 +66,11 @@ def _under_constraints(
 ) -> Array:
     rules = recipe.constraints
     assert rules is not None
-    if is_new.any():  # The limit on moves is one more cap, on the category of new products.
+    if most_new < rules.size:  # The limit on moves is one more cap, on the category of new products.
         cap = CategoryCaps(
             Categories(["old", "new"], is_new.astype(np.int64)), np.array([rules.size, most_new])
         )
         recipe = replace(recipe, constraints=replace(rules, rules=(*rules.rules, cap)))
     chosen = recipe.select(objective, batch.copy())[0]
     picks = chosen.items[len(recipe.fixed) :]
-    return picks if rules.has_minimum else picks[~np.isin(picks, chosen.idle)]
+    return picks if rules.has_minimum else picks[~(np.isin(picks, chosen.idle) & is_new[picks])]
