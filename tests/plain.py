@@ -120,3 +120,10 @@ def replacement_greedy(functions, n, k, size):
         listed.append(best(totals, sum(f(kept) for f, kept in pairs), listed))
         sets = [offer(f, kept, listed[-1])[1] for f, kept in pairs]
     return listed, np.mean([f(kept) for f, kept in zip(functions, sets, strict=True)])
+
+
+def best_swap_gain(scores, weights, items, n_fixed=0):
+    """The most that one swap gains, for (items, rows) scores of which each row counts its best."""
+    value = weights @ scores[items].max(axis=0)
+    rests = (scores[np.delete(items, slot)].max(axis=0, initial=0) for slot in range(n_fixed, len(items)))
+    return max((np.maximum(scores, rest) @ weights).max() for rest in rests) - value

@@ -4,11 +4,11 @@ from collections import Counter
 from functools import partial
 from itertools import combinations, count
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
+from numba.core.compiler_lock import global_compiler_lock
 from scipy import sparse
 
 import metagreedy as mg
@@ -286,10 +286,14 @@ def test_models_improve_their_picks_and_keep_their_core(optimizer, method, tmp_p
 
 
 def test_the_time_limit_stands_still_while_kernels_compile(monkeypatch):
-    monkeypatch.setattr("time.perf_counter", lambda: 0.0)
+    now = [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
     before = search_time()
-    numba.njit(lambda: 1)()
-    assert search_time() < before
+    with global_compiler_lock:
+        now[0] += 5
+        assert search_time() == pytest.approx(before)
+    now[0] += 1
+    assert search_time() == pytest.approx(before + 1)
 
 
 def test_selector_takes_the_optimisers():

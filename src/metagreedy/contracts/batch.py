@@ -7,12 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from metagreedy.contracts import progress
 from metagreedy.contracts.picks import Allowed, Picks, Queue, Rank
 from metagreedy.contracts.state import State, WeightedSum
 from metagreedy.errors import InputError
 from metagreedy.kernels.shared.jit import Array
 
 ALL = slice(0, 2**62)
+_FEW_ITEMS = 4
 
 
 class Batch(ABC):
@@ -65,6 +67,7 @@ class StateBatch(Batch):
         self, start: Callable[[Any], State], prepared: list[Any], name: str, *, thread_safe: bool
     ) -> None:
         self._new_state, self._prepared, self._name, self.thread_safe = start, prepared, name, thread_safe
+        self._pace = progress.Pace("comparing", _FEW_ITEMS, has_setup=True)
         self._states = [self._start(task) for task in prepared]
 
     def __len__(self) -> int:
@@ -102,14 +105,14 @@ class StateBatch(Batch):
         return state
 
     def _start(self, task: Any) -> "_Guarded":
-        return _Guarded(self._new_state(task), self._name)
+        return _Guarded(self._new_state(task), self._name, self._pace)
 
 
 class _Guarded(State):
     """Wraps an objective's own state, to filter out repeated items and refuse results that are not finite."""
 
-    def __init__(self, state: State, name: str) -> None:
-        self._state, self._name = state, name
+    def __init__(self, state: State, name: str, pace: progress.Pace) -> None:
+        self._state, self._name, self._pace = state, name, pace
         self.added: list[int] = []
 
     @property
@@ -123,6 +126,11 @@ class _Guarded(State):
         return value
 
     def gains(self, items: Array) -> Array:
+        if len(items) <= _FEW_ITEMS or not progress.is_watched():
+            return self._checked_gains(items)
+        return np.concatenate([self._checked_gains(items[part]) for part in self._pace.slices(len(items))])
+
+    def _checked_gains(self, items: Array) -> Array:
         gains = np.array(self._state.gains(items), np.float64)
         if gains.shape != items.shape:
             raise InputError(
@@ -145,7 +153,11 @@ class _Guarded(State):
             self.added.append(item)
 
     def greedy_picks(self, count: int, allowed: Allowed) -> Picks | None:
-        picks = self._state.greedy_picks(count, allowed.without(np.array(self.added, np.int64)))
+        try:
+            picks = self._state.greedy_picks(count, allowed.without(np.array(self.added, np.int64)))
+        except progress.OutOfTime as stop:
+            self.added += stop.picks
+            raise
         if picks is not None:
             self.added += picks.items[picks.items >= 0].tolist()
         return picks

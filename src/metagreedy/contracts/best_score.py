@@ -21,6 +21,7 @@ from metagreedy.contracts.state import State, WeightedSum
 from metagreedy.goals.big_m import CostRange
 from metagreedy.kernels.points.tree import SiteLayout
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.swaps.eager import SwapIndex
 from metagreedy.kernels.tables.score_rows import Matrix, span_sums
 from metagreedy.kernels.travel.table import StoredCosts
 
@@ -94,6 +95,25 @@ class Rows(ABC):
     def site_layout(self, among: Subset | None) -> SiteLayout | None:
         """If rows are points and items are sites, return the site kernels' input, with a tree of `among`."""
         return None
+
+    # Whether `swap_index` is available.
+    has_swap_index = False
+
+    def swap_index(self, weights: Array, levels: Array, span: Array, slots: int) -> SwapIndex:
+        """Prepare one span for eager swapping, in which the sites that gave these levels stay."""
+        raise NotImplementedError
+
+    def coarse_rows(self, weights: Array, span: Array, slots: int) -> "Rows | None":
+        """Return a similar problem on the same items in which swaps are much quicker to try, or None."""
+        return None
+
+    def with_travel(self, weight: float) -> "Rows":
+        """For maximal covering, return rows whose score falls from 1 to 1 - `weight` at the limit."""
+        raise NotImplementedError
+
+    def table_effort(self, n_rows: int) -> float:
+        """Return how many nodes a table of so many rows must search; infinity if it never beats the index."""
+        return 0.0
 
     def bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
         """As `State.gain_bounds`."""

@@ -6,13 +6,17 @@ methods of `Objective`, `State` and `Rows` whose default does nothing.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from metagreedy.contracts.best_score import BestScoreObjective
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.state import State
 from metagreedy.goals.base import NO_COSTS, Goal
+from metagreedy.goals.big_m import travel_weight
 from metagreedy.inputs.items import Id
 from metagreedy.kernels.shared.jit import Array
 
@@ -42,6 +46,12 @@ class HasCosts(ABC):
     @abstractmethod
     def cost_table(self, task: Any, items: Array) -> CostTable:
         """Each row's demand, and its cost from each of these items."""
+
+    def covering_with_travel(self, task: Any) -> Callable[[], State]:
+        """For maximal covering, return a maker of empty states in which less travel breaks ties."""
+        assert isinstance(self, BestScoreObjective)
+        rows = self.prepare(task)
+        return partial(self.start, rows.with_travel(travel_weight(rows.weights)))
 
     def nearest_costs(self, task: Any, items: Array) -> tuple[Array, Array, Array] | None:
         """Per row its demand, the index into `items` or -1, and the cost; None to use `cost_table`."""

@@ -51,6 +51,8 @@ class Goal:
     serves_demand: ClassVar[bool] = False
     # Whether the value is the amount of demand that is served.
     value_is_demand: ClassVar[bool] = False
+    # Whether many selections have the same value, so that swaps should go on to prefer less travel.
+    breaks_ties_by_travel: ClassVar[bool] = False
     # The costs by which selections are compared: "cost" for the demand served, or "nearest_cost" for all.
     compared_cost: ClassVar[str] = "cost"
 

@@ -20,6 +20,8 @@ from metagreedy.kernels.shared.jit import TIE, Array
 
 # Reach is resolved to one part in so many of the demand. Cost gets the remaining digits.
 _STEPS = 2.0**14
+# Where travel only breaks ties, it needs fewer digits.
+_COVERING_STEPS = 2.0**21
 # Rows smaller than one such part count as larger than they are, but by no more parts than this in all.
 _MOST_ADDED_STEPS = 8
 # Under capacities all rows share one M. It resolves reach more finely, to this number over that of the rows.
@@ -72,6 +74,16 @@ def split_penalties(costs: CostRange, capacity: Array) -> Array:
         return penalties(costs, capacity)
     # An augmenting path visits each site at most once, so none costs this much.
     return np.full(len(costs.demand), (len(capacity) + 1) * costs.top or 1.0)
+
+
+def travel_weight(demand: Array, *, is_split: bool = False) -> float:
+    """For maximal covering, how much of a unit's score it loses by travelling as far as the limit allows.
+
+    This is 1/M. All travel together weighs less than the least step in coverage, as far as the digits allow.
+    """
+    demand = demand[demand > 0]
+    steps = _exact_steps(demand) if len(demand) and not is_split else math.inf
+    return 0.5 / min(steps, _STEPS if is_split else _COVERING_STEPS)
 
 
 def _reach_first(costs: CostRange, capacity: Array | None) -> Array:

@@ -11,7 +11,7 @@ from metagreedy.wording import amount
 
 class MaximalCovering(Goal):
     name = "reach"
-    serves_demand = value_is_demand = True
+    serves_demand = value_is_demand = breaks_ties_by_travel = True
     # The limit decides who is served, so a mean over those alone would hide how far away the others are.
     compared_cost = "nearest_cost"
 

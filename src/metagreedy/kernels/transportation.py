@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metagreedy.kernels.shared.jit import Array, as_int, inner, kernel
+from metagreedy.kernels.shared.jit import Array, as_int, inner, kernel, summing_kernel
 from metagreedy.kernels.shared.lanes import WIDTH, largest, load, lowest_bit, where
 
 # A score or an amount below this fraction of its original size is rounding error, and counts as zero.
@@ -50,18 +50,48 @@ def _find_best_row(plan: TransportPlan, taker: int, giver: int) -> None:
 
 
 @inner
-def _move(plan: TransportPlan, size: int, row: int, giver: int, taker: int, amount: float) -> None:
+def _list_rows(plan: TransportPlan, site: int, listed: Array) -> int:
+    """List the rows that a site serves and return their number, or the length of `listed` if it is full."""
+    count, width = 0, plan.scores.shape[1]
+    for at in range(0, width, WIDTH):
+        served = load(plan.amounts, site * width + at) > 0.0
+        while served:
+            if count == len(listed):
+                return count
+            listed[count], served, count = at + lowest_bit(served), served & (served - 1), count + 1
+    return count
+
+
+@inner
+def _find_best_listed(plan: TransportPlan, taker: int, giver: int, listed: Array) -> None:
+    """As `_find_best_row`, where `listed` holds the giver's rows."""
+    best, found, offered, given = -np.inf, -1, plan.scores[taker], plan.scores[giver]
+    for row in listed:
+        if offered[row] - given[row] > best and offered[row] > 0:
+            best, found = offered[row] - given[row], as_int(row)
+    plan.rewards[taker, giver], plan.taken[taker, giver] = best, found
+
+
+@inner
+def _move(
+    plan: TransportPlan, size: int, row: int, giver: int, taker: int, amount: float, listed: Array
+) -> None:
     """Move some of a row's demand between two of the `size` open sites, and update the affected arcs."""
     held = plan.amounts[giver, row]
     amount = held if held - amount <= _RESIDUE * held else amount
     plan.amounts[giver, row] -= amount
     plan.amounts[taker, row] += amount
+    count = -1
     for site in range(1, size):
         reward = plan.scores[site, row] - plan.scores[taker, row]
         if site != taker and plan.scores[site, row] > 0 and reward > plan.rewards[site, taker]:
             plan.rewards[site, taker], plan.taken[site, taker] = reward, row
         if amount == held and plan.taken[site, giver] == row:
-            _find_best_row(plan, site, giver)
+            count = _list_rows(plan, giver, listed) if count < 0 else count
+            if count < len(listed):
+                _find_best_listed(plan, site, giver, listed[:count])
+            else:
+                _find_best_row(plan, site, giver)
 
 
 @inner
@@ -126,7 +156,8 @@ def open_site(plan: TransportPlan, site: int, capacity: float, threshold: float)
     for other in range(site):
         _find_best_row(plan, site, other)
         plan.prices[site] = max(plan.prices[site], plan.rewards[site, other] + plan.prices[other])
-    gain, remaining = 0.0, capacity
+    # A list of a site's rows is quicker to search than all rows, unless it has a large share of them.
+    gain, remaining, listed = 0.0, capacity, np.empty(plan.scores.shape[1] // 6, np.uint32)
     while True:
         _lower_prices(plan, size, givers, drops, sites)
         if remaining <= _RESIDUE * capacity or givers[site] < 0 or plan.prices[site] <= _RESIDUE * top:
@@ -138,24 +169,27 @@ def open_site(plan: TransportPlan, site: int, capacity: float, threshold: float)
             amount = min(amount, plan.amounts[sites[step + 1], rows[step]])
             reward += plan.scores[sites[step], rows[step]] - plan.scores[sites[step + 1], rows[step]]
         for step in range(length):
-            _move(plan, size, rows[step], sites[step + 1], sites[step], amount)
+            _move(plan, size, rows[step], sites[step + 1], sites[step], amount, listed)
         gain, remaining = gain + amount * reward, remaining - amount
 
 
-@kernel
-def gain_bounds(scores: Array, weights: Array, levels: Array, capacities: Array) -> Array:
+@summing_kernel
+def gain_bounds(scores: Array, candidates: Array, weights: Array, levels: Array, capacities: Array) -> Array:
     """Return each candidate's gain in the Lagrangian relaxation whose multipliers are `levels`.
 
-    `scores` is (candidates, rows). Each candidate solves a continuous knapsack problem: it fills its capacity
-    with the rows where its score exceeds the level by most. The critical row is found by repeated
-    partitioning, as in quickselect, so nothing is sorted.
+    `candidates` are rows of `scores`, whose columns are padded to whole blocks. Each candidate solves a
+    continuous knapsack problem: it fills its capacity with the rows where its score exceeds the level by
+    most. The critical row is found by repeated partitioning, as in quickselect, so nothing is sorted.
     """
-    bounds, rises, amounts = np.empty(len(scores)), np.empty(len(weights)), np.empty(len(weights))
-    for index in range(len(scores)):
+    bounds, rises, amounts = np.empty(len(candidates)), np.empty(len(weights)), np.empty(len(weights))
+    for index in range(len(candidates)):
         count, bound, remaining = 0, 0.0, capacities[index]
-        for row in range(len(weights)):
-            rises[count], amounts[count] = scores[index, row] - levels[row], weights[row]
-            count += rises[count] > 0
+        offered = scores[candidates[index]]
+        for first in range(0, len(weights), WIDTH):
+            rising = load(offered, first) > load(levels, first)
+            while rising:
+                row, rising = np.uint64(first + lowest_bit(rising)), rising & (rising - 1)
+                rises[count], amounts[count], count = offered[row] - levels[row], weights[row], count + 1
         while count and remaining > 0:
             price, above, equal, earned = rises[count // 2], 0.0, 0.0, 0.0
             for at in range(count):

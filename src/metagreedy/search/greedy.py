@@ -17,6 +17,7 @@ import numpy as np
 
 from metagreedy import threads
 from metagreedy.constraints.combined import FeasibilityState
+from metagreedy.contracts import progress
 from metagreedy.contracts.batch import Batch
 from metagreedy.contracts.picks import Allowed, Picks, Queue, Rank
 from metagreedy.contracts.state import State
@@ -60,27 +61,33 @@ class Optimizer:
         ):
             return fast
         if feasible is None:
-            queue, is_open = self.queue(state, allowed, count), None
-        else:
-            queue, is_open = (
-                self.queue(state, allowed.without(feasible.chosen), count, feasible.gain_factors),
-                feasible.is_open,
-            )
+            return self.take_from(self.queue(state, allowed, count), state, count, None)
+        queue = self.queue(state, allowed.without(feasible.chosen), count, feasible.gain_factors)
+        return self.take_from(queue, state, count, feasible)
+
+    @staticmethod
+    def take_from(queue: Queue, state: State, count: int, feasible: FeasibilityState | None) -> Picks:
         items: list[int] = []
         gains: list[float] = []
-        value = state.value
-        while len(items) < count and (pick := queue.take(value, is_open)):
-            item, gain = pick
-            if feasible is not None:
-                if gain < feasible.constraints.min_gain:
-                    if feasible.scales_gains:  # A dearer item may yet gain enough.
-                        continue
-                    break
-                feasible.add(item)
-            state.add(item)
-            items.append(item)
-            gains.append(gain)
-            value += gain
+        value, is_open = state.value, None if feasible is None else feasible.is_open
+        try:
+            while len(items) < count and (pick := queue.take(value, is_open)):
+                item, gain = pick
+                if feasible is not None:
+                    if gain < feasible.constraints.min_gain:
+                        if feasible.scales_gains:  # A dearer item may yet gain enough.
+                            continue
+                        break
+                    feasible.add(item)
+                state.add(item)
+                items.append(item)
+                gains.append(gain)
+                value += gain
+                if len(items) < count:
+                    progress.report("choosing", len(items), count)
+        except progress.OutOfTime as stop:
+            stop.picks, stop.gains = items, gains
+            raise
         return Picks.of_one_task(items, gains, count, queue.evaluations)
 
     def extend_each(self, batch: Batch, count: int, allowed: Allowed) -> Picks:

@@ -1,6 +1,7 @@
 """The search for one task, with no training."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from metagreedy.constraints.combined import Constraints, split_exclusions
 from metagreedy.constraints.options import PerCategory
+from metagreedy.contracts.batch import Batch
 from metagreedy.contracts.capabilities import HasCapacities, goal_of
 from metagreedy.contracts.objective import Objective, checked_objective
 from metagreedy.contracts.picks import Allowed
@@ -18,11 +20,15 @@ from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.certificate import capacitated_bound, upper_bound
 from metagreedy.search.greedy import LAZY, OPTIMIZERS, Optimizer
+from metagreedy.search.least_travel import with_less_travel
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
+from metagreedy.search.time_limit import AtMost, TimeLimit
 
 # A recipe may hold a number per item.
 _MOST_CACHED = 1_000_000
+# The share of a time limit that goes to coverage. Less travel gets the rest.
+_COVERING_SHARE = 0.93
 
 
 def maximize(
@@ -67,7 +73,8 @@ def maximize(
             pick. "swap" follows greedy with swaps until none helps, and "polish" with one quick pass of them.
         epsilon: How much of greedy's guarantee "stochastic" gives up.
         seed: For the samples of "stochastic", and the random moves of "swap" with a time limit.
-        time_limit: Seconds after which "swap" stops looking for a better set. Compiling does not count.
+        time_limit: Seconds for which "swap" looks for a better set. Compiling does not count. If exact greedy
+            cannot finish in that time, the search starts another way, and says so in `notes`.
         certify: Also find `upper_bound`, a value that no selection exceeds. With a time limit, that takes at
             most as long again.
         progress: Called now and then with (stage, steps done, steps in all), by long searches.
@@ -86,7 +93,7 @@ def maximize(
         >>> best.items.tolist(), best.value, round(best.upper_bound, 6)
         ([2, 0], 10.0, 10.0)
     """
-    deadline = None if time_limit is None else _deadline(time_limit, optimizer)
+    limit = None if time_limit is None else _time_limit(time_limit, optimizer)
     n = checked_objective(objective).n_items
     k = checks.whole_number("k", k, 0, n, "the number of items")
     fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
@@ -102,13 +109,13 @@ def maximize(
     usual = search is LAZY and constraints is None and n <= _MOST_CACHED and not len(fixed) + len(excluded)
     recipe = _usual_recipe(n, k) if usual else _recipe(n, k, fixed, excluded, search, constraints)
     batch = objective.start_batch((task,))
-    if certify is False and progress is None:
-        return recipe.select(objective, batch, deadline)[0]
+    if certify is False and progress is None and not search.improves:
+        return recipe.select(objective, batch)[0]
     with reported_to(progress):
         if not checks.flag("certify", certify):
-            return recipe.select(objective, batch, deadline)[0]
-        chosen = recipe.select(objective, batch.copy(), deadline)[0]
-        deadline = np.inf if time_limit is None else _deadline(time_limit, optimizer)
+            return _choose(objective, task, recipe, batch, limit)
+        chosen = _choose(objective, task, recipe, batch.copy(), limit)
+        deadline = search_time() + limit.seconds if limit is not None and limit.uses_all_time else np.inf
         if isinstance(objective, HasCapacities):
             rows = objective.lagrangian_relaxation(task, chosen.items)
             chosen.upper_bound = capacitated_bound(recipe, rows, chosen, deadline)
@@ -120,14 +127,29 @@ def maximize(
     return chosen
 
 
-def _deadline(time_limit: float, optimizer: str) -> float:
+def _choose(
+    objective: Objective, task: Any, recipe: Recipe, batch: Batch, limit: TimeLimit | None
+) -> Selection:
+    # Models follow the recipe alone, so that a saved model keeps its answers.
+    if not (recipe.optimizer.improves and recipe.stages and goal_of(objective).breaks_ties_by_travel):
+        return recipe.select(objective, batch, limit)[0]
+    first = None if limit is None else replace(limit, seconds=limit.seconds * _COVERING_SHARE)
+    chosen, once = recipe.select(objective, batch, first)[0], recipe.optimizer.name == "polish"
+    return with_less_travel(
+        objective, task, chosen, recipe.swap_rules, len(recipe.is_shared), limit, once=once
+    )
+
+
+def _time_limit(time_limit: float | AtMost, optimizer: str) -> TimeLimit:
+    if isinstance(time_limit, AtMost):
+        return TimeLimit(time_limit.seconds, uses_all_time=False)
     seconds = checks.real_number("time_limit", time_limit)
     if checks.one_of("optimizer", optimizer, OPTIMIZERS) != "swap":
         raise InputError(
             f'time_limit is for optimizer="swap", which can use the time; {optimizer!r} ends by itself. '
             'Pass optimizer="swap", or leave time_limit out'
         )
-    return search_time() + seconds
+    return TimeLimit(seconds)
 
 
 def _recipe(

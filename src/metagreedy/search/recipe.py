@@ -22,8 +22,9 @@ from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.search.greedy import Optimizer
 from metagreedy.search.rounding import warn_if_rounding_decided
 from metagreedy.search.selection import Selection
-from metagreedy.search.swaps.local_search import improve, improved_selections
+from metagreedy.search.swaps.local_search import can_swap_eagerly, improve, improved_selections
 from metagreedy.search.swaps.rules import SwapRules
+from metagreedy.search.time_limit import TimedGreedy, TimeLimit
 
 
 class Stage(NamedTuple):
@@ -76,16 +77,28 @@ class Recipe:
         """A pick may give way to any item that is not excluded, whichever stage made it."""
         return SwapRules(replace(self.stages[-1].allowed, among=None), self.fixed, self.constraints)
 
-    def select(self, objective: Objective, batch: Batch, deadline: float | None = None) -> list[Selection]:
-        """Each task's selection, which the batch ends up holding. "swap" searches until any `deadline`."""
+    def select(self, objective: Objective, batch: Batch, limit: TimeLimit | None = None) -> list[Selection]:
+        """Each task's selection, which the batch ends up holding. A `limit` is for "swap" on one task."""
         greedy = self._unconstrained_selections if self.constraints is None else self._constrained_selections
         if self.optimizer.improves and self.stages:
-            start, k = greedy(objective, batch.copy()), len(self.is_shared)
-            return improved_selections(objective, batch, start, k, self.swap_rules, self.optimizer, deadline)
+            start = greedy(objective, batch.copy()) if limit is None else self._timed(objective, batch, limit)
+            k = len(self.is_shared)
+            return improved_selections(objective, batch, start, k, self.swap_rules, self.optimizer, limit)
         found = greedy(objective, batch)
         if self.stages and (ceilings := batch.upper_bounds()) is not None:
             warn_if_rounding_decided(batch, ceilings, found, len(self.fixed), self.stages[-1].allowed)
         return found
+
+    def _timed(self, objective: Objective, batch: Batch, limit: TimeLimit) -> list[Selection]:
+        """The greedy selection if there is time for it, and otherwise a quicker one."""
+        is_eager = can_swap_eagerly(batch.states()[0], self.swap_rules)
+        timed = replace(
+            self, optimizer=TimedGreedy.under(limit, self.optimizer, self.fixed, any_start_will_do=is_eager)
+        )
+        greedy = (
+            timed._unconstrained_selections if self.constraints is None else timed._constrained_selections
+        )
+        return greedy(objective, batch.copy())
 
     def _unconstrained_selections(self, objective: Objective, batch: Batch) -> list[Selection]:
         """With the same items open to all tasks, each stage is one call."""
@@ -163,9 +176,9 @@ class Recipe:
             feasible.add(item)
         stage = Stage(feasible.constraints.size - len(feasible.chosen), self.stages[-1].allowed)
         _greedy_run(state, (stage,), self.optimizer, feasible, minimums_first=False)
-        picks = improve(
-            partial(batch.branch, task), feasible.chosen[len(self.fixed) :], self.swap_rules
-        ).items
+        picks = feasible.chosen[len(self.fixed) :]
+        if not isinstance(self.optimizer, TimedGreedy):  # Its swaps follow anyway, under its time limit.
+            picks = improve(partial(batch.branch, task), picks, self.swap_rules).items
         return _GreedyRun(picks, [False] * len(picks), 0.0, 0)
 
     @cached_property

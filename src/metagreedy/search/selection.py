@@ -19,6 +19,7 @@ class Selection:
         upper_bound: With `certify=True`, a value that no selection for this request exceeds; else None.
         cost_bound: If the objective minimises cost, the same as a mean cost that no selection goes below,
             unless it serves less demand.
+        notes: Sentences that say what a time limit cut short. There are usually none.
 
     Example:
         >>> chosen = mg.maximize(mg.Modular(3, ids=["tea", "milk", "jam"]), [2, 5, 0], 3)
@@ -34,6 +35,7 @@ class Selection:
         "evaluations",
         "gains",
         "items",
+        "notes",
         "upper_bound",
         "value",
     )
@@ -53,6 +55,7 @@ class Selection:
         self._names: Objective | Sequence[dict[str, Any]] = objective
         self.upper_bound: float | None = None
         self.cost_bound: float | None = None
+        self.notes: tuple[str, ...] = ()
 
     @property
     def shared(self) -> Array:
@@ -83,6 +86,7 @@ class Selection:
         Returns:
             The `value`, and `items` with each one's id, role and gain. If any picks gained nothing, `idle`
             lists their ids. A certified selection also has its `upper_bound`, and any `cost_bound`.
+            Any `notes` follow.
 
         Example:
             >>> mg.maximize(mg.Modular(2, ids=["tea", "milk"]), [2, 5], 1).to_dict()
@@ -100,6 +104,8 @@ class Selection:
             shown["upper_bound"] = self.upper_bound
         if self.cost_bound is not None:
             shown["cost_bound"] = self.cost_bound
+        if self.notes:
+            shown["notes"] = list(self.notes)
         return shown
 
     def _entries(self) -> Sequence[dict[str, Any]]:

@@ -98,7 +98,7 @@ def _relative_positions(
     The detour is a constant that is added to the distance from every child. Both it and the gap are reduced
     by `shift` and by the points' distance offsets.
     """
-    manhattan, geographic, _, scale = rule
+    manhattan, geographic, _, scale, _ = rule
     px, py, pz = coordinates(points, at)
     x, y, unit, detour = px - frame[0], py - frame[1], 1 / scale, filled(0.0)
     if geographic and manhattan:
@@ -178,7 +178,7 @@ def _plane(
     rule: DecayRule, boxes: Array, node: int, x: float, y: float, z: float, detour: float, sloped: bool
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Return a plane below a point's distance to each child: its lowest value and its rise on each axis."""
-    manhattan, geographic, _, scale = rule
+    manhattan, geographic, _, scale, _ = rule
     at = node * 6 * WIDTH
     dx, dy = load(boxes, at) - x, load(boxes, at + WIDTH) - y
     half_x, half_y = load(boxes, at + 3 * WIDTH), load(boxes, at + 4 * WIDTH)

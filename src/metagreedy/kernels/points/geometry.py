@@ -44,6 +44,8 @@ class DecayRule(NamedTuple):
     geographic: bool
     decay: int
     scale: float
+    # With RADIUS, what a unit of distance takes off the score of 1. The site tree needs it to be 0.
+    slope: float = 0.0
 
 
 @kernel
@@ -53,7 +55,7 @@ def embed(rule: DecayRule, table: Array, starts: Array) -> tuple[Array, Array, A
     Task i has the rows starts[i]:starts[i + 1] of `table`. Returns the (blocks, 3, WIDTH) coordinates, the
     weights, where each task starts in them, and the first invalid row or -1.
     """
-    manhattan, geographic, _, _ = rule
+    manhattan, geographic = rule.manhattan, rule.geographic
     spans = np.zeros(len(starts), np.int64)
     for task in range(len(starts) - 1):
         spans[task + 1] = spans[task] + (starts[task + 1] - starts[task] + WIDTH - 1) // WIDTH * WIDTH
@@ -128,7 +130,7 @@ def _arc(chord: Lanes) -> Lanes:
 @inlined
 def distance(rule: DecayRule, points: Array, at: int, x: float, y: float, z: float) -> Lanes:
     """Return the distances from the points at:at + WIDTH to the site (x, y, z), less their offsets."""
-    manhattan, geographic, _, _ = rule
+    manhattan, geographic = rule.manhattan, rule.geographic
     px, py, pz = coordinates(points, at)
     dx, dy, dz = absolute(px - x), absolute(py - y), pz - z
     if manhattan:
@@ -142,9 +144,9 @@ def distance(rule: DecayRule, points: Array, at: int, x: float, y: float, z: flo
 @inlined
 def score(rule: DecayRule, length: Lanes) -> Lanes:
     """The score at a distance, to double precision."""
-    _, _, decay, scale = rule
+    decay, scale = rule.decay, rule.scale
     if decay == RADIUS:
-        return where(length <= scale, filled(1.0), 0.0)
+        return where(length <= scale, 1.0 - length * rule.slope, 0.0)
     if decay == LINEAR:
         return maximum(1.0 - length / scale, 0.0)
     if decay == DISTANCE:

@@ -38,8 +38,9 @@ from metagreedy.kernels.shared.lanes import (
 # describe its children: for a box, the visit that expanded it, and for a site, the round in which its exact
 # gain was computed. Both start at 0. Each pick begins a new round.
 _NODE, _PARENT, _LANE, _ROUND = range(WIDTH, WIDTH + 4)
-_USED, _EVALUATIONS = range(2)
-OUT_OF_MEMORY, INITIAL_CAPACITY = -1, 512
+_USED, _EVALUATIONS, _BUDGET = range(3)
+# A search pauses when its memory is full, or when its evaluations exceed its budget. It can then be resumed.
+PAUSED, INITIAL_CAPACITY = -1, 512
 # Under maximal covering, many sites have exactly the same gain. Lowering the bounds by this tiny factor lets
 # the search for the best gain skip them. The search for the lowest tying site applies the same factor.
 _TIE_MARGIN = 1 - 2e-13
@@ -81,7 +82,7 @@ def _open(memory: SearchMemory, children: Array, node: int, parent: int, lane: i
     bounds, visits, counters, _ = memory
     visit: int = counters[_USED]
     if visit == len(bounds):
-        return OUT_OF_MEMORY
+        return PAUSED
     counters[_USED] += 1
     for each in range(WIDTH):
         bounds[visit, each] = -1.0 if children[node, each] == EMPTY else np.inf
@@ -170,13 +171,12 @@ def _best_gain(
 ) -> tuple[float, int]:
     """Return the largest gain of any allowed site, and the first site with that site's coordinates.
 
-    The gain is 0 if it is negligible, and OUT_OF_MEMORY if the search needs more visits than it has space
-    for.
+    The gain is 0 if it is negligible, and may be PAUSED.
     """
-    bounds, visits, _, _ = memory
+    bounds, visits, counters, _ = memory
     children = search.tree.children
     visit = as_int(0)
-    while visit != OUT_OF_MEMORY:
+    while visit != PAUSED and counters[_EVALUATIONS] <= counters[_BUDGET]:
         if visits[visit, _ROUND] != round_:
             _tighten(search, ranking, memory, visit, round_)
             visit = 0
@@ -192,7 +192,7 @@ def _best_gain(
         else:
             _make_exact(search, ranking, memory, visit, lane, round_)
             visit = 0
-    return float(OUT_OF_MEMORY), -1
+    return float(PAUSED), -1
 
 
 @inner
@@ -201,7 +201,7 @@ def _lowest_reaching(
 ) -> tuple[int, int, int]:
     """Break the tie: return the lowest allowed site with at least this gain, and its visit and lane."""
     _, _, children, firsts, twins = search.tree
-    bounds, visits, _, _ = memory
+    bounds, visits, counters, _ = memory
     found = (len(twins), 0, 0)
     visit, start = as_int(0), 0
     while True:
@@ -217,8 +217,8 @@ def _lowest_reaching(
             continue
         if children[node, lane] >= 0:
             visit, start = _enter(memory, children, visit, lane), 0
-            if visit == OUT_OF_MEMORY:
-                return OUT_OF_MEMORY, 0, 0
+            if visit == PAUSED or counters[_EVALUATIONS] > counters[_BUDGET]:
+                return PAUSED, 0, 0
             if visits[visit, _ROUND] != round_:
                 _tighten(search, ranking, memory, visit, round_)
             continue
@@ -252,7 +252,7 @@ def _pick(search: TreeSearch, memory: SearchMemory, commit: bool, items: Array, 
         site, visit, lane = _lowest_reaching(
             search, None, memory, round_, min(best, least_tying(best, value))
         )
-        if site == OUT_OF_MEMORY:
+        if site == PAUSED:
             return False
         if site == len(sites):
             raise RuntimeError("a bound in the site tree fell below an exact gain, which is a bug")
@@ -267,11 +267,15 @@ def _pick(search: TreeSearch, memory: SearchMemory, commit: bool, items: Array, 
 @kernel
 def new_memory(capacity: int) -> SearchMemory:
     visits = np.empty((capacity, WIDTH + 4), np.int32)
-    return SearchMemory(np.empty((capacity, WIDTH)), visits, np.zeros(2, np.int64), new_scratch())
+    counters = np.zeros(3, np.int64)
+    counters[_BUDGET] = 2**62
+    return SearchMemory(np.empty((capacity, WIDTH)), visits, counters, new_scratch())
 
 
-def grown(memory: SearchMemory) -> SearchMemory:
-    """Return a copy of the search's memory with space for four times as many visits."""
+def with_space(memory: SearchMemory) -> SearchMemory:
+    """Return the search's memory, or if it is full a copy with space for four times as many visits."""
+    if memory.counters[_USED] < len(memory.bounds):
+        return memory
     larger, used = new_memory(4 * len(memory.bounds)), len(memory.bounds)
     larger.bounds[:used], larger.visits[:used], larger.counters[:] = memory[:3]
     return larger
@@ -320,17 +324,18 @@ def next_site(
     memory: SearchMemory,
     round_: int,
     value: float,
+    budget: int,
 ) -> tuple[int, float, int]:
     """Take the open site of highest rank, and return it, its gain plus bonus, and the evaluations.
 
-    The site is len(sites) if nothing gains, and may be OUT_OF_MEMORY. `round_` must grow with each call.
+    The site is len(sites) if nothing gains, and may be PAUSED. `round_` must grow with each pick.
     """
     search = TreeSearch(rule, tree, sites, np.empty(0, np.int64), demand, max_weight(demand), TIE * value)
-    memory.counters[_EVALUATIONS] = 0
+    memory.counters[_EVALUATIONS], memory.counters[_BUDGET] = 0, budget
     if memory.counters[_USED] == 0:
         _open(memory, tree.children, as_int(0), as_int(0), as_int(0))
     best, spot = _best_gain(search, ranking, memory, round_, 0.0)
-    site, gain = len(sites) if best == 0 else OUT_OF_MEMORY, 0.0
+    site, gain = len(sites) if best == 0 else PAUSED, 0.0
     if best > 0:
         worth = ranking.worth[_rank_at(search, ranking, spot, np.inf)[1]]
         site, _, _ = _lowest_reaching(

@@ -58,10 +58,11 @@ class BatchQueue(NamedTuple):
     counters: Array
     # One number. The caller may report a bound in place of a gain, if that bound is not above this.
     threshold: Array
+    stop: Array  # One flag, which another thread may set. The queue then gives no more items.
 
 
 @kernel
-def new_queue(candidates: Array, excluded: Array) -> BatchQueue:
+def new_queue(candidates: Array, excluded: Array, stop: Array) -> BatchQueue:
     """A queue of the sorted `candidates` that are not among the sorted `excluded`."""
     blocks = (len(candidates) + WIDTH - 1) // WIDTH
     bounds, block_maxima, at = np.empty(blocks * WIDTH), np.empty(blocks), 0
@@ -78,7 +79,7 @@ def new_queue(candidates: Array, excluded: Array) -> BatchQueue:
     counters[_SIZE], counters[_CURSOR], counters[_EVALUATIONS] = 0, _NEW_PICK, 0
     seeds, indices, items = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
     return BatchQueue(
-        candidates, bounds, block_maxima, seeds, indices, items, np.empty(WIDTH), counters, np.empty(1)
+        candidates, bounds, block_maxima, seeds, indices, items, np.empty(WIDTH), counters, np.empty(1), stop
     )
 
 
@@ -145,7 +146,7 @@ def refill(queue: BatchQueue, value: float) -> bool:
         queue.items[at] = queue.candidates[queue.indices[at]]
     counters[_SIZE] = size
     counters[_EVALUATIONS] += size
-    return size > 0
+    return size > 0 and not queue.stop[0]
 
 
 @inner
@@ -157,6 +158,8 @@ def batch_size(queue: BatchQueue) -> int:
 def take(queue: BatchQueue, value: float) -> tuple[int, float]:
     """Remove the first item that ties with the best, and return it and its gain; -1 if that is negligible."""
     queue.counters[_CURSOR], best = _NEW_PICK, 0.0
+    if queue.stop[0]:
+        return -1, 0.0
     for block in range(len(queue.block_maxima)):
         best = max(best, queue.block_maxima[block])
     cutoff = least_tying(best, value)

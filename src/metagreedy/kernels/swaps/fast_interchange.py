@@ -85,13 +85,13 @@ def _charge_slot(
 def new_tables(
     storage: Storage, rows: Array, weights: Array, base_levels: Array, members: Array, exclusions: Array
 ) -> InterchangeTables:
-    """Build the tables for `members`. The search changes that array in place.
+    """Allocate the tables for `members`, an array that the search changes. `fill` then adds the rows.
 
     `exclusions` holds 0 for each allowed item and minus infinity elsewhere, and is padded to whole blocks.
     """
     # This is not a kernel, because Ctrl-C during a kernel that returns a named tuple ends the process.
     size, slots = len(rows), len(members)
-    tables = InterchangeTables(
+    return InterchangeTables(
         members,
         np.full(len(exclusions), -1),
         weights,
@@ -105,17 +105,15 @@ def new_tables(
         np.empty(size),
         np.empty((2, size), np.int64),
     )
-    _fill(storage, tables)
-    return tables
 
 
 @kernel
-def _fill(storage: Storage, tables: InterchangeTables) -> None:
+def fill(storage: Storage, tables: InterchangeTables, start: int, stop: int) -> None:
     members, slots = tables.members, len(tables.members)
     for slot in range(slots):
         if members[slot] >= 0:
             tables.slot_of[members[slot]] = slot
-    for at in range(len(tables.rows)):
+    for at in range(start, stop):
         two = _find_top_two(storage, tables, at)
         _record(tables, at, two)
         _add_interval(storage, tables.rows[at], tables.weights[at], two.best, np.inf, tables.gains)
@@ -209,21 +207,26 @@ def swap_best(
 
 
 @kernel
-def descend(storage: Storage, tables: InterchangeTables, min_gain: float, tie: float, once: bool) -> int:
-    """Make the best swap until none gains more than `min_gain`, and return the number of slots examined.
+def descend(
+    storage: Storage,
+    tables: InterchangeTables,
+    min_gain: float,
+    tie: float,
+    width: int,
+    last: int,
+    turns: Array,
+) -> None:
+    """In each turn, make the best swap in the next `width` slots: one slot, or all of them.
 
-    With `once`, each slot gets just one chance. Gains within `tie` of each other count as equal, and then the
-    first slot and the lowest item win.
+    `turns` counts all turns, and those since the last swap that gained more than `min_gain`. The descent
+    stops at a local optimum or after turn `last`. Gains within `tie` of each other count as equal, and then
+    the first slot and the lowest item win.
     """
     slots = len(tables.members)
-    if once:
-        for slot in range(slots):
-            swap_best(storage, tables, slot, slot + 1, min_gain, tie)
-        return slots
-    tried = slots
-    while swap_best(storage, tables, as_int(0), slots, min_gain, tie) > 0:
-        tried += slots
-    return tried
+    while turns[0] < last and turns[1] * width < slots:
+        first = turns[0] * width % slots
+        gain = swap_best(storage, tables, first, first + width, min_gain, tie)
+        turns[0], turns[1] = turns[0] + 1, 0 if gain > 0 else turns[1] + 1
 
 
 @kernel

@@ -30,6 +30,9 @@ from metagreedy.kernels.shared.lanes import (
     where,
 )
 
+# A search in one cell counts as one pass over the points. A count, unlike a clock, keeps results repeatable.
+_WORK_PER_CALL = 2**24
+
 
 class SiteProblem(NamedTuple):
     """One task, and the sites that may serve it."""
@@ -129,12 +132,17 @@ def _vacate(
     return loss
 
 
+def new_search(slots: int) -> Array:
+    """The number of slots proven to have no better site, the last turns, and whether each cell changed."""
+    return np.array([0, 0, -1] + [1] * slots)
+
+
 @kernel
-def improve_sites(problem: SiteProblem, members: Array, min_gain: float, once: bool) -> int:
-    """Swap `members` in place until no swap gains more than `min_gain`.
+def improve_sites(problem: SiteProblem, members: Array, min_gain: float, once: bool, paused: Array) -> int:
+    """Swap `members` in place until no swap gains more than `min_gain`, or until it is time to report.
 
     With `once`, each member gets just one chance to move within its cell. Returns the number of gains and
-    bounds that were evaluated.
+    bounds that were evaluated. `paused` comes from `new_search`, and holds what the next call resumes from.
     """
     size, slots = len(problem.weights), len(members)
     cells = _VoronoiCells(members, np.ones(slots, np.bool_), np.zeros(size), np.empty(size), np.empty(size))
@@ -145,9 +153,12 @@ def improve_sites(problem: SiteProblem, members: Array, min_gain: float, once: b
     for at in range(0, size, WIDTH):
         _assign(problem, cells, at)
         values += load(problem.weights, at) * load(cells.levels, at)
-    evaluations, proven, turn, cell = 0, 0, 0, -1
-    while proven < slots:
+    for slot in range(slots):
+        cells.changed[slot] = paused[3 + slot]
+    evaluations, work, proven, turn, cell = 0, 0, paused[0], paused[1], paused[2]
+    while proven < slots and work < _WORK_PER_CALL:
         only_cell = as_bool(cells.changed.any())
+        work += size if only_cell else 32 * size
         if only_cell:
             cell = (cell + 1) % slots
             while not cells.changed[cell]:
@@ -174,5 +185,8 @@ def improve_sites(problem: SiteProblem, members: Array, min_gain: float, once: b
             proven = 0 if only_cell else 1
         cells.changed[slot] = False
         if once and slot == slots - 1:
-            break
+            proven = slots
+    paused[0], paused[1], paused[2] = proven, turn, cell
+    for slot in range(slots):
+        paused[3 + slot] = cells.changed[slot]
     return evaluations

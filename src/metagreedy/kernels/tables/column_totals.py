@@ -146,13 +146,14 @@ def best_items(
     excluded: Array,
     picks: Array,
     gains: Array,
+    stop: Array,
 ) -> int:
     """Make greedy picks until `picks` is full or nothing gains, and return the number of evaluations.
 
     `value` holds one number. It grows by what `add` returns, so that it is the same as when the picks are
     replayed. The queue's gains are summed in another order, and so differ in their last digits.
     """
-    queue = new_queue(candidates, excluded)
+    queue = new_queue(candidates, excluded, stop)
     for pick in range(len(picks)):
         while refill(queue, value[0]):
             _evaluate_batch(table, state, value[0], queue)

@@ -61,10 +61,17 @@ def add(graph: TableArrays, cut: Cut, item: int) -> float:
 
 @kernel
 def best_items(
-    graph: TableArrays, cut: Cut, value: float, candidates: Array, excluded: Array, picks: Array, gains: Array
+    graph: TableArrays,
+    cut: Cut,
+    value: float,
+    candidates: Array,
+    excluded: Array,
+    picks: Array,
+    gains: Array,
+    stop: Array,
 ) -> int:
     """Make greedy picks until `picks` is full or nothing gains, and return the number of evaluations."""
-    queue = new_queue(candidates, excluded)
+    queue = new_queue(candidates, excluded, stop)
     for pick in range(len(picks)):
         while refill(queue, value):
             for at in range(batch_size(queue)):

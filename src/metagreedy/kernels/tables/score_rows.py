@@ -202,11 +202,13 @@ def best_items(
     exclusions: Array,
     count: int,
     commit: bool,
+    must_stop: Array,
 ) -> tuple[Array, Array]:
     """Return each task's next `count` greedy picks and their gains. Picks of negligible gain stay -1.
 
     `exclusions` holds 0 for each allowed item and minus infinity elsewhere, and is padded to whole blocks.
-    Without `commit` nothing is added, so the result is the `count` items of largest gain.
+    Without `commit` nothing is added, so the result is the `count` items of largest gain. Another thread may
+    set the flag in `must_stop`, which ends the picks early.
     """
     picks, picked = np.full((len(spans) - 1, count), -1), np.zeros((len(spans) - 1, count))
     gains, lookup = np.empty(len(exclusions)), _new_lookup(spans)
@@ -220,7 +222,7 @@ def best_items(
             value += weights[row] * levels[row]
         for pick in range(count):
             item = best_of(gains, value)
-            if item < 0:
+            if item < 0 or must_stop[0]:
                 break
             picks[task, pick], gain = item, 0.0
             for at in range(_look_up(matrix, maxima, levels, start, stop, item, lookup)):

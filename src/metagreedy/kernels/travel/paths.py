@@ -15,7 +15,7 @@ import numpy as np
 from metagreedy.kernels.shared.jit import Array, as_int, inlined, inner, kernel
 from metagreedy.kernels.travel.scoring import TravelDemand, score
 
-_WAITING, _REACHED = 1, 2
+WAITING, _REACHED = 1, 2
 
 
 class AdjacencyLists(NamedTuple):
@@ -29,7 +29,7 @@ class AdjacencyLists(NamedTuple):
 
 class PathSearch(NamedTuple):
     labels: Array  # per node, the least cost so far; a path that is no cheaper is pruned there
-    marks: Array  # per node: _WAITING and _REACHED; all clear between searches
+    marks: Array  # per node: WAITING and _REACHED; all clear between searches
     reached: Array  # the nodes whose labels the search has set
     waiting: Array  # the nodes whose edges have not been relaxed since their label last fell
     bucket: Array  # the nodes that are being scanned now
@@ -42,7 +42,7 @@ def _new_search(labels: Array) -> PathSearch:
 
 
 @inner
-def _settle(graph: AdjacencyLists, search: PathSearch, size: int, max_cost: float) -> int:
+def settle(graph: AdjacencyLists, search: PathSearch, size: int, max_cost: float) -> int:
     """Search from the first `size` waiting nodes up to `max_cost`, and return the number of nodes reached."""
     labels, marks, reached, waiting, bucket = search
     count, width = 0, graph.step
@@ -58,13 +58,13 @@ def _settle(graph: AdjacencyLists, search: PathSearch, size: int, max_cost: floa
         width, size = 2 * width if 16 * taken < size else max(width / 2, graph.step), kept
         for node in bucket[:taken]:
             reached[np.uint64(count)], label = node, labels[node]
-            count += marks[node] == _WAITING
+            count += marks[node] == WAITING
             marks[node] = _REACHED
             for edge in range(np.uint64(graph.starts[node]), np.uint64(graph.starts[node + np.uint32(1)])):
                 head, cost = np.uint32(graph.heads[edge]), label + graph.costs[edge]
                 is_better = (cost < labels[head]) & (cost <= max_cost)
                 labels[head], waiting[np.uint64(size)] = cost if is_better else labels[head], head
-                size += is_better & ~marks[head] & _WAITING
+                size += is_better & ~marks[head] & WAITING
                 marks[head] |= is_better
     for node in reached[:count]:
         marks[node] = 0
@@ -72,17 +72,19 @@ def _settle(graph: AdjacencyLists, search: PathSearch, size: int, max_cost: floa
 
 
 @inner
-def _settle_from(graph: AdjacencyLists, search: PathSearch, source: int, max_cost: float) -> int:
+def settle_from(graph: AdjacencyLists, search: PathSearch, source: int, max_cost: float) -> int:
     if search.labels[source] <= 0:
         return 0
-    search.labels[source], search.marks[source], search.waiting[0] = 0.0, _WAITING, source
-    return _settle(graph, search, as_int(1), max_cost)
+    search.labels[source], search.marks[source], search.waiting[0] = 0.0, WAITING, source
+    return settle(graph, search, as_int(1), max_cost)
 
 
 @inlined
 def _radius(demand: TravelDemand, levels: Array, row: int) -> float:
     """Return a tight upper bound on the cost at which a site can still raise the row's level."""
-    radius: float = demand.big_m[row] - levels[row] if demand.slope else demand.limit
+    radius: float = demand.limit
+    if demand.slope:
+        radius = min((demand.big_m[row] - levels[row]) / demand.slope, radius)
     return radius * (1 + 1e-9) + 1e-300
 
 
@@ -93,10 +95,16 @@ def costs_between(graph: AdjacencyLists, sources: Array, targets: Array) -> Arra
     search = _new_search(np.empty(len(graph.starts) - 1))
     for index in range(len(sources)):
         search.labels[:] = np.inf
-        _settle_from(graph, search, sources[index], np.inf)
+        settle_from(graph, search, sources[index], np.inf)
         for at in range(len(targets)):
             costs[index, at] = search.labels[targets[at]]
     return costs
+
+
+@kernel
+def lower_costs(graph: AdjacencyLists, labels: Array, source: int) -> None:
+    """Lower each node's label to its cost from `source`. The labels must be costs from other sources."""
+    settle_from(graph, _new_search(labels), source, np.inf)
 
 
 @kernel
@@ -108,25 +116,23 @@ def multi_source_costs(graph: AdjacencyLists, labels: Array) -> Array:
     search, size = _new_search(labels), as_int(0)
     for node in range(len(labels)):
         if labels[node] < np.inf:
-            search.marks[node], search.waiting[size] = _WAITING, node
+            search.marks[node], search.waiting[size] = WAITING, node
             size += 1
-    _settle(graph, search, size, np.inf)
+    settle(graph, search, size, np.inf)
     return labels
 
 
 @kernel
-def gains_of_nodes(
-    backward: AdjacencyLists, demand: TravelDemand, weights: Array, levels: Array, rows: Array
-) -> Array:
-    """Return what a site at each node would gain on these rows, by one backward search from each row."""
-    gains = np.zeros(len(backward.starts) - 1)
+def add_gains_of_nodes(
+    backward: AdjacencyLists, demand: TravelDemand, weights: Array, levels: Array, rows: Array, gains: Array
+) -> None:
+    """Add what a site at each node would gain on these rows, by one backward search from each row."""
     search = _new_search(np.full(len(gains), np.inf))
     for row in rows:
-        count = _settle_from(backward, search, demand.places[row], _radius(demand, levels, row))
+        count = settle_from(backward, search, demand.places[row], _radius(demand, levels, row))
         for node in search.reached[:count]:
             gains[node] += weights[row] * max(score(demand, row, search.labels[node]) - levels[row], 0.0)
             search.labels[node] = np.inf
-    return gains
 
 
 class PruningBounds(NamedTuple):
@@ -172,7 +178,7 @@ def gains_of_sites(
     """Return what a site at each of `sources` would gain, by one pruned forward search from each."""
     gains, search = np.zeros(len(sources)), _new_search(pruning.limits.copy())
     for index in range(len(sources)):
-        for node in search.reached[: _settle_from(forward, search, sources[index], np.inf)]:
+        for node in search.reached[: settle_from(forward, search, sources[index], np.inf)]:
             row = pruning.firsts[node]
             while row >= 0:
                 gains[index] += weights[row] * max(score(demand, row, search.labels[node]) - levels[row], 0.0)

@@ -1,13 +1,15 @@
 """How a travel cost becomes a score.
 
 For the p-median problem, the score is the row's big-M (see `goals.big_m`) less the cost. For maximal covering
-it is 1 within the limit and 0 beyond it.
+it is 1 within the limit and 0 beyond it, or just below 1 where less travel is to break ties.
 """
 
 from typing import NamedTuple
 
-from metagreedy.kernels.shared.jit import Array, inlined
+from metagreedy.kernels.shared.jit import LARGEST, Array, inlined
 from metagreedy.kernels.shared.lanes import Lanes, maximum, where
+
+NO_LIMIT = LARGEST**2
 
 
 class TravelDemand(NamedTuple):
@@ -16,7 +18,7 @@ class TravelDemand(NamedTuple):
     places: Array  # each row's place in a table, or its node in a network
     big_m: Array  # each row's score at a cost of 0
     limit: float  # a finite cost, above which the score is 0
-    slope: float  # what a unit of cost takes off the score: 1 for p-median, and 0 for maximal covering
+    slope: float  # what a unit of cost takes off the score: 1 for p-median, and 0 or tiny for covering
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 from metagreedy.kernels.shared.greedy import least_tying
 from metagreedy.kernels.shared.jit import Array, inlined, inner, kernel
 from metagreedy.kernels.shared.lanes import WIDTH, filled, largest, load, lowest_bit, maximum, minimum, store
-from metagreedy.kernels.travel.scoring import TravelDemand, score, scores
+from metagreedy.kernels.travel.scoring import NO_LIMIT, TravelDemand, score, scores
 
 
 class PackedCosts(NamedTuple):
@@ -76,7 +76,7 @@ def add_to_gains(
             column, promising = (first + lowest_bit(promising)) * WIDTH, promising & (promising - 1)
             costs = load(table.costs, place * table.width + column)
             # Without a limit, the clipping at `low` below makes the checks in `scores` unnecessary.
-            found = big_m - costs if demand.slope else scores(demand, big_m, costs)
+            found = big_m - costs if demand.limit == NO_LIMIT else scores(demand, big_m, costs)
             store(gains, column, load(gains, column) + (minimum(maximum(found, low), high) - low) * weight)
 
 
@@ -160,6 +160,7 @@ def best_items(
     exclusions: Array,
     count: int,
     commit: bool,
+    must_stop: Array,
 ) -> tuple[Array, Array]:
     """Return each task's next `count` greedy picks and their gains, as `score_rows.best_items` does."""
     picks, picked = np.full((len(spans) - 1, count), -1), np.zeros((len(spans) - 1, count))
@@ -173,7 +174,7 @@ def best_items(
             value += weights[row] * levels[row]
         for pick in range(count):
             column = _best_column(table, gains, value)
-            if column < 0:
+            if column < 0 or must_stop[0]:
                 break
             item, gain = table.items[column] if len(table.items) else column, 0.0
             for row in range(start, stop):

@@ -96,9 +96,10 @@ def best_items(
     excluded: Array,
     picks: Array,
     gains: Array,
+    stop: Array,
 ) -> int:
     """Make greedy picks until `picks` is full or a gain is negligible or infinite. Return the evaluations."""
-    queue, n = new_queue(candidates, excluded), len(candidates)
+    queue, n = new_queue(candidates, excluded, stop), len(candidates)
     rows, done, residuals = np.empty((n, size + len(picks))), np.zeros(n, np.int64), np.empty(n)
     for pick in range(len(picks)):
         while refill(queue, value):

@@ -100,7 +100,7 @@ def _gather(space: Space, items: Array, panel: Panel) -> None:
 @inlined
 def falloff(exponents: Lanes) -> Lanes:
     """exp(-exponents)."""
-    return score(DecayRule(False, False, EXPONENTIAL, 1.0), exponents)
+    return score(DecayRule(False, False, EXPONENTIAL, 1.0, 0.0), exponents)
 
 
 @inlined
@@ -212,9 +212,10 @@ def best_items(
     excluded: Array,
     picks: Array,
     gains: Array,
+    stop: Array,
 ) -> int:
     """Make lazy greedy picks for one task until `picks` is full or nothing gains. Return the evaluations."""
-    panel, queue = _new_panel(space, queries), new_queue(candidates, excluded)
+    panel, queue = _new_panel(space, queries), new_queue(candidates, excluded, stop)
     for pick in range(len(picks)):
         while refill(queue, value):
             _gather(space, queue.items[: batch_size(queue)], panel)

@@ -3,9 +3,10 @@
 Demand may be split among sites, so the value of a set of sites is the optimum of a transportation problem.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,33 +20,37 @@ from metagreedy.contracts.capabilities import (
 )
 from metagreedy.contracts.objective import Objective, task_of_part
 from metagreedy.contracts.serving import cost_table, levels_of
+from metagreedy.contracts.state import State
 from metagreedy.errors import InputError
 from metagreedy.goals.base import NO_COSTS, Goal
-from metagreedy.goals.big_m import CostRange, penalties, split_penalties
+from metagreedy.goals.big_m import CostRange, penalties, split_penalties, travel_weight
 from metagreedy.inputs import checks
 from metagreedy.inputs.items import Id, Items
 from metagreedy.inputs.json_tasks import Form, Schema, Spend
 from metagreedy.inputs.labels import each_by_label
 from metagreedy.kernels.shared.jit import LARGEST, TIE, Array
-from metagreedy.objectives.capacity.transportation import Flow
+from metagreedy.objectives.capacity.transportation import Flow, GivenScores, UnitScores
 
 # These attributes are read from the wrapped objective, and are missing if it does not have them.
 _DELEGATED = frozenset({"demand_vector", "geographic", "sites", "unit", "within"})
 
 
-class _PreparedTask(NamedTuple):
-    rows: Rows  # The wrapped objective's prepared task.
-    big_m: Array | None  # If the goal is cost, each row's big-M, in place of the wrapped objective's.
+class _PreparedTask(UnitScores):
+    """`rows` is the wrapped objective's prepared task. If the goal is cost, `big_m` replaces its big-M."""
+
+    def __init__(self, rows: Rows, big_m: Array | None, n_items: int) -> None:
+        super().__init__(n_items, len(rows.weights))
+        self.rows, self.big_m = rows, big_m
 
     def cost_range(self) -> CostRange:
         return self.rows.cost_range()
 
-    def scores(self, items: Array) -> Array:
-        """What serving one unit of each row is worth, as (items, rows)."""
+    def compute(self, items: Array) -> Array:
         if self.big_m is None:
-            scores = self.rows.scores(items, self.rows.spans)
-        else:
-            scores = np.maximum(self.big_m - self.rows.travel_costs(items), 0.0)
+            return self.rows.scores(items, self.rows.spans)
+        scores = self.rows.travel_costs(items)
+        np.subtract(self.big_m, scores, out=scores)
+        np.maximum(scores, 0.0, out=scores)
         return scores
 
 
@@ -138,13 +143,27 @@ class Capacitated(Objective, HasCapacities, HasCosts):
     def prepare(self, task: Any) -> _PreparedTask:
         rows = self.objective.prepare(self.positional_task(task, self))
         if not self.siting_goal.minimises_cost:
-            return _PreparedTask(rows, None)
+            return _PreparedTask(rows, None, self.n_items)
         if self._given.min() >= rows.weights.sum():  # No site can fill up.
-            return _PreparedTask(rows, rows.big_m)
-        return _PreparedTask(rows, penalties(rows.cost_range(), self._limits))
+            return _PreparedTask(rows, rows.big_m, self.n_items)
+        return _PreparedTask(rows, penalties(rows.cost_range(), self._limits), self.n_items)
 
     def start(self, task: _PreparedTask) -> Flow:
-        return Flow(task.scores, task.rows.weights, self._limits)
+        return Flow(task, task.rows.weights, self._limits)
+
+    def prepare_each(self, tasks: Sequence[Any], first: int | None = None) -> list[Any]:
+        prepared = super().prepare_each(tasks, first)
+        for task in prepared:
+            task.may_keep_table = len(prepared) == 1
+        return prepared
+
+    def covering_with_travel(self, task: Any) -> Callable[[], State]:
+        rows = self.prepare(task).rows
+        prepared = _PreparedTask(
+            rows.with_travel(travel_weight(rows.weights, is_split=True)), None, self.n_items
+        )
+        prepared.may_keep_table = True
+        return partial(self.start, prepared)
 
     @property
     def siting_goal(self) -> Goal:
@@ -157,7 +176,7 @@ class Capacitated(Objective, HasCapacities, HasCosts):
     def split_demand(self, task: Any, items: Array) -> Array:
         """The (items, rows) demand that each of these items serves in the best split."""
         scores, demand = self._unit_scores(task, items)
-        flow = Flow(scores.__getitem__, demand, self._limits[items])
+        flow = Flow(GivenScores(scores), demand, self._limits[items])
         for slot in range(len(items)):
             flow.add(slot)
         return flow.amounts

@@ -8,22 +8,82 @@ Reference: Cornuéjols, Sridharan and Thizy, "A comparison of heuristics and rel
 plant location problem", 1991.
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from metagreedy.contracts import progress
 from metagreedy.contracts.capabilities import LagrangianRelaxation
 from metagreedy.contracts.picks import Allowed, Picks
 from metagreedy.contracts.state import State
 from metagreedy.kernels import transportation
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.kernels.transportation import TransportPlan
 from metagreedy.objectives.fast_greedy import Evaluator, bounded_picks
 from metagreedy.objectives.travel.rows import in_blocks
 
-_SCORES_AT_ONCE = 2**20
+_SCORES_AT_ONCE, _MOST_KEPT_SCORES = 2**20, 2**25
 _FEWEST_PROBED = 8
+
+
+class UnitScores(ABC):
+    """What serving one unit of each row from each item is worth.
+
+    Every greedy pick and swap reads all of these, so they are kept in a table if that is allowed and fits.
+    """
+
+    may_keep_table = False
+
+    def __init__(self, n_items: int, n_rows: int) -> None:
+        self._n_items, self._n_rows = n_items, n_rows
+        self._table: Array | None = None
+
+    @abstractmethod
+    def compute(self, items: Array) -> Array:
+        """Return the (items, rows) scores."""
+
+    def __call__(self, items: Array) -> Array:
+        return self.compute(items) if self._table is None else self._table[items, : self._n_rows]
+
+    def in_parts(self, items: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield some of the items at a time, a table that is padded to whole blocks, and their rows in it."""
+        is_worth_keeping = (
+            2 * len(items) > self._n_items and self._n_items * self._n_rows <= _MOST_KEPT_SCORES
+        )
+        if self._table is None and self.may_keep_table and is_worth_keeping:
+            table = np.empty((self._n_items, in_blocks(self._n_rows)))
+            for part in self._parts(np.arange(self._n_items)):
+                table[part] = self._padded(part)
+            self._table = table
+        for part in self._parts(items):
+            yield (
+                (part, self._padded(part), np.arange(len(part)))
+                if self._table is None
+                else (part, self._table, part)
+            )
+
+    def _parts(self, items: Array) -> Iterator[Array]:
+        step = _SCORES_AT_ONCE // (self._n_rows + 1) + 1
+        for start in range(0, max(len(items), 1), step):
+            if start:
+                progress.report("comparing", start, len(items))
+            yield items[start : start + step]
+
+    def _padded(self, items: Array) -> Array:
+        scores, padding = self.compute(items), -self._n_rows % WIDTH
+        return np.pad(scores, ((0, 0), (0, padding))) if padding else np.ascontiguousarray(scores)
+
+
+class GivenScores(UnitScores):
+    def __init__(self, scores: Array) -> None:
+        super().__init__(*scores.shape)
+        self._given = scores
+
+    def compute(self, items: Array) -> Array:
+        return self._given[items]
 
 
 @dataclass
@@ -33,7 +93,7 @@ class RelaxedAssignment(LagrangianRelaxation):
     A site then fills up with the rows that pay it best, whatever the other sites do.
     """
 
-    scores: Callable[[Array], Array]
+    scores: UnitScores
     weights: Array
     capacity: Array
     multipliers: Array
@@ -48,9 +108,11 @@ class RelaxedAssignment(LagrangianRelaxation):
         self.added.append(item)
 
     def gains(self, items: Array) -> Array:
+        weights, levels = np.zeros((2, in_blocks(len(self.weights))))
+        weights[: len(self.weights)], levels[: len(self.weights)] = self.weights, self.multipliers
         gains = [
-            transportation.gain_bounds(self.scores(part), self.weights, self.multipliers, self.capacity[part])
-            for part in _in_parts(items, len(self.weights))
+            transportation.gain_bounds(table, at, weights, levels, self.capacity[part])
+            for part, table, at in self.scores.in_parts(items)
         ]
         return np.concatenate(gains)
 
@@ -65,12 +127,9 @@ class RelaxedAssignment(LagrangianRelaxation):
 
 
 class Flow(State):
-    """The optimal split of demand among the items added so far.
+    """The optimal split of demand among the items added so far."""
 
-    `scores` is a function from items to their (items, rows) scores, per unit of the rows' `weights`.
-    """
-
-    def __init__(self, scores: Callable[[Array], Array], weights: Array, capacity: Array) -> None:
+    def __init__(self, scores: UnitScores, weights: Array, capacity: Array) -> None:
         self._scores, self._weights, self._capacity = scores, np.array(weights), capacity
         self._plan, self._value = _empty_plan(8, in_blocks(len(weights))), 0.0
         self._items: list[int] = []
@@ -114,8 +173,9 @@ class Flow(State):
             # Prices fall when a site opens. The prices after opening one good site therefore give tighter
             # bounds for the other good ones.
             trial, likely = self._trial(), items[[bounds.argmax()]]
-            self._open(trial, likely[0], self._scores(likely)[0], 0.0)
-            bounds = np.minimum(bounds, self._bounds_at(trial.prices, items))
+            gain = self._open(trial, likely[0], self._scores(likely)[0], 0.0)
+            rivals = np.flatnonzero(bounds >= gain)
+            bounds[rivals] = np.minimum(bounds[rivals], self._bounds_at(trial.prices, items[rivals]))
         return bounds, self._evaluate
 
     def _bounds_at(self, prices: Array, items: Array) -> Array:
@@ -132,9 +192,9 @@ class Flow(State):
 
     def _evaluate(self, items: Array, threshold: float) -> Array:
         gains = [
-            0.0 if item in self._items else self._open(self._trial(), item, scores, threshold)
-            for part in _in_parts(items, len(self._weights))
-            for item, scores in zip(part.tolist(), self._scores(part), strict=True)
+            0.0 if item in self._items else self._open(self._trial(), item, table[row], threshold)
+            for part, table, at in self._scores.in_parts(items)
+            for item, row in zip(part.tolist(), at.tolist(), strict=True)
         ]
         return np.array(gains, np.float64)
 
@@ -157,8 +217,3 @@ def _empty_plan(sites: int, rows: int) -> TransportPlan:
         taken=np.full((sites, sites), -1),
         prices=np.zeros(sites),
     )
-
-
-def _in_parts(items: Array, rows: int) -> list[Array]:
-    step = _SCORES_AT_ONCE // (rows + 1) + 1
-    return [items[start : start + step] for start in range(0, max(len(items), 1), step)]

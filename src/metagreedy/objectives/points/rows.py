@@ -4,16 +4,26 @@ from functools import cached_property
 
 import numpy as np
 
-from metagreedy.contracts.best_score import Rows
+from metagreedy.contracts import progress
+from metagreedy.contracts.best_score import Levels, Rows
 from metagreedy.contracts.picks import Allowed, Picks, Queue, Rank, Subset, exclusion_lanes
 from metagreedy.inputs import checks
 from metagreedy.kernels.points import box_bounds, listed, ranking, scores, search, tree
 from metagreedy.kernels.points.box_bounds import PointDemand
-from metagreedy.kernels.points.geometry import DecayRule
+from metagreedy.kernels.points.geometry import RADIUS, DecayRule
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.shared.lanes import WIDTH
+from metagreedy.kernels.swaps import hilbert, point_blocks
+from metagreedy.kernels.swaps.eager import SwapIndex
 
 # Up to this many sites, and this many pairs of site and point, a table of scores is faster than the tree.
 _MOST_LISTED, _MOST_TABLED = 1024, 2**20
+# Greedy is one call of a kernel up to this many points times picks. If someone waits for reports, the second
+# number limits that times the sites, since at worst the tree rules none of them out.
+_MOST_UNINTERRUPTED, _MOST_UNREPORTED = 2**17, 2**28
+# A longer search pauses after looking at about this many pairs of a point and a site or box.
+_PAIRS_PER_PAUSE = 2**26
+_COARSE_POINTS_PER_SLOT, _FEWEST_COARSE_POINTS = 50, 2000
 
 
 class CandidateSites:
@@ -53,6 +63,8 @@ class IndexedSites(Subset):
 
 
 class PointRows(Rows):
+    has_swap_index = True
+
     def __init__(self, sites: CandidateSites, points: Array, weights: Array, spans: Array) -> None:
         self._sites, self._rule, self._coordinates = sites, sites.rule, sites.coordinates
         self.points, self.weights, self.spans = points, weights, spans
@@ -90,6 +102,8 @@ class PointRows(Rows):
             (self.points, weights, levels, spans),
         )
         if among is None:
+            if commit and len(spans) == 2 and _is_long(count * int(spans[1] - spans[0]), allowed.n_items):
+                return self._paced_picks(count, allowed, weights, levels, spans)
             index = self._sites.tree
         elif isinstance(among, IndexedSites):
             index, size = among.tree, len(among.items)
@@ -113,6 +127,42 @@ class PointRows(Rows):
             return None
         return tree.SiteLayout(self._rule, (among or self._sites).tree, self._coordinates, self.points)
 
+    def swap_index(self, weights: Array, levels: Array, span: Array, slots: int) -> SwapIndex:
+        rows, points, site_plane, row_plane = self._along_curve(weights, span)
+        blocks = point_blocks.new_blocks(
+            self._rule, self._coordinates, points, weights[rows], levels[rows], slots
+        )
+        kernels = point_blocks.put, point_blocks.recount, point_blocks.try_swaps
+        return SwapIndex(blocks, *kernels, site_plane, row_plane)
+
+    def coarse_rows(self, weights: Array, span: Array, slots: int) -> "PointRows | None":
+        """Merge runs of neighbouring points into their centroids."""
+        merged = int(span[1] - span[0]) // max(_COARSE_POINTS_PER_SLOT * slots, _FEWEST_COARSE_POINTS)
+        if merged < 3 or self._rule.decay == RADIUS:
+            return None
+        rows, points, _, _ = self._along_curve(weights, span)
+        starts = np.arange(0, len(rows), merged)
+        sums = np.add.reduceat(weights[rows], starts)
+        centroids = np.add.reduceat(points * weights[rows, None], starts) / sums[:, None]
+        padding = (0, -len(sums) % WIDTH)
+        blocks = np.pad(centroids, (padding, (0, 0)), "edge").reshape(-1, WIDTH, points.shape[1])
+        sums = np.pad(sums, padding)
+        return PointRows(self._sites, blocks.transpose(0, 2, 1).copy(), sums, np.array([0, len(sums)]))
+
+    def with_travel(self, weight: float) -> "PointRows":
+        rule = self._rule._replace(slope=weight / self._rule.scale)
+        return _TreelessRows(CandidateSites(rule, self._coordinates), self.points, self.weights, self.spans)
+
+    def _along_curve(self, weights: Array, span: Array) -> tuple[Array, Array, Array, Array]:
+        """The rows with demand along a Hilbert curve, their coordinates, and sites and rows on a plane."""
+        rule, rows = self._rule, span[0] + np.flatnonzero(weights[slice(*span)])
+        points = self.points[rows // WIDTH, :, rows % WIDTH]
+        positions = np.concatenate([self._coordinates, points[:, :3]])
+        plane = hilbert.flattened(positions, rule.geographic and not rule.manhattan)
+        site_plane, row_plane = np.split(plane, [len(self._coordinates)])
+        order = hilbert.curve_keys(row_plane).argsort(kind="stable")
+        return rows[order], points[order], site_plane, row_plane
+
     def bounds(self, nodes: Array, weights: Array, levels: Array, span: Array) -> Array:
         return box_bounds.gain_bounds(
             self._rule, self._sites.tree, nodes, self._demand(weights, levels, span)
@@ -123,8 +173,43 @@ class PointRows(Rows):
             self._rule, self._sites.tree, nodes, self._demand(weights, levels, span)
         )
 
+    def _paced_picks(self, count: int, allowed: Allowed, weights: Array, levels: Array, span: Array) -> Picks:
+        """The picks of `best`, from a search that pauses to report."""
+        queue = _SiteQueue(self._sites, self._demand(weights, levels, span), allowed.mask(), Rank())
+        value = Levels(self, weights, levels, span).value
+        items: list[int] = []
+        gains: list[float] = []
+        with progress.keeping_picks(items, gains):
+            while len(items) < count:
+                progress.report("choosing", len(items), count)
+                if (pick := queue.take(value)) is None:
+                    break
+                self.add(np.array(pick[:1]), weights, levels, span)
+                items.append(pick[0])
+                gains.append(pick[1])
+                value += pick[1]
+        return Picks.of_one_task(items, gains, count, queue.evaluations)
+
     def _demand(self, weights: Array, levels: Array, span: Array) -> PointDemand:
         return PointDemand(self.points, weights, levels, span[0], span[1])
+
+
+class _TreelessRows(PointRows):
+    """Rows under a rule whose scores the site tree cannot bound tightly."""
+
+    def best(
+        self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
+    ) -> None:
+        return None
+
+    def queue(self, allowed: Allowed, rank: Rank, weights: Array, levels: Array, span: Array) -> None:
+        return None
+
+    def site_layout(self, among: Subset | None) -> None:
+        return None
+
+    def table_effort(self, n_rows: int) -> float:
+        return np.inf
 
 
 class _SiteQueue:
@@ -149,8 +234,11 @@ class _SiteQueue:
         if self._open_at_update - (n_open := int(np.count_nonzero(still_open))) > len(still_open) / 32:
             ranking.update_node_maxima(self._ranking, sites.links)
             self._open_at_update = n_open
+        self._round, budget = (
+            self._round + 1,
+            _PAIRS_PER_PAUSE // (self._demand.stop - self._demand.start + 64),
+        )
         while True:
-            self._round += 1
             site, gain, evaluations = search.next_site(
                 sites.rule,
                 sites.tree,
@@ -160,11 +248,19 @@ class _SiteQueue:
                 self._memory,
                 self._round,
                 abs(value),
+                budget,
             )
             self.evaluations += evaluations
-            if site != search.OUT_OF_MEMORY:
+            if site != search.PAUSED:
                 return (site, gain) if site < len(still_open) else None
-            self._memory = search.grown(self._memory)
+            self._memory = search.with_space(self._memory)
+            progress.report("comparing", self.evaluations, 0)
+
+
+def _is_long(points_times_picks: int, n_sites: int) -> bool:
+    if points_times_picks * n_sites <= _MOST_UNREPORTED:
+        return False
+    return points_times_picks > _MOST_UNINTERRUPTED or progress.is_watched()
 
 
 def _longest(spans: Array) -> int:

@@ -76,5 +76,11 @@ class Totals(State):
 
     def greedy_picks(self, count: int, allowed: Allowed) -> Picks:
         return compiled_picks(
-            column_totals.best_items, count, allowed, self._table, self._columns, self._value
+            column_totals.best_items,
+            count,
+            allowed,
+            self._table,
+            self._columns,
+            self._value,
+            work_per_pick=len(self._table[2]),
         )

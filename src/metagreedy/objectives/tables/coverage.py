@@ -91,7 +91,15 @@ class _Concepts(Rows):
         if not commit:
             return None
         columns, value = self._columns(weights, levels), np.array([(weights * levels).sum()])
-        return compiled_picks(column_totals.best_items, count, allowed, self._arrays, columns, value)
+        return compiled_picks(
+            column_totals.best_items,
+            count,
+            allowed,
+            self._arrays,
+            columns,
+            value,
+            work_per_pick=len(self._arrays[2]),
+        )
 
     def _columns(self, weights: Array, levels: Array) -> ColumnState:
         return ColumnState(COVER, NO_CAPS, checks.read_only(weights), self._totals, levels)

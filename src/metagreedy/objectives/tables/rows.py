@@ -9,6 +9,7 @@ from metagreedy.contracts.picks import Allowed, Picks
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.tables import score_rows
+from metagreedy.objectives.fast_greedy import table_picks, table_work
 
 # With fewer rows, a kernel searches all of them in less time than NumPy needs to use an index.
 _FEWEST_INDEXED_ROWS = 2000
@@ -103,8 +104,19 @@ class MatrixRows(Rows):
     def best(
         self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
     ) -> Picks:
-        items, gains = score_rows.best_items(
-            self.matrix, self.maxima, weights, levels, spans, allowed.exclusions, count, commit
+        size = len(self.matrix[1]) if isinstance(self.matrix, tuple) else self.matrix.size
+        work = table_work(size, self.n_items, spans, count) if commit else 0
+        items, gains = table_picks(
+            score_rows.best_items,
+            work,
+            self.matrix,
+            self.maxima,
+            weights,
+            levels,
+            spans,
+            allowed.exclusions,
+            count,
+            commit,
         )
         # Every candidate's gain is kept current, which counts as one evaluation per pick.
         candidates = self.n_items if allowed.among is None else len(allowed.among.items)

@@ -5,7 +5,7 @@ usable. `unpack_graph` reads one from NetworkX. `Routes` gives shortest-path cos
 from a table that is filled on demand if it fits in memory, and otherwise by searching.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from numbers import Integral, Real
 from threading import Lock
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metagreedy import threads
+from metagreedy.contracts import progress
 from metagreedy.errors import InputError
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import Array
@@ -31,7 +32,7 @@ _COORDINATE_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 # The most costs in the table of nodes by sites, and in the cache of searches from single sites.
 MOST_TABLED = 2**25
 _MOST_REMEMBERED = 2**23
-_SEARCHES_AT_ONCE = 256
+_SEARCHES_AT_ONCE, _NODES_AT_ONCE = 256, 2**21
 
 
 class Network:
@@ -191,17 +192,27 @@ def _x_and_y(node: Hashable, attributes: Mapping[str, Any]) -> list[float]:
 
 def costs_between(graph: AdjacencyLists, sources: Array, targets: Array) -> Array:
     """The (sources, targets) costs, on all threads."""
-    parts = threads.slices(len(sources), min(threads.count(), len(sources) // 8))
-    return np.concatenate(
-        threads.spread(lambda part: paths.costs_between(graph, sources[part], targets), parts)
-    )
+    found = [np.empty((0, len(targets)))]
+    for some in progress.Pace("finding routes", searches_at_once(len(graph.starts))).slices(len(sources)):
+        count = some.stop - some.start
+        parts = [sources[some][part] for part in threads.slices(count, min(threads.count(), count // 4))]
+        found += threads.spread(lambda part: paths.costs_between(graph, part, targets), parts)
+    return np.concatenate(found)
+
+
+def searches_at_once(n_nodes: int) -> int:
+    """How many searches of a whole network take a small fraction of a second."""
+    return 1 + _NODES_AT_ONCE // n_nodes
 
 
 class Routes:
-    """Shortest-path costs from sites to nodes. `order` lists the sites with neighbours side by side."""
+    """Shortest-path costs from sites to nodes. `order` lists the sites with neighbours side by side.
 
-    def __init__(self, network: Network, site_nodes: Array, order: Array) -> None:
-        self.network, self.site_nodes, self.order = network, site_nodes, order
+    `plane` holds the nodes' rough positions on a plane.
+    """
+
+    def __init__(self, network: Network, site_nodes: Array, order: Array, plane: Array) -> None:
+        self.network, self.site_nodes, self.order, self.plane = network, site_nodes, order, plane
         n_nodes, every_node = network.n_nodes, np.arange(network.n_nodes)
         self.is_tabled = n_nodes * in_blocks(len(order)) <= MOST_TABLED
         self._table = dense_table(n_nodes * self.is_tabled, len(order), order)
@@ -228,6 +239,18 @@ class Routes:
         if len(items) <= len(nodes):
             return costs_between(self.network.forward, self.site_nodes[items], nodes)
         return costs_between(self.network.backward, nodes, self.site_nodes[items]).T.copy()
+
+    def costs_in_turn(self, items: Array, nodes: Array) -> Iterator[Array]:
+        """Yield each item's costs to these nodes. An earlier item's cost may stand in where it is lower."""
+        if len(items) <= self._remembered:
+            yield from (self._costs_from(item)[nodes] for item in items.tolist())
+            return
+        # Each search then stops at the border of the item's Voronoi cell.
+        labels = np.full(self.network.n_nodes, np.inf)
+        for done, node in enumerate(self.site_nodes[items].tolist()):
+            progress.report("finding routes", done, len(items))
+            paths.lower_costs(self.network.forward, labels, node)
+            yield labels[nodes]
 
     def _fill(self, nodes: Array) -> None:
         network, sites = self.network, self.site_nodes[self.order]

@@ -17,6 +17,7 @@ from metagreedy.inputs.items import Id, Items
 from metagreedy.inputs.json_tasks import Effort, Form, points_form
 from metagreedy.inputs.labels import table_by_label
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.swaps.hilbert import flattened
 from metagreedy.kernels.travel.table import item_costs
 from metagreedy.objectives.travel import coordinates
 from metagreedy.objectives.travel.network import Network, Routes, checked_nodes, is_graph, unpack_graph
@@ -220,4 +221,5 @@ class Roads(BestScoreObjective, HasCosts, HasCoordinates):
     @cached_property
     def _routes(self) -> Routes:
         order = node_tree(self._site_positions, np.arange(self.n_items)).nodes
-        return Routes(self._network, self.site_nodes.copy(), order)
+        plane = flattened(coordinates.to_cartesian(self.nodes, self.geographic), self.geographic)
+        return Routes(self._network, self.site_nodes.copy(), order, plane)

@@ -9,11 +9,12 @@ import numpy as np
 from metagreedy.contracts.best_score import Rows
 from metagreedy.contracts.picks import Allowed, Picks
 from metagreedy.goals.big_m import CostRange
-from metagreedy.kernels.shared.jit import LARGEST, Array
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.kernels.travel import table as table_kernels
-from metagreedy.kernels.travel.scoring import TravelDemand
+from metagreedy.kernels.travel.scoring import NO_LIMIT, TravelDemand
 from metagreedy.kernels.travel.table import PackedCosts, StoredCosts
+from metagreedy.objectives.fast_greedy import table_picks, table_work
 
 _NONE = np.empty(0, np.int64)
 
@@ -24,7 +25,7 @@ def in_blocks(size: int) -> int:
 
 
 def p_median_demand(places: Array, big_m: Array) -> TravelDemand:
-    return TravelDemand(places, big_m, LARGEST**2, 1.0)
+    return TravelDemand(places, big_m, NO_LIMIT, 1.0)
 
 
 def covering_demand(places: Array, within: float) -> TravelDemand:
@@ -73,14 +74,25 @@ class TravelRows(Rows):
         assert self._cost_range is not None
         return self._cost_range
 
+    def with_travel(self, weight: float) -> Self:
+        rows, limit = copy(self), self.demand.limit
+        rows.demand = self.demand._replace(slope=weight / limit if limit else 0.0)
+        return rows
+
     def scores(self, items: Array, span: Array) -> Array:
-        rows, demand = slice(*span), self.demand
-        scores = self.costs(items, demand.places[rows])
+        rows = slice(*span)
+        return self.scores_at(self.costs(items, self.demand.places[rows]), rows)
+
+    def scores_at(self, costs: Array, rows: slice) -> Array:
+        """Turn costs of these rows into scores. The costs may be overwritten."""
+        demand = self.demand
         if not demand.slope:
-            return (scores <= demand.limit).astype(np.float64)
-        np.subtract(demand.big_m[rows], scores, out=scores)
-        np.maximum(scores, 0.0, out=scores)
-        return scores
+            return (costs <= demand.limit).astype(np.float64)
+        if demand.limit < NO_LIMIT:
+            return np.where(costs <= demand.limit, demand.big_m[rows] - demand.slope * costs, 0.0)
+        np.subtract(demand.big_m[rows], costs, out=costs)
+        np.maximum(costs, 0.0, out=costs)
+        return costs
 
     @classmethod
     def stacked(cls, tasks: list[Self]) -> Self:
@@ -126,8 +138,18 @@ class TableRows(TravelRows):
     def best(
         self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
     ) -> Picks:
-        items, gains = table_kernels.best_items(
-            self._table, self.demand, weights, levels, spans, allowed.exclusions, count, commit
+        work = table_work(len(self._table.costs), self._table.width, spans, count) if commit else 0
+        items, gains = table_picks(
+            table_kernels.best_items,
+            work,
+            self._table,
+            self.demand,
+            weights,
+            levels,
+            spans,
+            allowed.exclusions,
+            count,
+            commit,
         )
         candidates = allowed.n_items if allowed.among is None else len(allowed.among.items)
         return Picks(items, gains, np.full(len(items), candidates * count))

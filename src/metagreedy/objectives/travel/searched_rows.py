@@ -12,15 +12,20 @@ from itertools import pairwise
 import numpy as np
 
 from metagreedy import threads
-from metagreedy.contracts.best_score import Levels
+from metagreedy.contracts import progress
+from metagreedy.contracts.best_score import Levels, Rows
 from metagreedy.contracts.picks import Allowed, Picks
 from metagreedy.goals.big_m import CostRange
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.swaps import road_labels
+from metagreedy.kernels.swaps.eager import SwapIndex
+from metagreedy.kernels.swaps.road_labels import RoadProblem
 from metagreedy.kernels.travel import landmarks, paths
 from metagreedy.kernels.travel.landmarks import Landmarks
-from metagreedy.kernels.travel.scoring import TravelDemand
+from metagreedy.kernels.travel.scoring import NO_LIMIT, TravelDemand
 from metagreedy.objectives.fast_greedy import Evaluator, bounded_picks
-from metagreedy.objectives.travel.network import MOST_TABLED, Routes, costs_between
+from metagreedy.objectives.points.proximity import Proximity
+from metagreedy.objectives.travel.network import MOST_TABLED, Routes, costs_between, searches_at_once
 from metagreedy.objectives.travel.rows import TravelRows, in_blocks
 
 # With at most this many rows or sites, a search from each is faster than setting up landmarks.
@@ -30,6 +35,8 @@ _SITES_AT_ONCE = 16
 
 
 class SearchedRows(TravelRows):
+    has_swap_index = True
+
     def __init__(self, routes: Routes, demand: TravelDemand, weights: Array, costs: CostRange | None) -> None:
         super().__init__(demand, weights, costs)
         self._routes = routes
@@ -43,14 +50,20 @@ class SearchedRows(TravelRows):
         rows, routes = self._open_rows(weights, levels, span), self._routes
         if len(items) < len(rows):
             return self._site_searches(weights, levels, rows)(items)
-        gains = paths.gains_of_nodes(routes.network.backward, self.demand, weights, levels, rows)
+        gains, size = np.zeros(routes.network.n_nodes), searches_at_once(routes.network.n_nodes)
+        for start in range(0, len(rows), size):
+            if start:
+                progress.report("finding routes", start, len(rows))
+            paths.add_gains_of_nodes(
+                routes.network.backward, self.demand, weights, levels, rows[start : start + size], gains
+            )
         return gains[routes.site_nodes[items]]
 
     def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
         gains, rows = np.zeros((len(spans) - 1, len(items))), slice(spans[0], spans[-1])
         tasks = np.repeat(np.arange(len(gains)), np.diff(spans))
-        for index in range(len(items)):
-            raised = np.maximum(self.scores(items[index : index + 1], spans[[0, -1]])[0], levels[rows])
+        for index, costs in enumerate(self._routes.costs_in_turn(items, self.demand.places[rows])):
+            raised = np.maximum(self.scores_at(costs, rows), levels[rows])
             gains[:, index] = np.bincount(tasks, (raised - levels[rows]) * weights[rows], len(gains))
             levels[rows] = raised
         return gains
@@ -68,6 +81,29 @@ class SearchedRows(TravelRows):
             )
             found.append(bounded_picks(state, bounder, count, allowed, _SITES_AT_ONCE))
         return Picks.stack(found)
+
+    def swap_index(self, weights: Array, levels: Array, span: Array, slots: int) -> SwapIndex:
+        routes, rows = self._routes, span[0] + np.flatnonzero(weights[slice(*span)])
+        problem = RoadProblem(routes.network.forward, routes.network.backward, routes.site_nodes, self.demand)
+        labels = road_labels.new_labels(problem, weights, levels, rows)
+        kernels = road_labels.put, road_labels.recount, road_labels.try_swaps
+        return SwapIndex(
+            labels, *kernels, routes.plane[routes.site_nodes], routes.plane[self.demand.places[rows]]
+        )
+
+    def coarse_rows(self, weights: Array, span: Array, slots: int) -> Rows | None:
+        """The p-median problem in straight lines."""
+        if self.demand.limit < NO_LIMIT:
+            return None
+        routes, rows = self._routes, slice(*span)
+        plane = routes.plane - routes.plane.min(axis=0)
+        plane /= plane.max() or 1.0
+        straight = Proximity(plane[routes.site_nodes], geographic=False, metric="euclidean", decay="distance")
+        exact = straight.prepare(np.column_stack([plane[self.demand.places[rows]], weights[rows]]))
+        return exact.coarse_rows(exact.weights, exact.spans, slots) or exact
+
+    def table_effort(self, n_rows: int) -> float:
+        return min(n_rows, len(self._routes.site_nodes)) * self._routes.network.n_nodes
 
     def _bound_gains(
         self, weights: Array, levels: Array, span: Array, items: Array
@@ -93,7 +129,9 @@ class SearchedRows(TravelRows):
             paths.pruning_bounds(network.backward, self.demand, levels, rows),
         )
         return lambda items: _on_threads(
-            lambda some: paths.gains_of_sites(network.forward, *arguments, site_nodes[some]), items
+            lambda some: paths.gains_of_sites(network.forward, *arguments, site_nodes[some]),
+            items,
+            searches_at_once(network.n_nodes),
         )
 
     def _gain_bounds(self, items: Array, weights: Array, levels: Array, span: Array) -> Array:
@@ -106,7 +144,9 @@ class SearchedRows(TravelRows):
         arguments = demand, np.pad(weights[rows], padding), np.pad(levels[rows], padding)
         # Neighbours share their landmarks, which then stay in the processor's cache.
         order, bounds = marks.near[items, 0].argsort(kind="stable"), np.empty(len(items))
-        bounds[order] = _on_threads(lambda some: landmarks.gain_bounds(marks, *arguments, some), items[order])
+        bounds[order] = _on_threads(
+            lambda some: landmarks.gain_bounds(marks, *arguments, some), items[order], 256
+        )
         return bounds
 
     def _new_landmarks(self, nodes: Array) -> Landmarks:
@@ -120,12 +160,20 @@ class SearchedRows(TravelRows):
         targets = np.concatenate([sites, np.pad(nodes, (0, in_blocks(len(nodes)) - len(nodes)))])
         costs = costs_between(routes.network.forward, sources, targets)
         to_sites = costs[:, : len(sites)].T
-        near = to_sites.argsort(axis=1)[:, :_LANDMARKS_PER_SITE].copy()
+        near = np.concatenate(
+            [
+                to_sites[part].argsort(axis=1)[:, :_LANDMARKS_PER_SITE].copy()
+                for part in progress.Pace("finding routes", 1024).slices(len(sites))
+            ]
+        )
         return Landmarks(
             costs[:, len(sites) :] * (1 - 1e-12), near, np.take_along_axis(to_sites, near, axis=1)
         )
 
 
-def _on_threads(function: Callable[[Array], Array], items: Array) -> Array:
-    parts = [items[part] for part in threads.slices(len(items), min(threads.count(), len(items) // 4))]
-    return np.concatenate(threads.spread(function, parts))
+def _on_threads(function: Callable[[Array], Array], items: Array, first_size: int) -> Array:
+    found = [np.empty(0)]
+    for some in (items[part] for part in progress.Pace("comparing", first_size).slices(len(items))):
+        parts = threads.slices(len(some), min(threads.count(), len(some) // 4))
+        found += threads.spread(function, [some[part] for part in parts])
+    return np.concatenate(found)

@@ -65,14 +65,15 @@ class LongSearch:
         """Make and add up to `count` picks. `value` is that of the items added before."""
         items: list[int] = []
         gains: list[float] = []
-        while len(items) < count and (index := self._best_index(value)) is not None:
-            pick = np.array([index])
-            active = self._active_rows(pick)
-            ends = np.array([0, len(active.rows)])
-            gains.append(scores.add(self._space, self._queries, active, ends, self._items[pick]).item())
-            items.append(int(self._items[index]))
-            self._bounds[index], value = -np.inf, value + gains[-1]
-            progress.report("choosing", len(items), count)
+        with progress.keeping_picks(items, gains):
+            while len(items) < count and (index := self._best_index(value)) is not None:
+                pick = np.array([index])
+                active = self._active_rows(pick)
+                ends = np.array([0, len(active.rows)])
+                gains.append(scores.add(self._space, self._queries, active, ends, self._items[pick]).item())
+                items.append(int(self._items[index]))
+                self._bounds[index], value = -np.inf, value + gains[-1]
+                progress.report("choosing", len(items), count)
         return Picks.of_one_task(items, gains, count, self._evaluations)
 
     def _best_index(self, value: float) -> int | None:
@@ -118,8 +119,10 @@ class LongSearch:
     def _record(self, indices: Array, bounds: Array) -> None:
         self._bounds[indices] = bounds
         self._evaluations += len(indices)
-        if self._evaluations <= len(self._items):  # The first pick has to look at every item.
-            progress.report("comparing", self._evaluations, len(self._items))
+        # The first pick has to look at every item. How many the later ones need is unknown.
+        progress.report(
+            "comparing", self._evaluations, len(self._items) * (self._evaluations <= len(self._items))
+        )
 
     def _active_rows(self, indices: Array) -> ActiveRows:
         """Return the rows that these items could improve. The others would add exact zeros to any sum."""

@@ -134,7 +134,14 @@ class _Volume(State):
     def greedy_picks(self, count: int, allowed: Allowed) -> Picks:
         self._make_room(count)
         picks = compiled_picks(
-            cholesky.best_items, count, allowed, self._gram, self._factor, self._size, self._value
+            cholesky.best_items,
+            count,
+            allowed,
+            self._gram,
+            self._factor,
+            self._size,
+            self._value,
+            work_per_pick=self._gram.rows.size + allowed.n_items * count,
         )
         earlier = self._size
         self._count(picks.items[picks.items >= 0], picks.gains[picks.items >= 0])

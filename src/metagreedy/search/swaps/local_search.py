@@ -2,33 +2,47 @@
 
 For the p-median problem this is the interchange, or vertex substitution, heuristic of Teitz and Bart (1968),
 and for k-medoids it is the swap phase of PAM. A selection is a row of slots, and a swap changes the item in
-one of them. With a time limit it becomes iterated local search (Lourenço, Martin and Stützle, 2003): perturb
-a few slots at random, descend again, and keep the result unless it is worse.
+one of them. With a time limit it goes on as simulated annealing, or as iterated local search (Lourenço,
+Martin and Stützle, 2003): perturb a few slots at random, descend again, and keep the result unless it is
+worse.
 
-This module picks the `Neighbourhood` that finds swaps fastest for an objective. `stored` is the fast
-interchange on a table of costs or scores, `sites` searches a tree of coordinates, `subsets` serves large sets
-of vectors, and `plain` works for anything.
+This module picks the search that is fastest for an objective and its size. `stored` is the fast interchange
+on a table of costs or scores, `sites` searches a tree of coordinates, `eager` serves many points and large
+road networks, `subsets` serves large sets of vectors, and `plain` works for anything.
 """
 
+import math
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from metagreedy.contracts import progress
 from metagreedy.contracts.batch import Batch
 from metagreedy.contracts.best_score import Levels
 from metagreedy.contracts.capabilities import HasRowSubsets
 from metagreedy.contracts.objective import Objective
+from metagreedy.contracts.progress import search_time
+from metagreedy.contracts.state import State
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.greedy import Optimizer, in_parts
 from metagreedy.search.selection import Selection
-from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState
+from metagreedy.search.swaps.eager import EagerSwaps
+from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState, state_with
 from metagreedy.search.swaps.plain import PlainSwaps
 from metagreedy.search.swaps.rules import EMPTY, SwapRules
 from metagreedy.search.swaps.sites import SiteSwaps
-from metagreedy.search.swaps.stored import StoredSwaps, storage_of
+from metagreedy.search.swaps.stored import StoredSwaps, has_room_for_table, storage_of
 from metagreedy.search.swaps.subsets import SubsetSwaps
+from metagreedy.search.time_limit import SWAPS_WERE_CUT, TimeLimit
+
+# Eager swapping takes over from the search of the site tree from this many points and slots on.
+_FEWEST_EAGER_ROWS, _FEWEST_EAGER_SLOTS = 1000, 32
+# The most nodes of a road network that are searched to fill a table of scores.
+_MOST_TABLE_EFFORT = 2**25
+# Replaying a set is timed, to end the search that much earlier, once the search has taken this long.
+_LONG_SECONDS = 0.05
 
 
 class Improved(NamedTuple):
@@ -36,6 +50,7 @@ class Improved(NamedTuple):
 
     items: Array
     evaluations: int
+    is_local_optimum: bool = True
 
 
 def improve(
@@ -49,31 +64,87 @@ def improve(
 ) -> Improved:
     """Swap the movable `items` until no swap helps; an EMPTY slot may be filled.
 
-    With a `deadline` on the clock of `search_time`, go on until then: perturb the best set, descend
-    again, and keep the result unless it is worse. Without `perturb`, a deadline only cuts the descent short.
-    A compiled descent always runs to its end.
+    With a `deadline` on the clock of `search_time`, go on looking for a better set until then. Without
+    `perturb`, a deadline only cuts the descent short.
     """
     if not len(items):
         return Improved(items, 0)
-    search = _neighbourhood(new_state, items, rules)
-    search.descend(deadline=np.inf if deadline is None else deadline)
-    if deadline is None or not perturb:
-        return Improved(search.items, search.evaluations)
-    found = search.iterate(np.random.default_rng(seed), deadline)
-    return Improved(_in_old_slots(found, items, rules), search.evaluations)
+    if deadline is None or math.isinf(deadline):
+        search = _search(new_state, items, rules, anneals=False)
+        search.descend()
+        return Improved(_in_order(search, items, rules), search.evaluations)
+    searches: list[Neighbourhood | EagerSwaps] = []
+    is_local_optimum = False
+    # A small problem gets its descent however short the limit is.
+    with progress.abandoned_at(max(deadline, min(search_time(), deadline + _LONG_SECONDS) + _LONG_SECONDS)):
+        progress.report("swapping", 0, 0)
+        searches.append(search := _search(new_state, items, rules, anneals=perturb))
+        if not (perturb and isinstance(search, EagerSwaps)):
+            search.descend()
+            is_local_optimum = True
+        if perturb and isinstance(search, SiteSwaps) and can_swap_eagerly(base := new_state(), rules):
+            assert isinstance(base, Levels)
+            searches.append(search := EagerSwaps(search.items, rules, base, is_local_optimum=True))
+        if perturb:
+            search.iterate(np.random.default_rng(seed), deadline)
+    if not searches:
+        return Improved(items, 0, is_local_optimum=False)
+    if isinstance(search, EagerSwaps):
+        is_local_optimum = search.is_local_optimum
+    found = _in_old_slots(search.items, items, rules) if perturb else _in_order(search, items, rules)
+    return Improved(found, sum(each.evaluations for each in searches), is_local_optimum)
 
 
 def polish(new_state: NewState, items: Array, rules: SwapRules) -> Improved:
     """Give each of the movable `items` one chance to move."""
     if not len(items):
         return Improved(items, 0)
-    search = _neighbourhood(new_state, items, rules)
+    search = _neighbourhood(new_state, new_state(), items, rules)
     search.descend(once=True)
     return Improved(search.items, search.evaluations)
 
 
-def _neighbourhood(new_state: NewState, items: Array, rules: SwapRules) -> Neighbourhood:
+def can_swap_eagerly(state: State, rules: SwapRules) -> bool:
+    return (
+        isinstance(state, Levels)
+        and state.rows.has_swap_index
+        and not rules.depend_on_the_set
+        and bool(state.weights.any())
+    )
+
+
+def has_quick_swaps(state: State, slots: int, rules: SwapRules) -> bool:
+    """Whether a search can do without evaluating every item for every slot."""
+    if not isinstance(state, Levels):
+        return False
+    rows, n_rows = state.rows, len(state.weights)
+    fits = has_room_for_table(slots, n_rows, rules.allowed.n_items)
+    return can_swap_eagerly(state, rules) or rows.stored_costs() is not None or fits
+
+
+def _search(new_state: NewState, items: Array, rules: SwapRules, anneals: bool) -> Neighbourhood | EagerSwaps:
     base = new_state()
+    if isinstance(base, Levels) and _prefers_eager(base, items, rules, anneals):
+        return EagerSwaps(items, rules, base)
+    return _neighbourhood(new_state, base, items, rules)
+
+
+def _prefers_eager(base: Levels, items: Array, rules: SwapRules, anneals: bool) -> bool:
+    slots, n_rows, n_items = len(items), int(base.span[1] - base.span[0]), rules.allowed.n_items
+    if not base.rows.has_swap_index:
+        return False
+    if base.rows.site_layout(rules.allowed.among) is None:
+        is_faster = base.rows.table_effort(n_rows) > _MOST_TABLE_EFFORT or not has_room_for_table(
+            slots, n_rows, n_items
+        )
+    else:
+        # The tree searches all points for each slot. An eager pass looks at a few cells for each site.
+        has_many_slots = slots >= _FEWEST_EAGER_SLOTS and 50 * slots**2 > n_items
+        is_faster = n_rows >= _FEWEST_EAGER_ROWS and (anneals or has_many_slots)
+    return is_faster and EMPTY not in items and can_swap_eagerly(base, rules)
+
+
+def _neighbourhood(new_state: NewState, base: State, items: Array, rules: SwapRules) -> Neighbourhood:
     if isinstance(base, Levels):
         if (layout := base.rows.site_layout(rules.allowed.among)) is not None:
             return SiteSwaps(new_state, items, rules, base, layout)
@@ -82,6 +153,10 @@ def _neighbourhood(new_state: NewState, items: Array, rules: SwapRules) -> Neigh
         if isinstance(base.rows, HasRowSubsets):
             return SubsetSwaps(new_state, items, rules, base, base.rows.row_subsets(base.span))
     return PlainSwaps(new_state, items, rules)
+
+
+def _in_order(search: Neighbourhood | EagerSwaps, start: Array, rules: SwapRules) -> Array:
+    return _in_old_slots(search.items, start, rules) if isinstance(search, EagerSwaps) else search.items
 
 
 def _in_old_slots(found: Array, start: Array, rules: SwapRules) -> Array:
@@ -102,7 +177,7 @@ def improved_selections(
     k: int,
     rules: SwapRules,
     optimizer: Optimizer,
-    deadline: float | None,
+    limit: TimeLimit | None,
 ) -> list[Selection]:
     """`batch` is empty, and ends up holding the sets found. Slots that greedy left open may get filled."""
     n_fixed = len(rules.fixed)
@@ -115,11 +190,17 @@ def improved_selections(
             items = np.append(items, [EMPTY] * missing)
         if optimizer.name == "polish":
             return polish(new_state, items, rules)
-        return improve(new_state, items, rules, deadline=deadline, seed=optimizer.seed)
+        if limit is None:
+            return improve(new_state, items, rules)
+        return improve_in_time(new_state, items, rules, optimizer.seed, limit)
 
     parts = in_parts(batch, lambda tasks: [search(task) for task in range(len(batch))[tasks]])
     improved = list(chain.from_iterable(parts))
-    picks = [items[items != EMPTY] for items, _ in improved]
+    if limit is not None:
+        greedy[0].notes = tuple(limit.notes)
+        if np.array_equal(improved[0].items, greedy[0].items[n_fixed:]):
+            return greedy  # There may be no time to add them again, and `maximize` does not need the batch.
+    picks = [each.items[each.items != EMPTY] for each in improved]
     gains = [batch.add(items, slice(task, task + 1))[0] for task, items in enumerate(picks)]
     found = []
     for task, (chosen, value) in enumerate(zip(greedy, batch.values().tolist(), strict=True)):
@@ -132,4 +213,23 @@ def improved_selections(
             items, all_gains = np.append(rules.fixed, items), np.append(chosen.gains[:n_fixed], all_gains)
         roles = np.array([item in shared for item in items.tolist()])
         found.append(Selection(objective, items, all_gains, value, roles, chosen.evaluations, n_fixed))
+        found[-1].notes = chosen.notes
+    return found
+
+
+def improve_in_time(
+    new_state: NewState, items: Array, rules: SwapRules, seed: int, limit: TimeLimit
+) -> Improved:
+    """`improve` under a limit. It stops early enough for the caller to add the result to a state."""
+    began, deadline = search_time(), limit.deadline
+    if began - limit.began > _LONG_SECONDS:
+        # These items stand in for the result. The start would not, since its routes may be cached.
+        others = np.random.default_rng(seed).permutation(rules.allowed.items())[: len(items)]
+        with progress.abandoned_at((began + deadline) / 2):
+            progress.report("swapping", 0, 0)
+            state_with(new_state, others)
+        deadline -= search_time() - began
+    found = improve(new_state, items, rules, deadline=deadline, seed=seed, perturb=limit.uses_all_time)
+    if not found.is_local_optimum and SWAPS_WERE_CUT not in limit.notes:
+        limit.notes.append(SWAPS_WERE_CUT)
     return found

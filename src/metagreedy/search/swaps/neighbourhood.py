@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metagreedy.contracts import progress
+from metagreedy.contracts.best_score import Levels
 from metagreedy.contracts.progress import search_time
 from metagreedy.contracts.state import State
 from metagreedy.kernels.shared.jit import Array
@@ -17,6 +18,18 @@ from metagreedy.search.swaps.rules import EMPTY, ROUNDING, SwapRules
 NewState = Callable[[], State]
 # How many slots the rounds of an iterated search change at random, in turn.
 PERTURBATION_SIZES = (1, 2, 3)
+
+
+def state_with(new_state: NewState, items: Array) -> State:
+    """A new state that also holds these items."""
+    state, items = new_state(), items[items != EMPTY]
+    if isinstance(state, Levels):
+        state.rows.add(items, state.all_weights, state.all_levels, state.span)
+        return state
+    for done, item in enumerate(items.tolist()):
+        progress.report("assigning", done, len(items))
+        state.add(item)
+    return state
 
 
 class Swap(NamedTuple):
@@ -44,41 +57,41 @@ class Neighbourhood(ABC):
     def put(self, slot: int, item: int) -> None:
         """Fill a slot with an item that is not in the set, or with EMPTY."""
 
-    def descend(self, *, once: bool = False, deadline: float = np.inf) -> None:
+    def descend(self, *, once: bool = False) -> None:
         """Swap until no swap helps, or go round the slots `once`."""
         slots = len(self.items)
         while self.rules.max_moves is not None and self.rules.has_moves_left(self.items):
             # Moves are scarce, so each goes where it gains most.
             swaps = [swap for slot in range(slots) if (swap := self._allowed_swap(slot))]
-            if not swaps or search_time() > deadline:
+            if not swaps:
                 return
             top = max(swap.gain for swap in swaps) - ROUNDING * abs(self.value)
             self.put(*next(swap for swap in swaps if swap.gain >= top)[:2])
         turn = quiet = 0
-        while (turn if once else quiet) < slots and search_time() <= deadline:
+        while (turn if once else quiet) < slots:
             swap = self._allowed_swap(turn % slots)
             if swap is not None:
                 self.put(swap.slot, swap.item)
             turn, quiet = turn + 1, quiet + 1 if swap is None else 0
 
-    def iterate(self, random: np.random.Generator, deadline: float) -> Array:
-        """From a local optimum, perturb and descend until the deadline. Returns the best set."""
+    def iterate(self, random: np.random.Generator, deadline: float) -> None:
+        """From a local optimum, perturb and descend until the deadline. `items` ends as the best set."""
         best, best_value, sizes = self.items.copy(), self.value, cycle(PERTURBATION_SIZES)
-        while search_time() < deadline:
-            self._perturb(random, next(sizes))
-            self.descend(deadline=deadline)
-            if search_time() > deadline:
-                break  # The descent may not have reached its end.
-            # Moving on to an equal set lets the search cross a plateau.
-            if (
-                self.value >= best_value
-                and self._keeps_min_gain(self.items)
-                and self.rules.meets_minimums(self.items)
-            ):
-                best, best_value = self.items.copy(), self.value
-            else:
-                self._return_to(best)
-        return best
+        try:
+            while search_time() < deadline:
+                self._perturb(random, next(sizes))
+                self.descend()
+                # Moving on to an equal set lets the search cross a plateau.
+                if (
+                    self.value >= best_value
+                    and self._keeps_min_gain(self.items)
+                    and self.rules.meets_minimums(self.items)
+                ):
+                    best, best_value = self.items.copy(), self.value
+                else:
+                    self._return_to(best)
+        finally:
+            self.items = best
 
     def least_gain(self, gain: float = 0.0) -> float:
         """The least gain that counts as an improvement. Rounding grows with the value, and with `gain`."""

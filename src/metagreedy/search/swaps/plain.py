@@ -17,7 +17,7 @@ from metagreedy.contracts.best_score import Levels
 from metagreedy.contracts.picks import Rank
 from metagreedy.contracts.state import State
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState, Swap
+from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState, Swap, state_with
 from metagreedy.search.swaps.rules import EMPTY, ROUNDING, SwapRules
 
 # A number of items counts as few if it is below this fraction of all items.
@@ -28,6 +28,7 @@ class PlainSwaps(Neighbourhood):
     def __init__(self, new_state: NewState, items: Array, rules: SwapRules) -> None:
         super().__init__(new_state, items, rules)
         self._value: float | None = None
+        self._last_trial = self.items[:0], 0.0
         # The objective's own search for the best item is used for as long as it skips some of the items.
         self._prunes = True
         self._group_size = math.isqrt(len(items)) + 1
@@ -41,7 +42,8 @@ class PlainSwaps(Neighbourhood):
         return self._value
 
     def put(self, slot: int, item: int) -> None:
-        self.items[slot], self._value = item, None
+        self.items[slot] = item
+        self._value = self._last_trial[1] if np.array_equal(self._last_trial[0], self.items) else None
 
     def best_swap(self, slot: int, open_: Array) -> Swap | None:
         state = self._state_of(np.delete(self.items, slot))
@@ -52,17 +54,12 @@ class PlainSwaps(Neighbourhood):
         # The new set's value is recomputed from scratch, so that rounding error cannot make the search cycle.
         trial = self.items.copy()
         trial[slot] = item
-        gain = self._state_of(trial).value - self.value
+        self._last_trial = trial, self._state_of(trial).value
+        gain = self._last_trial[1] - self.value
         return Swap(slot, item, gain) if gain > self.least_gain(gain) else None
 
     def _state_of(self, items: Array) -> State:
-        state, items = self.new_state(), items[items != EMPTY]
-        if isinstance(state, Levels):
-            state.rows.add(items, state.all_weights, state.all_levels, state.span)
-        else:
-            for item in items.tolist():
-                state.add(item)
-        return state
+        return state_with(self.new_state, items)
 
     def _best_addition(self, state: State, slot: int, open_: Array, enough: float) -> int | None:
         """Return the allowed item of largest gain, or None if its gain does not exceed `enough`."""

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from metagreedy.contracts import progress
 from metagreedy.contracts.best_score import Levels
 from metagreedy.contracts.progress import search_time
 from metagreedy.inputs import checks
@@ -22,7 +23,13 @@ from metagreedy.search.swaps.rules import EMPTY, ROUNDING, SwapRules
 
 # The most entries in a table of scores that is built for the search, and in the slots-by-items extra table.
 _MOST_SCORES, _MOST_EXTRAS = 2**24, 2**26
-_LONGEST_CALL = 0.1  # seconds
+# The most entries of the extra table that are scanned for each swap, and the work before the first report.
+_MOST_SCANNED, _WORK_AT_FIRST = 2**21, 2**25
+_LONGEST_CALL, _MOST_ROUNDS = 0.05, 256  # seconds, and rounds of iterated local search in one call
+
+
+def has_room_for_table(slots: int, n_rows: int, n_items: int) -> bool:
+    return slots * n_items <= _MOST_EXTRAS and n_rows * n_items <= _MOST_SCORES
 
 
 def storage_of(base: Levels, slots: int, n_items: int) -> tuple[Storage, Array] | None:
@@ -38,7 +45,7 @@ def storage_of(base: Levels, slots: int, n_items: int) -> tuple[Storage, Array] 
         if isinstance(matrix, tuple):  # Numba would compile anew for each mix of writable arrays.
             matrix = checks.read_only(matrix[0]), checks.read_only(matrix[1]), checks.read_only(matrix[2])
         return matrix, np.arange(*base.span)
-    if len(base.weights) * n_items > _MOST_SCORES:
+    if not has_room_for_table(slots, len(base.weights), n_items):
         return None
     table = np.ascontiguousarray(base.scores(np.arange(n_items)).T)
     return checks.read_only(table), np.arange(len(table))
@@ -78,7 +85,10 @@ class StoredSwaps(Neighbourhood):
             self._column_of[self.items],
             exclusions,
         )
-        self.evaluations = n_items
+        rows_at_first = 1 + _WORK_AT_FIRST // (n_items + len(items))
+        for part in progress.Pace("assigning", rows_at_first).slices(len(self._tables.rows)):
+            fast_interchange.fill(storage, self._tables, part.start, part.stop)
+        self.evaluations, self._began = n_items, search_time()
 
     @property
     def value(self) -> float:
@@ -103,31 +113,46 @@ class StoredSwaps(Neighbourhood):
             gains[item] = -np.inf
         return None
 
-    def descend(self, *, once: bool = False, deadline: float = np.inf) -> None:
+    def descend(self, *, once: bool = False) -> None:
         if self.rules.depend_on_the_set:
-            super().descend(once=once, deadline=deadline)
-        else:
-            tried = fast_interchange.descend(self._storage, self._tables, *self._margins, once)
+            super().descend(once=once)
+            return
+        # Looking at every slot for each swap gives the better local optimum, but is too slow for a large
+        # table.
+        slots, n_items = len(self.items), self.rules.allowed.n_items
+        width = 1 if once or slots * n_items > _MOST_SCANNED else slots
+        work = width * n_items + len(self._tables.rows) * (1 + n_items // slots)
+        pace, turns = progress.Pace("swapping", 1 + _WORK_AT_FIRST // work), np.zeros(2, np.int64)
+        for part in pace.slices(slots if once else None):
+            before = int(turns[0])
+            fast_interchange.descend(self._storage, self._tables, *self._margins, width, part.stop, turns)
             self.items = self._item_in[self._tables.members]
-            self.evaluations += tried * self.rules.allowed.n_items
+            self.evaluations += (int(turns[0]) - before) * width * n_items
+            if turns[1] * width >= slots:
+                return
 
-    def iterate(self, random: np.random.Generator, deadline: float) -> Array:
+    def iterate(self, random: np.random.Generator, deadline: float) -> None:
         if self.rules.depend_on_the_set or EMPTY in self.items:
-            return super().iterate(random, deadline)
+            super().iterate(random, deadline)
+            return
         n_items, slots = self.rules.allowed.n_items, len(self.items)
         # A large set gets larger perturbations, because their changes mostly fall in separate regions.
         sizes, rounds, done = np.array(PERTURBATION_SIZES) * (1 + slots // 20), 1, 0
-        while (began := search_time()) < deadline:
+        # A round cannot be interrupted. On a large table it takes about as long as a part of the first
+        # descent.
+        per_round = (search_time() - self._began) / 8 if slots * n_items > _MOST_SCANNED else 0.0
+        while (began := search_time()) + per_round < deadline:
             perturbations = random.integers(n_items, size=(rounds, sizes.max()))
             perturbations[np.arange(sizes.max()) >= sizes[(done + np.arange(rounds)) % len(sizes), None]] = -1
             iterated_local_search(self._storage, self._tables, perturbations, *self._margins)
+            self.items = self._item_in[self._tables.members]
+            progress.report("swapping", done + rounds, 0)
             now, done = search_time(), done + rounds
             self.evaluations += rounds * slots * n_items
+            per_round = (now - began) / rounds if per_round else 0.0
             # Make few calls, but none so long that it overruns the deadline or delays Ctrl-C.
             seconds = min((deadline - now) / 2, _LONGEST_CALL)
-            rounds = max(1, min(4 * rounds, int(rounds * seconds / max(now - began, 1e-6))))
-        self.items = self._item_in[self._tables.members]
-        return self.items
+            rounds = max(1, min(4 * rounds, _MOST_ROUNDS, int(rounds * seconds / max(now - began, 1e-6))))
 
     @cached_property
     def _margins(self) -> tuple[float, float]:

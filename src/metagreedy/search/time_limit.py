@@ -1,0 +1,183 @@
+"""The time limit of one search, and greedy under it.
+
+Exact greedy gives the start for the swaps if it can finish in time. Otherwise its picks so far are completed
+by stochastic greedy (Mirzasoleiman and others, "Lazier than lazy greedy", 2015), with samples as large as the
+remaining time allows.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from metagreedy.constraints.combined import FeasibilityState
+from metagreedy.contracts import progress
+from metagreedy.contracts.batch import Batch
+from metagreedy.contracts.picks import Allowed, Picks, Queue
+from metagreedy.contracts.progress import OutOfTime, search_time
+from metagreedy.contracts.state import State
+from metagreedy.kernels.shared.jit import Array
+from metagreedy.search.greedy import Optimizer, first_best
+
+GREEDY_WAS_CUT = (
+    "Exact greedy could not finish within the time limit, so the search started from the best of random "
+    "samples instead. The value is not certain to be as high as greedy's."
+)
+SWAPS_WERE_CUT = "The time limit ended the search before it had shown that no single swap helps."
+
+# These are shares of the limit. Exact greedy may run until the first. Where swaps are quick from any start,
+# it gives up after the second unless it is on course to finish. Sampling gets the third, of what is then
+# left.
+_GREEDY_SHARE, _TRIAL_SHARE, _SAMPLING_SHARE = 0.85, 0.25, 0.5
+# Problems that take no longer than this are solved by exact greedy under any limit.
+_GRACE_SECONDS = 0.1
+
+
+class AtMost(NamedTuple):
+    """A `time_limit` that only cuts the search short. The swaps end as soon as none helps."""
+
+    seconds: float
+
+
+@dataclass
+class TimeLimit:
+    """`notes` collects what the limit has cost."""
+
+    seconds: float
+    uses_all_time: bool = True
+    began: float = field(default_factory=search_time)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def deadline(self) -> float:
+        return self.began + self.seconds
+
+
+class _GreedyClock:
+    """Decides when exact greedy gives way to sampling, and until when that may go on."""
+
+    def __init__(self, limit: TimeLimit, any_start_will_do: bool) -> None:
+        self._limit, self._any_start_will_do, self._began = limit, any_start_will_do, search_time()
+        self._share_done, self.has_run_out = 0.0, False
+        self.sampling_ends: float | None = None
+
+    def must_stop(self, stage: str, done: int, total: int) -> bool:
+        if stage == "choosing" and total:
+            self._share_done = done / total
+        self.has_run_out = self._is_late()
+        return self.has_run_out
+
+    def _is_late(self) -> bool:
+        spent, available = search_time() - self._began, self._limit.deadline - self._began
+        if spent < _GRACE_SECONDS:
+            return False
+        if self._any_start_will_do and spent > _TRIAL_SHARE * available:
+            return spent > self._share_done * _GREEDY_SHARE * available
+        return spent > _GREEDY_SHARE * available
+
+    def give_up(self) -> None:
+        share, now = _SAMPLING_SHARE / (8 if self._any_start_will_do else 1), search_time()
+        self.sampling_ends = now + max(share * (self._limit.deadline - now), _GRACE_SECONDS / 4)
+        self._limit.notes.append(GREEDY_WAS_CUT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimedGreedy(Optimizer):
+    """The greedy start of "swap" for one task."""
+
+    clock: _GreedyClock
+    fixed: Array
+
+    @classmethod
+    def under(cls, limit: TimeLimit, optimizer: Optimizer, fixed: Array, *, any_start_will_do: bool) -> Self:
+        clock = _GreedyClock(limit, any_start_will_do)
+        return cls(optimizer.name, optimizer.epsilon, optimizer.seed, clock=clock, fixed=fixed)
+
+    def extend(
+        self, state: State, count: int, allowed: Allowed, feasible: FeasibilityState | None = None
+    ) -> Picks:
+        items: list[int] = []
+        gains: list[float] = []
+        if self.clock.sampling_ends is None:
+            try:
+                with progress.stopping_when(self.clock.must_stop):
+                    picks = super().extend(state, count, allowed, feasible)
+                if not self.clock.has_run_out or (picks.items >= 0).all():
+                    return picks
+                items, gains = _made(picks)
+            except OutOfTime as stop:
+                items, gains = stop.picks, stop.gains
+            self.clock.give_up()
+        rest, allowed = count - len(items), allowed.without(np.array([*self.fixed, *items], np.int64))
+        queue: Queue
+        if feasible is None:
+            queue = _PacedSamples(state, allowed, rest, None, self.clock, self.seed, may_quit=True)
+        else:
+            queue = self.queue(state, allowed.without(feasible.chosen), rest, feasible.gain_factors)
+        more_items, more_gains = _made(self.take_from(queue, state, rest, feasible))
+        return Picks.of_one_task(items + more_items, gains + more_gains, count, queue.evaluations)
+
+    def extend_each(self, batch: Batch, count: int, allowed: Allowed) -> Picks:
+        (state,) = batch.states()
+        picks = self.extend(state, count, allowed)
+        if self.clock.sampling_ends is not None and (is_missing := picks.items[0] < 0).any():
+            # With no time left even for samples, random items are a better start than the lowest positions.
+            free = allowed.without(np.append(self.fixed, picks.items[0, ~is_missing])).items()
+            rest = np.random.default_rng(self.seed).permutation(free)[: np.count_nonzero(is_missing)]
+            picks.items[0, is_missing], picks.gains[0, is_missing] = rest, batch.add(rest)[0]
+        return picks
+
+    def queue(self, state: State, allowed: Allowed, count: int, factors: Array | None = None) -> Queue:
+        if self.clock.sampling_ends is None:
+            return super().queue(state, allowed, count, factors)
+        return _PacedSamples(state, allowed, count, factors, self.clock, self.seed, may_quit=False)
+
+
+def _made(picks: Picks) -> tuple[list[int], list[float]]:
+    is_made = picks.items[0] >= 0
+    return picks.items[0, is_made].tolist(), picks.gains[0, is_made].tolist()
+
+
+class _PacedSamples:
+    """Gives the best item of a random sample, whose size spreads the remaining time over `count` picks.
+
+    Once that time is over, it gives nothing more if it `may_quit`, and otherwise samples single items.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        allowed: Allowed,
+        count: int,
+        factors: Array | None,
+        clock: _GreedyClock,
+        seed: int,
+        *,
+        may_quit: bool,
+    ) -> None:
+        assert clock.sampling_ends is not None
+        self._state, self._factors, self._may_quit = state, factors, may_quit
+        self._ends, self._picks_left, self._size = clock.sampling_ends, count, 1
+        self._waiting, self._last_began = np.random.default_rng(seed).permutation(allowed.items()), -np.inf
+        self.evaluations = 0
+
+    def take(self, value: float, is_open: Array | None = None) -> tuple[int, float] | None:
+        now, self._picks_left = search_time(), self._picks_left - 1
+        affordable = (self._ends - now) / max(self._picks_left + 1, 1) / max(now - self._last_began, 1e-9)
+        self._size, self._last_began = max(1, int(self._size * min(affordable, 4))), now
+        if is_open is not None:
+            self._waiting = self._waiting[is_open[self._waiting]]
+        size = self._size
+        while len(self._waiting) and not (self._may_quit and search_time() > self._ends):
+            sample, self._waiting = self._waiting[:size], self._waiting[size:]
+            gains = self._state.gains(sample)
+            self.evaluations += len(sample)
+            if (best := first_best(gains, value)) is None:  # These will never gain again.
+                size *= 2
+                continue
+            if self._factors is not None:
+                best = int(np.argmax(gains * self._factors[sample]))
+            if len(sample) > 1:
+                self._waiting = np.concatenate([self._waiting, np.delete(sample, best)])
+            return int(sample[best]), float(gains[best])
+        return None

@@ -1,0 +1,188 @@
+"""Time limits, progress and Ctrl-C in every phase, on a clock that the tests control."""
+
+import threading
+
+import numpy as np
+import pytest
+
+import metagreedy as mg
+from benchmarks.hard_cases import street_grid, towns
+from metagreedy.contracts import progress
+from metagreedy.objectives import fast_greedy
+from metagreedy.objectives.points import rows as point_rows
+from metagreedy.objectives.travel import network
+from metagreedy.search.time_limit import GREEDY_WAS_CUT, SWAPS_WERE_CUT, AtMost
+from tests.clocks import ticking
+from tests.objectives import cases
+
+
+class Slow(mg.Objective):
+    """Facility location in which each gain takes a millisecond of the test's clock."""
+
+    def __init__(self, n_items, monkeypatch):
+        super().__init__(n_items)
+        self.now = 0.0
+        monkeypatch.setattr("time.perf_counter", lambda: self.now)
+
+    def start(self, task):
+        return SlowState(self, task)
+
+
+class SlowState(mg.State):
+    def __init__(self, objective, scores):
+        self.objective, self.scores, self.levels = objective, scores, np.zeros(len(scores))
+
+    @property
+    def value(self):
+        return self.levels.sum()
+
+    def gains(self, items):
+        self.objective.now += 1e-3 * len(items)
+        return np.maximum(self.scores[:, items].T - self.levels, 0).sum(axis=1)
+
+    def add(self, item):
+        self.objective.now += 1e-3
+        self.levels = np.maximum(self.levels, self.scores[:, item])
+
+
+SCORES = np.random.default_rng(0).random((40, 3000)) ** 4
+LABELS = np.arange(3000) % 5
+RULES = {
+    "none": {},
+    "caps": {"categories": LABELS, "per_category": 2},
+    "minimums": {"categories": LABELS, "least_per_category": 2},
+    "budget": {"costs": 1 + LABELS, "budget": 20},
+}
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seconds", [0, 1, 5, 40])
+def test_a_limit_holds_in_whichever_phase_it_ends(monkeypatch, seconds, rule):
+    slow, heard = Slow(3000, monkeypatch), [0.0]
+    request = {"initial": [9], "exclude": range(10, 500), **RULES[rule]}
+    chosen = mg.maximize(
+        slow,
+        SCORES,
+        10,
+        optimizer="swap",
+        time_limit=seconds,
+        progress=lambda *_: heard.append(slow.now),
+        **request,
+    )
+    assert slow.now <= seconds + 0.25
+    assert np.diff(heard).max() < 0.25
+    assert chosen.value == pytest.approx(SCORES[:, chosen.items].max(axis=1).sum())
+    assert chosen.gains.sum() == pytest.approx(chosen.value)
+    assert chosen.items[0] == 9
+    assert len(set(chosen.items) - set(request["exclude"])) == len(chosen)
+    if rule == "budget":
+        assert (1 + LABELS[chosen.items]).sum() <= 20
+    else:
+        assert len(chosen) == 10
+        assert rule == "none" or np.bincount(LABELS[chosen.items]).tolist() == [2] * 5
+    assert (GREEDY_WAS_CUT in chosen.notes) == (seconds < 40)
+    assert chosen.to_dict().get("notes", []) == list(chosen.notes)
+    if seconds == 40:
+        assert chosen.value >= mg.maximize(mg.FacilityLocation(3000), SCORES, 10, **request).value
+
+
+def test_a_ceiling_changes_nothing_unless_it_is_reached(monkeypatch):
+    slow = Slow(3000, monkeypatch)
+    free = mg.maximize(slow, SCORES, 4, optimizer="swap")
+    took = slow.now
+    roomy = mg.maximize(slow, SCORES, 4, optimizer="swap", time_limit=AtMost(100 * took))
+    assert (roomy.items.tolist(), roomy.notes) == (free.items.tolist(), ())
+    assert slow.now < 2.1 * took
+    assert mg.maximize(slow, SCORES, 4, optimizer="swap", time_limit=AtMost(0.8 * took)).notes == (
+        SWAPS_WERE_CUT,
+    )
+
+
+@pytest.mark.parametrize("name", cases.NAMES)
+@pytest.mark.parametrize("readings", [3, 12, 40])
+def test_any_objective_gives_a_true_answer_wherever_it_is_cut(monkeypatch, name, readings):
+    case = cases.build(name, seed=readings)
+    ticking(monkeypatch, 1.0)
+    k = 4
+    chosen = mg.maximize(case.objective, case.tasks[0], k, [0], optimizer="swap", time_limit=readings)
+    assert len(set(chosen.items)) == k
+    assert chosen.value == pytest.approx(case.formula(case.tasks[0], chosen.items.tolist()))
+    assert chosen.gains.sum() == pytest.approx(chosen.value)
+
+
+def large_problems():
+    nodes, edges = street_grid(25)
+    points = towns(600)
+    straight = mg.Proximity(nodes, geographic=False, decay="distance")
+    yield straight, points
+    yield mg.Proximity(nodes, geographic=False, decay="radius", scale=9), points
+    yield mg.Roads(nodes, edges, geographic=False), points
+    yield mg.Capacitated(straight, points[:, 2].sum() / 15), points
+
+
+@pytest.fixture
+def many_pauses(monkeypatch):
+    monkeypatch.setattr(network, "MOST_TABLED", 0)
+    monkeypatch.setattr(network, "_NODES_AT_ONCE", 0)
+    monkeypatch.setattr(fast_greedy, "_FEWEST_STAGED", 32)
+    monkeypatch.setattr(point_rows, "_MOST_UNREPORTED", 0)
+    monkeypatch.setattr(point_rows, "_PAIRS_PER_PAUSE", 20_000)
+
+
+@pytest.mark.parametrize("number", range(4))
+def test_greedy_that_pauses_makes_the_same_picks_and_can_be_cut(many_pauses, monkeypatch, number):
+    objective, task = list(large_problems())[number]
+    stages = []
+    paused = mg.maximize(objective, task, 5, exclude=[0], progress=lambda stage, *_: stages.append(stage))
+    assert (
+        paused.items.tolist()
+        == mg.maximize(objective, task, 5, exclude=[0], optimizer="plain").items.tolist()
+    )
+    assert len(stages) > 5
+    read = ticking(monkeypatch, 0.01)
+    cut = mg.maximize(objective, task, 20, optimizer="swap", time_limit=0.3)
+    assert read() < 0.3 + 0.4
+    assert GREEDY_WAS_CUT in cut.notes
+    assert len(set(cut.items)) == 20
+    assert cut.value == pytest.approx(objective.value(task, cut.items))
+
+
+@pytest.mark.parametrize("name", cases.NAMES)
+def test_a_kernel_on_its_own_thread_makes_the_same_picks(monkeypatch, name):
+    case = cases.build(name)
+    k = 4
+    usual = mg.maximize(case.objective, case.tasks[0], k)
+    monkeypatch.setattr(fast_greedy, "MOST_UNSTOPPABLE_WORK", -1)
+    assert mg.maximize(case.objective, case.tasks[0], k).items.tolist() == usual.items.tolist()
+
+
+@pytest.mark.parametrize("name", cases.NAMES)
+def test_a_kernel_that_is_told_to_stop_leaves_a_true_state(monkeypatch, name):
+    def stopped_at_once(kernel, count_done, total):
+        with pytest.raises(progress.OutOfTime):
+            [progress.report("choosing", 0, total) for _ in range(1000)]
+        return kernel(np.ones(1, bool))
+
+    case = cases.build(name)
+    monkeypatch.setattr(fast_greedy, "MOST_UNSTOPPABLE_WORK", -1)
+    monkeypatch.setattr(progress, "run_stoppable", stopped_at_once)
+    ticking(monkeypatch, 1.0)
+    chosen = mg.maximize(case.objective, case.tasks[0], 3, optimizer="swap", time_limit=50)
+    assert len(set(chosen.items)) == 3
+    assert chosen.value == pytest.approx(case.formula(case.tasks[0], chosen.items.tolist()))
+
+
+def test_ctrl_c_stops_a_kernel_on_its_own_thread():
+    ended = threading.Event()
+
+    def endless(stop):
+        while not stop[0]:
+            pass
+        ended.set()
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), progress.reported_to(interrupt):
+        progress.run_stoppable(endless, lambda: 0, 1)
+    assert ended.is_set()
