@@ -1,7 +1,8 @@
 """Running models and baselines on held-out tasks, either with each task known or before it is known."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -152,7 +153,9 @@ class HeldOutSet:
         outcomes, runs = [case.outcome for case in cases], {}
         for name in choosers:
             run = timed[order.index(name)]
-            values = map_tasks(_value_part, (objective, run.picks), outcomes, self.client)
+            values = map_tasks(
+                _value_part, (partial(forecast.outcome_value, objective), run.picks), outcomes, self.client
+            )
             runs[name] = run._replace(values=np.array(values), **forecast.figures(cases, run.picks))
         return runs
 
@@ -175,6 +178,8 @@ def listed(tasks: Any, client: Any, *, whole: bool = False) -> Any:
     return client.compute(tasks).result() if whole else tasks
 
 
-def _value_part(job: tuple[Objective, Sequence[Array]], tasks: Sequence[Any], first: int) -> list[float]:
-    objective, picks = job
-    return [objective.value(task, picks[index]) for index, task in enumerate(tasks, first)]
+def _value_part(
+    job: tuple[Callable[[Any, Array], float], Sequence[Array]], tasks: Sequence[Any], first: int
+) -> list[float]:
+    value_of, picks = job
+    return [value_of(task, picks[index]) for index, task in enumerate(tasks, first)]

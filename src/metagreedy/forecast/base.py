@@ -184,6 +184,11 @@ class Forecast(ABC):
         return tools.greedy(case.outcome, case.known.excluded)
 
     @classmethod
+    def outcome_value(cls, objective: Objective, outcome: Any, items: Array) -> float:
+        """Return what these items were worth on a case's outcome."""
+        return objective.value(outcome, items)
+
+    @classmethod
     def figures(cls, cases: Sequence[Case], picks: Sequence[Array]) -> dict[str, Any]:
         """Return the fields of `Score` that only this forecast defines, from one method's picks."""
         return {}

@@ -4,6 +4,7 @@
 parameters, and tunes them by `backtest`. `ranges` chooses the products.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -203,6 +204,10 @@ class SalesForecast(SalesParameters, WindowForecast):
         return best_range(
             objective, summed([Sales.of(objective, case.outcome)], objective.n_items), tools.recipe
         )
+
+    @classmethod
+    def outcome_value(cls, objective: Objective, outcome: Any, items: Array) -> float:
+        return math.fsum(summed([Sales.of(objective, outcome)], objective.n_items)[items])
 
     def facts(self) -> dict[str, Any]:
         history, fade = self.history, self.smoothing.shop_fade

@@ -1,14 +1,15 @@
 """Choosing a shop's range for its expected sales, within a limit on the products that change."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from metagreedy.constraints.categories import Categories
 from metagreedy.constraints.category_caps import CategoryCaps
-from metagreedy.contracts.batch import Batch
 from metagreedy.contracts.objective import Objective
 from metagreedy.errors import warn_caller
+from metagreedy.inputs.checks import NO_ITEMS
 from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.search.recipe import Recipe
 from metagreedy.search.selection import Selection
@@ -26,9 +27,9 @@ def best_range(
     Products that are not expected to sell do not fill the range up to k. Nothing speaks for one of them over
     another. And a catalogue may list products that came on sale later, which a replay must not find by luck.
     """
-    batch, rules, k = objective.start_batch([expected]), recipe.constraints, len(recipe.is_shared)
+    rules, k = recipe.constraints, len(recipe.is_shared)
     if not recipe.stages:
-        return recipe.select(objective, batch)[0]
+        return _selection(objective, expected, recipe, NO_ITEMS)
     is_open = recipe.stages[0].allowed.without(recipe.fixed).mask()
     sells = is_open & (expected > TIE * expected.sum())
     is_kept = np.zeros_like(is_open)  # What is on the shelf may stay there, whether or not it sells.
@@ -41,16 +42,20 @@ def best_range(
         is_candidate[_ranked(expected, sells & is_new, most_new)] = True
         picks = _ranked(expected, is_candidate, recipe.stages[0].size)
     else:
-        picks = _under_constraints(objective, batch, recipe, is_new, most_new)
+        picks = _under_constraints(objective, expected, recipe, is_new, most_new)
     is_short = len(recipe.fixed) + len(picks) < k and (rules is None or not rules.may_end_short)
     if is_short and max_moves is not None and is_new[picks].sum() == most_new < (sells & is_new).sum():
         warn_caller(
             f"a range has fewer than k={k} products, since previous leaves more places open than "
             f"max_moves={max_moves} may fill; raise max_moves"
         )
-    return replace(recipe, fixed=np.append(recipe.fixed, picks), stages=(), constraints=None).select(
-        objective, batch
-    )[0]
+    return _selection(objective, expected, recipe, picks)
+
+
+def _selection(objective: Objective, expected: Array, recipe: Recipe, picks: Array) -> Selection:
+    items = np.append(recipe.fixed, picks)
+    gains, is_shared = expected[items], recipe.is_shared[: len(items)]
+    return Selection(objective, items, gains, math.fsum(gains), is_shared, len(expected), len(recipe.fixed))
 
 
 def _ranked(expected: Array, is_open: Array, count: int) -> Array:
@@ -62,7 +67,7 @@ def _ranked(expected: Array, is_open: Array, count: int) -> Array:
 
 
 def _under_constraints(
-    objective: Objective, batch: Batch, recipe: Recipe, is_new: Array, most_new: int
+    objective: Objective, expected: Array, recipe: Recipe, is_new: Array, most_new: int
 ) -> Array:
     rules = recipe.constraints
     assert rules is not None
@@ -71,6 +76,6 @@ def _under_constraints(
             Categories(["old", "new"], is_new.astype(np.int64)), np.array([rules.size, most_new])
         )
         recipe = replace(recipe, constraints=replace(rules, rules=(*rules.rules, cap)))
-    chosen = recipe.select(objective, batch.copy())[0]
+    chosen = recipe.select(objective, objective.start_batch([expected]))[0]
     picks = chosen.items[len(recipe.fixed) :]
     return picks if rules.has_minimum else picks[~(np.isin(picks, chosen.idle) & is_new[picks])]
