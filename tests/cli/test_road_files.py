@@ -96,7 +96,7 @@ def test_projected_graphml(save):
         ('<!DOCTYPE graphml [<!ENTITY a "aaaa">]><graphml>&a;</graphml>', "has a DOCTYPE"),
         ("<graphml>" + "<graph>" * 50, "nested more than"),
         ("<graphml>" + "".join(f'<key id="{at}"/>' for at in range(300)), "more than 256 attributes"),
-        ("<osm></osm>", "not GraphML"),
+        ("<gpx></gpx>", "not GraphML"),
         ("<graphml><graph/></graphml>", "no nodes or no edges"),
         ('<?xml version="1.0" encoding="nope"?><graphml/>', "damaged"),
         (TOWN.graphml()[:2000], "damaged or cut short"),

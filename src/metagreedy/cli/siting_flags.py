@@ -15,7 +15,16 @@ if TYPE_CHECKING:
     from metagreedy.units import Amount
 
 _GOAL, _SITES, _ROADS, _FILES = "Goal", "Sites and scores", "Roads", "Files beside the costs"
-_OF_ROADS = ("two_way", "max_snap", "unit", "cost_column", "from_column", "to_column", "node_column")
+_OF_ROADS = (
+    "travel",
+    "two_way",
+    "max_snap",
+    "unit",
+    "cost_column",
+    "from_column",
+    "to_column",
+    "node_column",
+)
 
 
 @dataclass(frozen=True)
@@ -85,8 +94,13 @@ class PlaceSiting(GoalFlags):
         flag(
             _ROADS,
             "FILE",
-            "Travel along these: GraphML, or a table of edges or nodes with the other beside it.",
+            "Travel along these: an OpenStreetMap extract, a layer of lines, GraphML, or a table of edges or "
+            "nodes with the other beside it.",
         ),
+    ] = None
+    travel: Annotated[
+        str | None,
+        flag(_ROADS, "drive|walk|bike", "Which streets of an OpenStreetMap extract count; drive by default."),
     ] = None
     two_way: Annotated[bool, flag(_ROADS, None, "Let every street run both ways.", "--two-way")] = False
     max_snap: Annotated[
@@ -113,7 +127,14 @@ class PlaceSiting(GoalFlags):
         assert self.roads
         self.refuse(("metric", "decay", "scale"), "is for straight lines, and cannot go with --roads")
         return RoadInputs(
-            self.roads, self.sites, self.max_sites, seed, self.two_way, self.unit, self.amount("within")
+            self.roads,
+            self.sites,
+            self.max_sites,
+            seed,
+            self.two_way,
+            self.unit,
+            self.amount("within"),
+            self.travel,
         )
 
     def straight_lines(self, seed: int) -> "StraightLines":

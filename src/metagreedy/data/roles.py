@@ -67,6 +67,8 @@ class FileLayout:
     """Whether a Parquet column of lists of numbers stays as it is, rather than become text."""
     matrix: bool = False
     """Whether the file may be a matrix, whose rows are named by the index that pandas stored with it."""
+    lines: bool = False
+    """Whether a layer of lines comes before all other layers of a GeoPackage."""
     completed: Callable[[Any, Reading], Any] = lambda table, reading: table
     """Adds to a `Table` the columns that this kind of file may leave out."""
 

@@ -28,6 +28,7 @@ def places(files: Files, training: TrainingFlags, siting: PlaceSiting, reading: 
       metagreedy train places pickups.csv -k 20 --core 16 -o city.mg
       metagreedy train places calls.xlsx --sites depots.csv --window 1d -k 8 --core 6 -o depots.mg
       metagreedy train places pickups.csv --roads city_edges.csv --max-snap 200m -k 20 -o streets.mg
+      metagreedy train places pickups.csv --roads city.osm.pbf --travel walk --within 5min -k 20 -o walk.mg
       metagreedy train places last-hour.csv -k 20 --core 16 --warm-start city.mg --max-changes 2 -o city.mg
     """
     from metagreedy.contracts.capabilities import without_capacity
@@ -46,6 +47,7 @@ def places(files: Files, training: TrainingFlags, siting: PlaceSiting, reading: 
     siting.warn_if_sites_are_fixed(kept=old is not None and not siting.roads)
     if siting.roads:
         siting = with_earlier_goal(siting, earlier)
+        siting = replace(siting, **carried_over(earlier, "places", {"travel": siting.travel}))
     rule = TaskRule(reading.window, reading.sample, training.seed, whole_windows=True)
 
     def train(travel: "StraightLines | RoadInputs | KeptRoads", rule: TaskRule) -> None:
@@ -87,7 +89,7 @@ def _roads(training: TrainingFlags, siting: PlaceSiting, earlier: "Model | None"
 
     if siting.roads or earlier is None or not isinstance(old := without_capacity(earlier.objective), Roads):
         return siting.road_inputs(training.seed)
-    kept = ("sites", "within", "metric", "decay", "scale", "unit", "cost_column", "two_way")
+    kept = ("sites", "within", "metric", "decay", "scale", "unit", "cost_column", "two_way", "travel")
     siting.refuse(kept, f"needs --roads, since those of {training.warm_start} are kept as they are")
     note(f"the roads and the sites are those of {training.warm_start}; --roads changes that")
     return KeptRoads(old, earlier.metadata.get(METADATA_KEY) or {})

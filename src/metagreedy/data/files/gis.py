@@ -59,6 +59,8 @@ def read_geopackage(source: Source, content: bytes, layout: FileLayout, reading:
                 database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database:
             layers = wanted_sheets(name, _stored_layers(name, database, reading), layout, reading)
+            if layout.lines:
+                layers = _with_lines(database, layers) or layers
             for layer in layers:
                 _check_layer(name, database, layer)
             keys = {layer: _primary_key(database, layer) for layer in layers}
@@ -161,6 +163,15 @@ def _stored_layers(name: str, database: sqlite3.Connection, reading: Reading) ->
             raise InputError(message)
         reading.warn(message)
     return [layer for layer in layers if is_stored.get(layer.lower())]
+
+
+def _with_lines(database: sqlite3.Connection, layers: list[str]) -> list[str]:
+    """The layers that declare lines, or failing that those whose geometries may be of any type."""
+    if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'gpkg_geometry_columns'").fetchone():
+        return []
+    kinds = dict(database.execute("SELECT table_name, upper(geometry_type_name) FROM gpkg_geometry_columns"))
+    lines = [layer for layer in layers if str(kinds.get(layer)).endswith(("STRING", "CURVE"))]
+    return lines or [layer for layer in layers if kinds.get(layer) == "GEOMETRY"]
 
 
 def _has_formulas(database: sqlite3.Connection, table: str) -> bool:

@@ -56,12 +56,12 @@ def read_json(name: str, content: bytes, layout: FileLayout, reading: Reading) -
             column.append(cell)
         lines.append(line)
         shapes.append(shape)
-    if not columns:
+    if not columns and not any(shapes):
         raise NoRowsError(f"{name} holds no records; give a list of objects, one for each row")
     limits.check_shape(name, len(lines), len(columns))
     cells = text_frame([column + [None] * (len(lines) - len(column)) for column in columns.values()])
     table = Table(name, [_encodable(key) or "" for key in columns], cells, np.array(lines), word)
-    if list(columns) == [str(i) for i in range(len(columns))]:
+    if columns and list(columns) == [str(i) for i in range(len(columns))]:
         return below_header(table, layout, reading)  # rows that came as lists
     if not any(shapes):
         return table
@@ -151,6 +151,8 @@ def _row(name: str, record: Any, axes: tuple[str, str]) -> tuple[Row, str | None
             record = {"properties": fields, "geometry": {"type": "Point", "coordinates": [x, y]}}
         case {"attributes": dict(fields), "geometry": {"rings": rings}}:
             record = {"properties": fields, "geometry": {"type": "Polygon", "coordinates": rings}}
+        case {"attributes": dict(fields), "geometry": {"paths": paths}}:
+            record = {"properties": fields, "geometry": {"type": "MultiLineString", "coordinates": paths}}
         case _ if is_geometry(record):
             record = {"geometry": record}
     if not _is_feature(record):

@@ -19,6 +19,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 
+from metagreedy.contracts.progress import report
 from metagreedy.data.files import limits
 from metagreedy.errors import InputError
 
@@ -227,6 +228,7 @@ def _all_streams(
             if stream.needs_input and not piece:
                 raise EOFError("it ends in the middle of a stream")
             position += len(piece)
+            report("unpacking", position, len(content))
             whole.write(stream.decompress(piece, 16 * _CHUNK))
             limits.check_size(name, whole.tell(), allowance)
         position -= len(stream.unused_data)

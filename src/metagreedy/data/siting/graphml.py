@@ -133,4 +133,6 @@ class _Parser:
                 self.rows[kind].defaults[attribute] = self._text
 
     def _refuse(self, why: str) -> NoReturn:
-        raise InputError(f"{self.name} {why}; give a graph as OSMnx's save_graphml writes it")
+        raise InputError(
+            f"{self.name} {why}; give a graph as OSMnx's save_graphml writes it, or an .osm file"
+        )

@@ -1,7 +1,7 @@
-"""A road network from files: a table of nodes and a table of edges, or GraphML."""
+"""A road network from files: a table of nodes and a table of edges, GraphML, or a street map."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,21 +10,27 @@ from numpy.typing import NDArray
 from metagreedy.data.cells.labels import parse_labels
 from metagreedy.data.cells.numbers import parse_numbers
 from metagreedy.data.files.formats import read_tables
+from metagreedy.data.files.osm import is_osm
 from metagreedy.data.files.sources import ZIP_MAGIC, Paths, Source, file_source, find_sources
-from metagreedy.data.files.table import Fault, Mask, Table
+from metagreedy.data.files.table import Fault, Mask, NoRowsError, NotATableError, Table
 from metagreedy.data.places.coordinates import EVENT_AXES, Points, read_coordinates
-from metagreedy.data.reading import Reading
-from metagreedy.data.roles import LAT, LON, FileLayout, X, Y
+from metagreedy.data.reading import Reading, Remembered, flag
+from metagreedy.data.roles import GEOMETRY, LAT, LON, FileLayout, X, Y
 from metagreedy.data.siting.cost_cells import cost_column, parse_costs, without_sentinels
+from metagreedy.data.siting.edges import RoadNetworkArrays, directions
 from metagreedy.data.siting.graphml import is_xml, read_graphml
 from metagreedy.data.siting.roles import COST, DESTINATION, NODE, ONE_WAY, ORIGIN, unused_flags
 from metagreedy.data.siting.side_files import find_ids, id_column, share_known
+from metagreedy.data.siting.street_maps import CostRequest, line_cells, line_network, osm_network
 from metagreedy.errors import InputError
 from metagreedy.units import unit_in
-from metagreedy.wording import counted, quoted
+from metagreedy.wording import listed, quoted
 
 _NODES = FileLayout((NODE, LAT, LON, X, Y), {3: (NODE, LAT, LON)}, sheet_option="")
 _EDGES = FileLayout((ORIGIN, DESTINATION, COST, ONE_WAY), {3: (ORIGIN, DESTINATION, COST)}, sheet_option="")
+_LINES = FileLayout((GEOMETRY, ONE_WAY), sheet_option="", lines=True)
+_OSM_SUFFIXES = (".osm", ".pbf")
+_ID_OPTIONS = (ORIGIN.option, DESTINATION.option, NODE.option)
 _NODE_WORDS, _EDGE_WORDS = ("nodes", "node", "vertices"), ("edges", "edge", "links", "link", "arcs")
 _SHARED_OPTIONS = (
     "encoding",
@@ -38,29 +44,100 @@ _SHARED_OPTIONS = (
 )
 _NEARLY_ALL = 0.99
 _OSMNX_UNITS = {"length": "m", "travel_time": "s"}
-# Whether one may drive from the first node to the second, and back.
-_DIRECTIONS = {
-    **dict.fromkeys(("true", "yes", "y", "1", "ft"), (True, False)),
-    **dict.fromkeys(("false", "no", "n", "0", "b", "both", ""), (True, True)),
-    **dict.fromkeys(("-1", "reverse", "tf"), (False, True)),
-}
-
-
-@dataclass(frozen=True)
-class RoadNetworkArrays:
-    ids: list[str]
-    nodes: Points
-    edges: NDArray[np.float64]
-    """From, to and cost, one way each. Nodes go by position."""
-    unit: str | None
 
 
 def read_network(
-    paths: Paths, geographic: bool, reading: Reading, *, measure: str | None = None, two_way: bool = False
+    paths: Paths,
+    geographic: bool,
+    reading: Reading,
+    *,
+    measure: str | None = None,
+    two_way: bool = False,
+    travel: str | None = None,
+    unit: str | None = None,
 ) -> RoadNetworkArrays:
-    """`geographic` is what the demand is. `measure`, "time" or "length", chooses among columns of costs."""
+    """`geographic` is what the demand is. `measure`, "time" or "length", chooses among columns of costs.
+
+    `travel` chooses the streets of an OpenStreetMap extract. Costs computed from a map are in `unit`.
+    """
     own = Reading({name: reading.given.get(name) for name in _SHARED_OPTIONS if name in reading.given})
-    nodes, edges = _tables(find_sources(paths), own)
+    sources, request = find_sources(paths), CostRequest(measure, unit, two_way)
+    content = sources[0].read() if len(sources) == 1 else b""
+    if is_osm(content):
+        if flags := [flag(option) for option in _ID_OPTIONS if option in own.given]:
+            raise InputError(f"{flags[0]} is for tables, and {sources[0].name} is a map; leave it out")
+        network = osm_network(sources[0].name, content, geographic, travel, request, own)
+    elif len(sources) > 1 and any(source.base_name.endswith(_OSM_SUFFIXES) for source in sources):
+        raise InputError(
+            "an OpenStreetMap extract cannot be joined to other files; give one of the whole area"
+        )
+    elif sources[0].base_name.endswith(_OSM_SUFFIXES) and b"graphml" not in content[:1000]:
+        raise InputError(
+            f"{sources[0].name} is not an OpenStreetMap extract, or is damaged; download it again"
+        )
+    elif travel is not None and not isinstance(travel, Remembered):
+        raise InputError(
+            "--travel needs an OpenStreetMap extract, and --roads names another kind of file; leave it out"
+        )
+    elif isinstance(tables := _tables_or_lines(sources, content, own), list):
+        network = line_network(tables, geographic, request, own)
+    else:
+        network = _from_tables(*tables, geographic, request, own)
+    own.learned.clear()
+    reading.absorb(own)
+    return network
+
+
+def _tables_or_lines(
+    sources: list[Source], content: bytes, reading: Reading
+) -> tuple[Table, Table] | list[Table]:
+    """The tables of nodes and of edges or, where there is no such pair, the layers of lines."""
+    if is_xml(content):
+        graph = read_graphml(sources[0].name, content)
+        if graph.crs:
+            reading.given["crs"] = graph.crs
+        return graph.nodes, graph.edges
+    trial = Reading(reading.given)
+    try:
+        nodes, edges = _tables(sources, content, trial)
+        edges.expect((ORIGIN, DESTINATION), trial)
+    except InputError:
+        if reading.given.keys() & _ID_OPTIONS or not (layers := _line_layers(sources, reading)):
+            raise
+        return layers
+    if nodes.geometry is not None and line_cells(nodes) is not None:  # A GeoPackage has no layer of nodes.
+        return _line_layers(sources, reading)
+    reading.absorb(trial)
+    return nodes, edges
+
+
+def _line_layers(sources: list[Source], reading: Reading) -> list[Table]:
+    """The tables that hold lines. Others that came along in a folder or a zip are passed over."""
+    layers, others = [], []
+    for source in sources:
+        aside = Reading(reading.given)
+        try:
+            table = next(read_tables([source], _LINES, aside))
+        except (NotATableError, NoRowsError):
+            if source.named:
+                raise
+            continue
+        if line_cells(table) is not None:
+            layers.append(table)
+            reading.absorb(aside)
+        elif source.named:
+            others.append(source.name)
+    if layers and others:
+        reading.warn(
+            f"{listed(others)} was not used, since the lines of {layers[0].name} are a network by themselves"
+        )
+    return layers
+
+
+def _from_tables(
+    nodes: Table, edges: Table, geographic: bool, request: CostRequest, own: Reading
+) -> RoadNetworkArrays:
+    measure, _, two_way = request
     edges.expect((ORIGIN, DESTINATION), own)
     starts, ends = (edges.require(role, own) for role in (ORIGIN, DESTINATION))
     ids, points = _nodes(nodes, pl.concat([parse_labels(starts), parse_labels(ends)]), geographic, own)
@@ -68,7 +145,7 @@ def read_network(
     cells = edges.column(cost_column(edges, own, measure, taken))
     costs = without_sentinels(edges.name, parse_costs(edges, cells, own), own)
     arcs = np.column_stack([find_ids(starts, ids), find_ids(ends, ids), costs])
-    forward, backward, unclear = _directions(edges, own, two_way=two_way)
+    forward, backward, unclear = directions(edges, own, two_way=two_way)
     faults = [
         Fault(arcs[:, 0] < 0, f"a node that is not in {nodes.name}", starts),
         Fault(arcs[:, 1] < 0, f"a node that is not in {nodes.name}", ends),
@@ -86,8 +163,6 @@ def read_network(
         and not _is_listed(arcs[:, [1, 0]], arcs, len(ids)).any()
     ):
         own.warn(f"every street in {edges.name} is one-way; if each row is for both ways, pass --two-way")
-    own.learned.clear()
-    reading.absorb(own)
     return RoadNetworkArrays(
         ids.to_list(),
         points,
@@ -96,14 +171,8 @@ def read_network(
     )
 
 
-def _tables(sources: list[Source], reading: Reading) -> tuple[Table, Table]:
+def _tables(sources: list[Source], content: bytes, reading: Reading) -> tuple[Table, Table]:
     if len(sources) == 1:
-        content = sources[0].read()
-        if is_xml(content):
-            graph = read_graphml(sources[0].name, content)
-            if graph.crs:
-                reading.given["crs"] = graph.crs
-            return graph.nodes, graph.edges
         # A workbook has a sheet for each, and a GeoPackage a layer.
         sources = (
             sources * 2 if content.startswith((*ZIP_MAGIC, b"SQLite")) else [*sources, _companion(sources[0])]
@@ -111,7 +180,9 @@ def _tables(sources: list[Source], reading: Reading) -> tuple[Table, Table]:
     elif len(sources) > 2:
         sources = [source for source in sources if _says(source, _NODE_WORDS + _EDGE_WORDS)]
     if len(sources) != 2:
-        raise InputError("--roads needs one table of nodes and one of edges, or one GraphML file; name them")
+        raise InputError(
+            "--roads needs one table of nodes and one of edges, or one street map or GraphML file; name them"
+        )
     first, second = sources
     if _lists_edges(first, reading) and not _lists_edges(second, reading):
         first, second = second, first
@@ -200,23 +271,6 @@ def _with_best_axes(table: Table, reading: Reading) -> Table:
     if in_degrees:
         names |= {table.candidates(X, reading)[0]: "lon", table.candidates(Y, reading)[0]: "lat"}
     return replace(table, headers=[names.get(at, header) for at, header in enumerate(table.headers)])
-
-
-def _directions(table: Table, reading: Reading, *, two_way: bool) -> tuple[Mask, Mask, Fault]:
-    """Whether each row runs forward and backward. Without a one-way column, a row runs forward only."""
-    cells = table.find(ONE_WAY, reading)
-    words = pl.repeat("true", len(table), eager=True) if cells is None else parse_labels(cells)
-    words = words.fill_null("").str.to_lowercase()
-    forward, backward = (
-        words.is_in([word for word, ways in _DIRECTIONS.items() if ways[way]]).to_numpy() for way in (0, 1)
-    )
-    unclear = Fault(~(forward | backward), "an unclear one-way mark", cells, "use yes, no or -1")
-    # In Esri's marks, N is not "no" but "neither way".
-    is_open = (words != "n").to_numpy() | two_way | (not words.is_in(["ft", "tf"]).any())
-    if not is_open.all():
-        closed = counted(int((~is_open).sum()), "street")
-        reading.warn(f"{table.name}: left out {closed} marked N, which beside FT and TF means closed")
-    return forward & is_open, backward & is_open, unclear
 
 
 def _each_way(rows: NDArray[np.float64], forward: Mask, backward: Mask, n_nodes: int) -> NDArray[np.float64]:

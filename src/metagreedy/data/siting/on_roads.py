@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from metagreedy.contracts.progress import report
 from metagreedy.data.dataset import Dataset, build_dataset
 from metagreedy.data.files.sources import Paths
 from metagreedy.data.places.events import Events
@@ -33,6 +34,7 @@ class RoadInputs:
     two_way: bool = False
     unit: str | None = None
     within: Amount | None = None
+    travel: str | None = None
 
 
 def read_places_on_roads(paths: Paths, inputs: RoadInputs, rule: TaskRule, reading: Reading) -> Dataset:
@@ -49,6 +51,8 @@ def read_road_tasks(
     events = rule.read_events(paths, roads.geographic, reading)
     if rule.max_snap is None and isinstance(kept := trained.get("max_snap"), int | float):
         rule = replace(rule, max_snap=Amount("--max-snap", kept, None))
+    if "travel" in trained:
+        reading.learned["travel"] = trained["travel"]
     events = near_roads(events, roads, rule.max_snap, reading, trained=True)
     return _dataset(roads, events, rule, trained.get("window"), reading)
 
@@ -56,12 +60,23 @@ def read_road_tasks(
 def read_roads(inputs: RoadInputs, geographic: bool, reading: Reading) -> Roads:
     check_count("max_sites", inputs.max_sites)
     measure = measure_among(inputs.within and inputs.within.unit, inputs.unit)
-    network = read_network(inputs.roads, geographic, reading, measure=measure, two_way=inputs.two_way)
+    network = read_network(
+        inputs.roads,
+        geographic,
+        reading,
+        measure=measure,
+        two_way=inputs.two_way,
+        travel=inputs.travel,
+        unit=inputs.unit,
+    )
+    if network.travel is not None:
+        reading.learned["travel"] = network.travel
     unit = settled_unit(network.unit, inputs.unit, reading)
     sites = None if inputs.sites is None else read_sites(inputs.sites, geographic, reading)
     if sites is None and len(network.nodes) > inputs.max_sites:
         sites = NamedSites(distinct_locations(network.nodes, inputs.max_sites, inputs.seed)[0])
         reading.note(f"the sites are a sample of {inputs.max_sites:,} nodes, as many as --max-sites allows")
+    report("indexing the roads", 0, 0)
     roads = Roads(
         network.nodes,
         network.edges,
