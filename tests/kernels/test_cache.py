@@ -79,6 +79,25 @@ def test_a_full_disk_leaves_nothing_behind(copy):
     assert copy.files() == []
 
 
+@pytest.mark.parametrize("unwritable", ["/cache/", "/"], ids=["the cache", "every folder"])
+def test_a_cache_that_cannot_be_written_is_still_read(copy, unwritable):
+    """Permissions do not stop root, so the file that Numba writes to try a folder is refused instead."""
+    refuse = (
+        "import pathlib, tempfile; allow = tempfile.TemporaryFile\n"
+        "def attempt(dir):\n"
+        f"    if {unwritable!r} in pathlib.Path(dir).as_posix(): raise PermissionError\n"
+        "    return allow(dir=dir)\n"
+        "tempfile.TemporaryFile = attempt"
+    )
+    assert [copy.run(), copy.run(first=refuse)] == [["2", "compiled"], ["2", "cached"]]
+
+
+def test_a_cached_kernel_that_hashes_finds_what_it_links_to(copy):
+    hashing = CALLER.replace("x + step()", "x + (hash('ab'[x:]) != 0)")
+    (copy.kernels / "caller.py").write_text(hashing)
+    assert [copy.run(), copy.run()] == [["2", "compiled"], ["2", "cached"]]
+
+
 def test_processes_that_compile_different_types_at_once_keep_both(copy):
     for process in [copy.start(1), copy.start(0.5)]:
         process.communicate()

@@ -4,6 +4,9 @@ Numba's own cache is unsafe here for two reasons. It checks only the date of a k
 compiled code includes every function that the kernel calls, and two processes can write its index at once.
 Here each entry is one file with a checksum, and its name is a hash of everything that the code depends on, so
 no index is needed.
+
+Numba also passes over a folder that it cannot write to. This cache still reads it, so that kernels which one
+user compiled, as when an image is built, serve another user or a read-only file system.
 """
 
 import hashlib
@@ -25,7 +28,7 @@ _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
 def keep_on_disk(dispatcher: Any) -> None:
-    """Give a Numba function a cache. It stays uncached if no folder can be written to, or Numba changed."""
+    """Give a Numba function a cache. It stays uncached if Numba's private parts have changed."""
     with suppress(Exception):
         dispatcher._cache = _KernelCache(dispatcher.py_func, dispatcher._cache)
 
@@ -40,10 +43,14 @@ class _KernelCache:
     def __init__(self, function: Callable[..., Any], no_cache: Any) -> None:
         from numba.core.caching import FunctionCache
 
-        self._no_cache, self._numba = no_cache, FunctionCache(function)
+        first_choice = _unchecked_cache_class(bool(numba.config.CACHE_DIR))(function)
+        self._no_cache, self._numba = no_cache, first_choice
+        with suppress(RuntimeError):  # No folder can be written to.
+            self._numba = FunctionCache(function)
         self.cache_path = self._numba.cache_path
         name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
         self._files = _CacheFiles(Path(self.cache_path), name, _sources_digest())
+        self._first_choice = _CacheFiles(Path(first_choice.cache_path), name, _sources_digest())
 
     def __getattr__(self, name: str) -> Any:
         """Delegate everything else to the null cache that the dispatcher started with."""
@@ -62,9 +69,18 @@ class _KernelCache:
         self._files.flush()
 
     def _load(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        content = self._files.load(self._numba._index_key(signature, context.codegen()))
-        return None if content is None else self._numba._impl.rebuild(context, pickle.loads(content))
+        from numba.core.runtime import rtsys
+
+        key = self._numba._index_key(signature, context.codegen())
+        content = self._files.load(key) or self._first_choice.load(key)
+        if content is None:
+            return None
+        # Numba would first load all that its compiler knows, and SciPy with it, which takes a fifth of a
+        # short command's time. Compiled code links only to Numba's runtime, unless it hashes.
+        rtsys.initialize(context)
+        if b"_numba_hashsecret" in content:
+            context.refresh()
+        return self._numba._impl.rebuild(context, pickle.loads(content))
 
     def _save(self, signature: Any, compiled: Any) -> None:
         from numba.core.serialize import dumps
@@ -74,6 +90,18 @@ class _KernelCache:
             converter.locator.ensure_cache_path()
             key = self._numba._index_key(signature, compiled.codegen)
             self._files.save(key, dumps(converter.reduce(compiled)))
+
+
+@cache
+def _unchecked_cache_class(is_folder_given: bool) -> Any:
+    """Numba's cache in NUMBA_CACHE_DIR, or else beside the source, whether or not that can be written to."""
+    from numba.core.caching import CompileResultCacheImpl, FunctionCache
+
+    given, beside_source, *_ = CompileResultCacheImpl._locator_classes
+    usual = given if is_folder_given else beside_source
+    locator = type("Locator", (usual,), {"ensure_cache_path": lambda self: None})
+    converter = type("Converter", (CompileResultCacheImpl,), {"_locator_classes": [locator]})
+    return type("UncheckedCache", (FunctionCache,), {"_impl_class": converter})
 
 
 class _CacheFiles:
