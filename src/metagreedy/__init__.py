@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from metagreedy import thread_variables as _thread_variables  # noqa: F401 (it limits libraries' threads)
 from metagreedy.objectives import BUILT_IN as _BUILT_IN
 from metagreedy.version import __version__ as __version__
 

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 from metagreedy.errors import InputError
+from metagreedy.thread_variables import ceiling, cores, default_limit
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
@@ -19,9 +20,10 @@ _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 def count() -> int:
     """How many threads the caller may use."""
-    return _limit.get() or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    if (asked := _limit.get()) is not None:
+        return min(asked, ceiling() or asked)
+    available = cores()
+    return min(available, default_limit() or available)
 
 
 @contextmanager

@@ -11,11 +11,13 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from metagreedy import thread_variables
 from metagreedy.cli.safe_text import printable
 from metagreedy.cli.terminal import warn
 from metagreedy.errors import InputError, MissingExtraError, interrupt_in
 
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def program() -> int:
@@ -24,8 +26,11 @@ def program() -> int:
     Numba and Polars load very many objects. Searching them for cycles, while they load and again at exit,
     would take a quarter of a short command's time.
     """
+    thread_variables.pass_on_customary_limit()
     if sys.argv[1:2] in (["personalize"], ["inspect"]):
         gc.disable()
+    else:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         return main()
     finally:
@@ -41,6 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             # The reader has said once which points lie far from any road. `Roads` would, for every task.
             warnings.filterwarnings("ignore", ".* lie far from any road")
+            thread_variables.ceiling()  # Warns of a bad value before any work.
             status = _run(arguments)
     except (InputError, MissingExtraError) as error:
         return _fail(str(error))
