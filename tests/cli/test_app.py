@@ -140,3 +140,17 @@ def test_progress_shows_on_a_terminal_only(capsys, monkeypatch, terminal):
         progress("[red]Swaps", 1, 2)
     out, err = capsys.readouterr()
     assert (out, "[red]Swaps" in err, bool(err)) == ("", terminal, terminal)
+
+
+def test_selecting_from_costs_imports_only_what_it_needs(run, save):
+    save("site,place,minutes\na,x,1\na,y,4\nb,x,3\nb,y,1\n", "minutes.csv")
+    command = "select costs minutes.csv -k 1"
+    assert run(command).status == 0  # Compiling would import more.
+    program = "import sys; from metagreedy.cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    loaded = set(
+        subprocess.check_output([sys.executable, "-c", program, *command.split()], text=True).split()
+    )
+    assert "metagreedy.search.maximize" in loaded
+    unneeded = {"scipy.linalg", "scipy.optimize", "scipy.spatial", "numba.np.arraymath"}
+    unneeded |= {"pyarrow", "fastexcel", "matplotlib", "jinja2", "fastapi", "metagreedy.model.model"}
+    assert loaded & unneeded == set()

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from metagreedy.data.cells.labels import distinct_in_order, positions_in
 from metagreedy.data.cells.times import Times, resolve_date_order
@@ -39,6 +38,8 @@ class StackedScores:
 
     def user_groups(self) -> NDArray[np.intp]:
         """A label for each task, the same for tasks that are linked by shared clients."""
+        from scipy.sparse.csgraph import connected_components
+
         n_tasks = len(self.groups.names)
         size = n_tasks + self.client_of_row.max() + 1
         links = np.ones(len(self.task_of_row)), (self.task_of_row, n_tasks + self.client_of_row)
