@@ -8,6 +8,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+from benchmarks import reference
 from benchmarks.measure import Targets, best_seconds
 
 COMMAND = Path(sys.executable).with_name("metagreedy")
@@ -37,4 +38,12 @@ def main() -> None:
         run(COMMAND, "train", "places", "past.csv", "-k", 20, "-o", "city.mg")
         (later,) = best_seconds(partial(run, COMMAND, "personalize", "city.mg", "now.csv"))
         targets.at_most("A later `personalize` command", later, 1.5, " s")
+        environment["NUMBA_CACHE_DIR"] = f"{folder}/second-cache"
+        started = time.perf_counter()
+        run(COMMAND, "compile")
+        targets.at_most("`compile`, with an empty compile cache", time.perf_counter() - started, 120, " s")
+        assert "compiling" not in run(COMMAND, "demo").lower()
+        if (costs := reference.FOLDER / "costs/sf-distances.csv").exists():
+            (warm,) = best_seconds(partial(run, COMMAND, "select", "costs", costs.absolute(), "-k", 4))
+            targets.at_most("`select costs` on 3,280 rows, after `compile`", warm, 1.2, " s")
     targets.print()

@@ -6,6 +6,7 @@ import typer
 
 from metagreedy.cli import demo, evaluate, fetch, inspect, personalize, reproduce, select, serve, train, tune
 from metagreedy.cli.commands import add_command, new_group
+from metagreedy.cli.compile import compile_kernels
 from metagreedy.version import __version__
 
 app = new_group(
@@ -24,6 +25,7 @@ add_command(app, evaluate.evaluate)
 add_command(app, tune.tune)
 add_command(app, serve.serve)
 add_command(app, inspect.inspect)
+add_command(app, compile_kernels, "compile")
 add_command(app, demo.demo)
 add_command(app, reproduce.reproduce)
 add_command(app, fetch.fetch)

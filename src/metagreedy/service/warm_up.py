@@ -1,14 +1,18 @@
 """The warm-up, which runs every kernel that a request can reach, so that none waits for the compiler."""
 
 import logging
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from metagreedy.contracts.capabilities import HasCoordinates, without_capacity
 from metagreedy.errors import InputError
+from metagreedy.service.json_text import encode
 from metagreedy.service.served import Query, ServedModel, ServiceJob
 
 _log = logging.getLogger("metagreedy.service")
+_MANY_POINTS, _DISTINCT_POINTS = 1_000, 400
 
 
 def warm_up(served: ServedModel) -> None:
@@ -22,6 +26,7 @@ def warm_up(served: ServedModel) -> None:
     for group in ([task] * count for task in tasks for count in (1, 2)):
         _answer(served, group)
     _answer(served, tasks)
+    _answer_many_points(served)
     forecast = model.forecast if model.forecast is not None and _forecast_fits_limits(served) else None
     for task in tasks:
         # Objectives choose a kernel by how many gains they are asked for, which depends on the task.
@@ -41,6 +46,18 @@ def warm_up(served: ServedModel) -> None:
         served.answer([ServiceJob([Query(task, {}, assign=True)], "personalize")])
         if forecast is not None:
             _answer_ahead(served, forecast.request_form.known_from(task), [{}, reopened, *rare])
+
+
+def _answer_many_points(served: ServedModel) -> None:
+    """Large tasks are searched with other kernels, such as landmarks on a road network."""
+    objective = without_capacity(served.model.objective)
+    sites = objective.site_coordinates()[0] if isinstance(objective, HasCoordinates) else None
+    if objective.task_kind != "points" or sites is None:
+        return
+    spread = sites[:: max(1, len(sites) // _DISTINCT_POINTS)][:_DISTINCT_POINTS]
+    request = encode({"task": np.resize(spread, (_MANY_POINTS, 2)).tolist()})
+    with suppress(InputError):  # The limits may refuse so large a task, and then no request has one.
+        served.answer([served.read(request, "personalize")])
 
 
 def _forecast_fits_limits(served: ServedModel) -> bool:
