@@ -12,7 +12,7 @@ _IN_WINDOWS = f"{_SITES} --window 6h"
 def _selecting(problem: str, *more: str) -> list[str]:
     """Each kind of search, which has its own kernels for each way in which scores are stored."""
     searches = (
-        "--certify --assignment who.csv",
+        f"--certify --assignment who-{'-'.join(problem.split())}",
         "--time-limit 0.15",
         "--optimizer stochastic",
         "--costs prices.csv --budget 4 --time-limit 0.1",
