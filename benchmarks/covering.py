@@ -4,7 +4,8 @@ import time
 
 import metagreedy as mg
 from benchmarks import reference
-from benchmarks.covering_instances import RECORDS, region, set_covering
+from benchmarks.covering_instances import RECORDS, set_covering
+from benchmarks.hard_cases import towns
 from benchmarks.measure import Targets, duration, in_fresh_process, peak_megabytes, print_table
 
 # The fewest columns known for OR-Library's instances, as fontanf/setcoveringsolver lists them.
@@ -21,7 +22,7 @@ def on_instance(name: str) -> tuple[int, int, float]:
 
 def on_region(size: int, share: float) -> tuple[int, int, float, float]:
     """The same and the peak memory, where every point is a candidate."""
-    for points in (region(300), region(size)):  # The first run loads the kernels.
+    for points in (towns(300), towns(size)):  # The first run loads the kernels.
         began, limit = time.perf_counter(), None if len(points) == size else 0.2
         sites = mg.Proximity(
             points[:, :2], geographic=False, metric="euclidean", decay="radius", scale=_RADIUS

@@ -1,4 +1,4 @@
-"""Instances of set covering and of facility location: OR-Library's files, and a generated region."""
+"""Instances of set covering and of facility location: readers of OR-Library's formats."""
 
 import gzip
 from pathlib import Path
@@ -44,13 +44,3 @@ def warehouses(name: str, folder: Path = RECORDS) -> Warehouses:
     places = numbers[2 + 2 * n_sites :].reshape(n_places, 1 + n_sites)
     demand = np.where(places[:, 0] > 0, places[:, 0], 1.0)
     return Warehouses(places[:, 1:] / demand[:, None], demand, opening, capacity)
-
-
-def region(size: int, seed: int = 0) -> Any:
-    """Generated x, y and weight in a square of 100 km. 70% of the points lie in 40 towns of size 1/rank."""
-    random = np.random.default_rng(seed)
-    centres, spreads, sizes = random.uniform(0, 100, (40, 2)), random.uniform(1, 4, 40), 1 / np.arange(1, 41)
-    town = random.choice(40, int(0.7 * size), p=sizes / sizes.sum())
-    urban = centres[town] + spreads[town, None] * random.normal(size=(len(town), 2))
-    points = np.concatenate([urban, random.uniform(0, 100, (size - len(town), 2))])
-    return np.column_stack([points, random.integers(1, 100, size)])

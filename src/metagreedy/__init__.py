@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from metagreedy.search.maximize import maximize as maximize
     from metagreedy.search.selection import Selection as Selection
     from metagreedy.siting.assign import assign as assign
+    from metagreedy.siting.cheapest import cheapest as cheapest
     from metagreedy.siting.fewest import fewest as fewest
     from metagreedy.training.guarantees import core_first_guarantee as core_first_guarantee
     from metagreedy.training.guarantees import meta_greedy_guarantee as meta_greedy_guarantee
@@ -61,6 +62,7 @@ if TYPE_CHECKING:
 # Public names load on first use, so that `import metagreedy` pays for neither Numba nor Polars.
 _HOMES = {
     "assign": "siting.assign",
+    "cheapest": "siting.cheapest",
     "fewest": "siting.fewest",
     "Dataset": "data.dataset",
     "read_partitioned": "data.partitions",

@@ -4,7 +4,9 @@ import io
 import json
 import warnings
 from contextlib import redirect_stderr
+from functools import partial
 from itertools import combinations
+from unittest import mock
 
 import httpx
 import numpy as np
@@ -17,6 +19,7 @@ from metagreedy.cli import main
 from metagreedy.model.fit import METHODS
 from metagreedy.search.greedy import OPTIMIZERS
 from metagreedy.service import create_app
+from metagreedy.siting import facility_location
 from tests.differential import rules
 from tests.objectives.cases import as_json
 from tests.service.conftest import InProcess
@@ -210,6 +213,52 @@ def check_fewest(problem, rule, k, random):
         assert found.share >= share - 1e-8
         assert rule.allows(found.items.tolist())
         assert set(rule.required) <= set(found.items.tolist())
+
+
+def check_cheapest(problem, rule, k, random):
+    """The least total of opening and travel costs. Half of the trials do without trying all sets."""
+    objective, task, n = problem.objective, problem.tasks[0], problem.objective.n_items
+    if problem.goal == "value":
+        with pytest.raises(mg.InputError, match="has only scores"):
+            mg.cheapest(objective, task, 1)
+        return
+    rule = rule if rule.keywords.keys() <= {"require", "exclude", "only"} else rules.FREE
+    demand, _, costs, prices = problem.tables[0]
+    usual = demand.sum() * costs.mean(where=np.isfinite(costs)) if np.isfinite(costs).any() else 1.0
+    opening = usual * random.choice([0.02, 0.3, 3]) * random.random(n) * (random.random(n) < 0.9)
+    share = 1.0 if prices is not None else random.choice([0.5, 0.9, 1.0])
+    k = k + len(rule.required) if random.random() < 0.4 else None
+    options = {"share": share, "k": k, "initial": rule.required, "exclude": _barred(problem, rule)}
+    with mock.patch.object(facility_location, "_MOST_ENUMERATED", random.choice([-1, n])):
+        _check_cheapest(problem, rule, opening, options)
+
+
+def _check_cheapest(problem, rule, opening, options):
+    demand, prices = problem.tables[0].demand, problem.tables[0].prices
+    solve = partial(mg.cheapest, problem.objective, problem.tasks[0], opening, certify=True, **options)
+
+    def total(items, shortfall):
+        outcome = problem.outcome(0, items)
+        if prices is None and outcome.served < (options["share"] - shortfall) * demand.sum():
+            return np.inf
+        return opening[items].sum() + (problem.goal != "reach") * (outcome.travel + outcome.price)
+
+    sets = feasible_sets(problem, rule, options["k"] or problem.objective.n_items)
+    if np.isinf(min(total(items, 10 * precision(problem)) for items in sets)):
+        with pytest.raises(mg.InputError, match=r"out of reach|sites cannot serve"):
+            solve()
+    elif np.isfinite(best := min(total(items, 1e-12) for items in sets)):
+        found, rounding = solve(), (_cost_rounding(problem, 0) + 1e-12) * demand.sum()
+        items = found.items.tolist()
+        assert sorted(items) in map(sorted, sets)
+        assert found.opening_cost == pytest.approx(opening[items].sum())
+        assert found.total_cost == pytest.approx(
+            total(items, 10 * precision(problem)), rel=1e-6, abs=rounding
+        )
+        # Where more room means more travel to pay for, only trying all sets is sure to find the best.
+        is_exact = facility_location._MOST_ENUMERATED > 0 or problem.capacity is None or options["share"] == 1
+        assert found.total_cost <= best * (1 + 1e-6) + rounding or not is_exact
+        assert 0 <= found.cost_bound <= best * (1 + 1e-12) + rounding
 
 
 def _best_model(problem, rule, k, core):

@@ -29,6 +29,7 @@ def small(objective, wrapper, data, rule_name, seed, folder):
     rule = RULES[rule_name](problem, random, k)
     checks.check_search(problem, rule, k, random)
     checks.check_fewest(problem, rule, k, random)
+    checks.check_cheapest(problem, rule, k, _random(objective, wrapper, data, seed))
     model, kept = checks.check_training(problem, rule, k, random)
     if (chosen := checks.check_request(problem, model, kept, rule)) is not None:
         checks.check_interfaces(problem, model, rule, chosen, folder)

@@ -8,7 +8,6 @@ import pytest
 from scipy.optimize import LinearConstraint, linprog, milp
 
 import metagreedy as mg
-from metagreedy.contracts import progress
 from metagreedy.siting import cover_problem, pairs, set_covering, share_target
 from metagreedy.siting.cover_bound import lagrangian_bound
 from tests import plain as formulas
@@ -48,19 +47,6 @@ def test_the_count_is_the_least_and_proven(share, within):
         assert reached(chosen.items) >= share
         assert chosen.shared.tolist() == initial
         assert not {*exclude} & {*chosen.items.tolist()}
-
-
-@pytest.fixture
-def ticks(monkeypatch):
-    """A clock that advances by a millisecond whenever it is read, with as little work in between."""
-    monkeypatch.setattr(set_covering, "_WORK_PER_CALL", 20_000)
-    monkeypatch.setattr(
-        share_target, "maximize", lambda *given, time_limit=0, **how: mg.maximize(*given, **how)
-    )
-    readings = itertools.count()
-    monkeypatch.setattr(progress, "time", type("Clock", (), {"perf_counter": lambda: next(readings) / 1000}))
-    monkeypatch.setattr(progress, "_COMPILING", type("Never", (), {"done": False}))
-    return progress.search_time
 
 
 def test_greedy_alone_answers_where_there_is_no_time():

@@ -11,6 +11,7 @@ from metagreedy.data.left_out import LeftOut
 from metagreedy.goals.assignment import Assignment
 from metagreedy.goals.base import NO_COSTS, Goal
 from metagreedy.goals.summary import cost_line, summary_of
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.selection import Selection
 
 _ROLES_WITHOUT_MODEL = {"shared": "required", "personal": "chosen"}
@@ -33,6 +34,8 @@ class Answer:
     """What is proven about it."""
     left_out: LeftOut = field(default_factory=LeftOut)
     """Demand that is in the user's files, but not in the task."""
+    opening: Array | None = None
+    """The cost of opening each of the objective's items, if that was weighed."""
 
     @cached_property
     def served(self) -> Assignment | None:
@@ -58,6 +61,9 @@ class Answer:
         if not self.from_model:
             for item in answer["items"]:
                 item["role"] = _ROLES_WITHOUT_MODEL[item["role"]]
+        if self.opening is not None:
+            for item, cost in zip(answer["items"], self.opening[self.selection.items].tolist(), strict=True):
+                item["opening_cost"] = cost
         if self.left_out or not self.from_model:
             answer["left_out"] = asdict(self.left_out)
         if served is None or not self.detailed:

@@ -55,6 +55,8 @@ def write_plan(
         headline=plan.headline,
         value=plan.answer["value"],
         figures=figures,
+        total_cost=plan.answer.get("total_cost"),
+        opening_cost=plan.answer.get("opening_cost"),
         has_unserved=served and served.unserved.any(),
         has_costs=terms is not None,
         unit=unit,

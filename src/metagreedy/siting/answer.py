@@ -16,8 +16,6 @@ _ITEMS_AT_ONCE = 16
 class SitingAnswer(Selection):
     """A selection with further figures, which its subclass names."""
 
-    notes: tuple[str, ...] = ()
-
     def __init__(self, chosen: Selection) -> None:
         for name in Selection.__slots__:
             setattr(self, name, getattr(chosen, name))
@@ -38,4 +36,4 @@ def final_selection(objective: Objective, task: Any, fixed: Array, picks: Array)
 
 
 def stopped_early(seconds: float) -> str:
-    return f"the search stopped at its time limit of {seconds:g} s, and a longer time_limit may find better"
+    return f"The search stopped at its time limit of {seconds:g} s, and a longer time_limit may find better."

@@ -22,9 +22,9 @@ from metagreedy.siting.cover_problem import CoverProblem
 
 MOST_PROGRAM_PAIRS, _MOST_SPLIT_PAIRS = 1_000_000, 100_000
 # HiGHS has absolute tolerances near 1e-6, so demand is scaled to add up to this, as is a good cover's cost.
-_SCALE = 1e4
+SCALE = 1e4
 # This is far above the solver's tolerances, and not a round number, which a sum of demand is likelier to hit.
-_MARGIN = 1e-5 * math.sqrt(2)
+MARGIN = 1e-5 * math.sqrt(2)
 _MOST_CUTS = 100
 
 
@@ -39,14 +39,16 @@ def solve_cover(problem: CoverProblem, known_cost: float, deadline: float) -> So
 
     reaches, demand = _distinct_rows(problem.matrix, problem.demand)
     total = float(demand.sum())
-    enough = csr_array(-_SCALE / total * demand[None])
+    enough = csr_array(-SCALE / total * demand[None])
     matrix = block_array([[None, enough], [-reaches, eye_array(len(demand))]], format="csr")
-    limits = np.append(-_SCALE * (1 - problem.slack / total - _MARGIN), np.zeros(len(demand)))
+    limits = np.append(-SCALE * (1 - problem.slack / total - MARGIN), np.zeros(len(demand)))
     least = np.append(np.zeros(len(problem.costs)), demand > problem.slack)
     # Whole multiples let the solver round its bounds up. A column that costs more than a cover is of no use.
-    unit = problem.cost_step if problem.cost_step * 1e6 > known_cost else known_cost / _SCALE
+    unit = problem.cost_step if problem.cost_step * 1e6 > known_cost else known_cost / SCALE
     costs = np.minimum(problem.costs, 2 * known_cost) / unit
-    columns, bound = _solved(costs, matrix, limits, least, problem.is_cover, deadline, is_monotone=True)
+    columns, bound = solve_for_sites(
+        len(costs), costs, matrix, limits, least, problem.is_cover, deadline, is_monotone=True
+    )
     return Solved(columns, problem.rounded_up(bound * unit))
 
 
@@ -69,7 +71,7 @@ def solve_capacitated_cover(
     if reaches.nnz > _MOST_SPLIT_PAIRS:
         return Solved(None, 0.0)
     total, (n_rows, n), (rows, sites) = float(demand.sum()), reaches.shape, reaches.nonzero()
-    scale, pairs = _SCALE / total, np.arange(len(rows))
+    scale, pairs = SCALE / total, np.arange(len(rows))
     of_row = csr_array((np.ones(len(rows)), (rows, pairs)), (n_rows, len(rows)))
     of_site = csr_array((np.ones(len(rows)), (sites, pairs)), (n, len(rows)))
     blocks = [
@@ -80,12 +82,13 @@ def solve_capacitated_cover(
     ]
     matrix = block_array(blocks, format="csr")
     limits, least = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
-    limits[0], least[fixed] = -(share - _MARGIN) * _SCALE, 1
+    limits[0], least[fixed] = -(share - MARGIN) * SCALE, 1
     # Under scores or prices, a further site can draw demand in a way that leaves more of it unserved.
-    return _solved(costs, matrix, limits, least, is_enough, deadline, is_monotone=False)
+    return solve_for_sites(len(costs), costs, matrix, limits, least, is_enough, deadline, is_monotone=False)
 
 
-def _solved(
+def solve_for_sites(
+    n: int,
     costs: Array,
     matrix: Any,
     limits: Array,
@@ -95,12 +98,12 @@ def _solved(
     *,
     is_monotone: bool,
 ) -> Solved:
-    """Solve a program whose first variables are the sites, each of which has a cost."""
+    """Solve a program whose first `n` variables are the sites. Variables beyond `costs` cost nothing."""
     from scipy.optimize import Bounds, LinearConstraint
     from scipy.sparse import csr_array, vstack
 
-    n, bound = len(costs), 0.0
-    is_site, prices = np.arange(len(least)) < n, np.append(costs, np.zeros(len(least) - n))
+    bound = 0.0
+    is_site, prices = np.arange(len(least)) < n, np.append(costs, np.zeros(len(least) - len(costs)))
     for _ in range(_MOST_CUTS):
         if (seconds := deadline - search_time()) <= 0:
             break

@@ -30,6 +30,8 @@ from metagreedy.siting.share_target import ShareTarget
 _DEFAULT_GREEDY_SECONDS, _LEAST_GREEDY_SECONDS = 30.0, 0.1
 # A share of the demand that is lost in the rounding of its sum.
 _NEGLIGIBLE = 1e-12
+# Assigning the demand takes so many times as long as scoring.
+_ASSIGNING = 4
 # Larger answers are left in the order in which they were found.
 _MOST_REORDERED = 64
 
@@ -75,8 +77,8 @@ def fewest(
         initial: Positions that must be in. They count towards the number.
         exclude: Positions that must stay out.
         only: Positions to choose among. All others are excluded.
-        time_limit: The most seconds to spend; by default 10. Compiling does not count, and the first answer
-            is always completed.
+        time_limit: The most seconds to spend; by default 10, after greedy if it needs long. Compiling
+            does not count, and the first answer is always completed.
         progress: Called now and then with (stage, steps done, steps in all).
 
     Returns:
@@ -104,7 +106,9 @@ def fewest(
             cover = cover_of_demand(target, np.ones(n), fixed, deadline)
             items, least, is_late = np.append(fixed, cover.items), len(fixed) + round(cover.bound), True
         else:
-            items, least, is_late = _by_gains(target, began + for_greedy, deadline)
+            first = target.greedy(fixed, began + for_greedy)
+            deadline = search_time() + seconds if time_limit is None else deadline
+            items, least, is_late = _by_gains(target, first, deadline)
         chosen = final_selection(objective, task, fixed, items[len(fixed) :])
         if not target.is_enough(chosen.items, chosen.value):  # The search's own sums may round otherwise.
             chosen = final_selection(objective, task, fixed, target.greedy(items, np.inf)[len(fixed) :])
@@ -118,10 +122,9 @@ def fewest(
     return answer
 
 
-def _by_gains(target: ShareTarget, greedy_deadline: float, deadline: float) -> tuple[Array, int, bool]:
-    """The items, a bound on their number, and whether time ran out."""
-    first = target.greedy(target.fixed, greedy_deadline)
-    deadline -= target.seconds_to_score(len(first))
+def _by_gains(target: ShareTarget, first: Array, deadline: float) -> tuple[Array, int, bool]:
+    """Improve on greedy's items. Returns them, a bound on their number, and whether time ran out."""
+    deadline -= target.seconds_to_score(len(first)) * (1 if target.counts_value else _ASSIGNING)
 
     def after(part: float) -> float:
         return (now := search_time()) + part * (deadline - now)

@@ -27,6 +27,7 @@ _TileReader = Callable[[Array, Array], tuple[Array, Array, Array]]
 _TILE_SECONDS = 0.03
 # As in `Roads`, whose sums differ in their last digits with the direction in which they are taken.
 _PATH_ROUNDING = 1e-13
+_MOST_NODES_SEARCHED, _MOST_ROAD_COSTS = 2**25, 2**24
 
 
 class Pairs(ABC):
@@ -38,6 +39,8 @@ class Pairs(ABC):
     row_positions: Array | None = None
     site_positions: Array | None = None
     largest_tile = 4096
+    # How many sites can be listed in a second or two, however few pairs they have.
+    most_items = 2**31
 
     def __init__(self, objective: Objective) -> None:
         self.n_items, within = objective.n_items, goal_of(objective).within
@@ -45,6 +48,14 @@ class Pairs(ABC):
 
     @abstractmethod
     def _tile_reader(self, items: Array) -> _TileReader: ...
+
+    def most_pairs(self, n_items: int) -> int:
+        """How many pairs so many items can have."""
+        return len(self.demand) * n_items
+
+    def third_nearest(self, items: Array) -> Array | None:
+        """For each row, a cost within which it probably has three of these items; None if unknown."""
+        return None
 
     def merged(self, cells: Array) -> tuple[Array, Array] | None:
         """A row to stand for each cell, and a limit within which it has every site that reaches the cell.
@@ -118,13 +129,16 @@ class _TablePairs(Pairs):
             parts = in_parts(np.arange(self.n_items))
             self._table = np.concatenate([cost_table(objective, task, part).costs for part in parts]).T
 
+    def most_pairs(self, n_items: int) -> int:
+        return min(super().most_pairs(n_items), int(self._table.size))
+
     def _tile_reader(self, items: Array) -> _TileReader:
         is_wanted = np.isin(np.arange(self.n_items), items)
 
         def read(rows: Array, highest: Array) -> tuple[Array, Array, Array]:
             tile = self._table[self._places[rows]]
             if not checks.is_sparse(tile):
-                return _listed(tile if is_wanted.all() else tile[:, is_wanted], highest, np.sort(items))
+                return _listed(tile if is_wanted.all() else tile[:, np.sort(items)], highest, np.sort(items))
             is_near = is_wanted[tile.indices] & (tile.data <= np.repeat(highest, np.diff(tile.indptr)))
             return (
                 np.diff(np.append(0, is_near.cumsum())[tile.indptr]),
@@ -173,6 +187,15 @@ class _PointPairs(Pairs):
 
         return read
 
+    def third_nearest(self, items: Array) -> Array:
+        from scipy.spatial import KDTree
+
+        chords = KDTree(self.site_positions[items]).query(self.row_positions, [3])[0][:, 0]
+        detour = 1.5 if self._objective.metric == "manhattan" else 1.001
+        return np.where(
+            np.isinf(chords), np.inf, detour * surface_distances(chords, self._objective.geographic)
+        )
+
     def merged(self, cells: Array) -> tuple[Array, Array]:
         positions, geographic = self.row_positions, self._objective.geographic
         centres = np.column_stack([np.bincount(cells, axis) / np.bincount(cells) for axis in positions.T])
@@ -209,14 +232,17 @@ class _RoadPairs(Pairs):
 
         super().__init__(objective)
         self.limit *= 1 + _PATH_ROUNDING
-        n_nodes, weights = len(objective.nodes), checked_points(task, objective.geographic)[1]
-        demand = np.bincount(objective.snap(task).node, weights, n_nodes)
+        n_nodes, (points, weights) = len(objective.nodes), checked_points(task, objective.geographic)
+        node_of, point_at = objective.snap(task).node, np.zeros(n_nodes, np.int64)
+        demand, point_at[node_of] = np.bincount(node_of, weights, n_nodes), np.arange(len(points))
         nodes = np.flatnonzero(demand)
         positions = to_cartesian(objective.nodes[nodes], objective.geographic)
         order = _neighbours_together(positions)
         self._nodes, self._site_nodes = nodes[order], objective.site_nodes
         self.demand, self.row_positions = demand[self._nodes], positions[order]
         self.site_positions = to_cartesian(objective.sites, objective.geographic)
+        self._objective, self._points = objective, points[point_at[self._nodes]]
+        self.most_items = min(_MOST_NODES_SEARCHED // n_nodes, _MOST_ROAD_COSTS // (len(nodes) + 1))
         # A sparse matrix would add parallel edges up, so only the cheapest of them goes in.
         edges = objective.edges[objective.edges[:, 2].argsort()]
         tails, heads = edges[:, :2].T.astype(np.int32)
@@ -227,6 +253,18 @@ class _RoadPairs(Pairs):
         from scipy.sparse.csgraph import dijkstra
 
         site_nodes = self._site_nodes[items]
+        if (
+            np.isinf(self.limit)
+            and len(items) * len(self.demand) <= _MOST_ROAD_COSTS
+            and len(items) <= len(self.demand)
+        ):
+            # Without a limit, searches go far. There are fewer of them if they start at the sites.
+            parts: list[Array] = []
+            for part in np.array_split(items, len(items) // 32 + 1):
+                report("searching the roads", 32 * len(parts), len(items))
+                parts.append(self._objective.cost_table(self._points, part).costs)
+            table = np.concatenate(parts).T
+            return lambda rows, highest: _listed(table[rows], highest, items)
 
         def read(rows: Array, highest: Array) -> tuple[Array, Array, Array]:
             sources, limit = self._nodes[rows], max(highest.max(), 0.0)

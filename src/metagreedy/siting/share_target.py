@@ -267,11 +267,15 @@ class ShareTarget:
 
     def seconds_to_score(self, count: int) -> float:
         """An estimate of the time that scoring so many items takes, which a search must leave for its end."""
+        setup, each = self._scoring_pace
+        return 1.3 * (setup + count * each)
+
+    @cached_property
+    def _scoring_pace(self) -> tuple[float, float]:
         some, began = self.candidates[:: len(self.candidates) // 8 + 1], search_time()
         batch, started = self._batch_with(checks.NO_ITEMS), search_time()
         batch.add(some)
-        each = (search_time() - started) / max(len(some), 1)
-        return (started - began + count * each) * (1.2 if self.counts_value else 3.0)
+        return started - began, (search_time() - started) / max(len(some), 1)
 
     def _batch_with(self, items: Array) -> Batch:
         batch = self.objective.start_batch([self.task])

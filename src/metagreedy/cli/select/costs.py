@@ -2,6 +2,7 @@
 
 from metagreedy.cli.constraint_flags import ConstraintFlags
 from metagreedy.cli.reading_flags import Files
+from metagreedy.cli.select.opening import OpeningFlags
 from metagreedy.cli.select.solving import SelectCommand, SolveFlags
 from metagreedy.cli.selections import OutputFlags
 from metagreedy.cli.siting_flags import CostFileFlags, CostSiting
@@ -12,6 +13,7 @@ def costs(
     files: Files,
     solving: SolveFlags,
     siting: CostSiting,
+    opening: OpeningFlags,
     constraints: ConstraintFlags,
     output: OutputFlags,
     reading: CostFileFlags,
@@ -24,10 +26,11 @@ def costs(
     Examples:
       metagreedy select costs distances.csv -k 4 --certify
       metagreedy select costs minutes.csv --within 4 --share 90%
+      metagreedy select costs od.csv --opening rents.csv --travel-price 0.4/km
       metagreedy select costs od.csv --demand tracts.csv --sites stores.csv -k 4 --report plan.html
       metagreedy select costs od.csv -k 6 --require north,south --capacity 5000 --assignment who.csv
     """
-    command = SelectCommand(files, solving, constraints, output)
+    command = SelectCommand(files, solving, constraints, output, opening)
     command.begin(siting.files)
     with progress_bar("Reading"):
         data = siting.read(files, reading, one_task=True)

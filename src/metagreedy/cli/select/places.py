@@ -5,6 +5,7 @@ from typing import Annotated
 from metagreedy.cli.commands import flag
 from metagreedy.cli.constraint_flags import ConstraintFlags
 from metagreedy.cli.reading_flags import Files, PlaceFlags
+from metagreedy.cli.select.opening import OpeningFlags
 from metagreedy.cli.select.solving import SelectCommand, SolveFlags
 from metagreedy.cli.selections import OUTPUT, OutputFlags
 from metagreedy.cli.siting_flags import PlaceSiting
@@ -16,6 +17,7 @@ def places(
     files: Files,
     solving: SolveFlags,
     siting: PlaceSiting,
+    opening: OpeningFlags,
     constraints: ConstraintFlags,
     output: OutputFlags,
     reading: PlaceFlags,
@@ -39,7 +41,7 @@ def places(
                 f"--{name.replace('_', '-')} forms tasks, and select takes all rows as one; leave it out"
             )
     siting.warn_if_sites_are_fixed()
-    command = SelectCommand(files, solving, constraints, output)
+    command = SelectCommand(files, solving, constraints, output, opening)
     command.begin([*siting.files, reading.zones])
     travel = siting.road_inputs(solving.seed) if siting.roads else siting.straight_lines(solving.seed)
     if siting.decay is None and siting.within is None:

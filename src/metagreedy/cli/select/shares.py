@@ -1,6 +1,7 @@
 """`--share`, as a share of all the demand that the user gave."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from metagreedy.data.scores.long_table import CLIENT_WEIGHT
 from metagreedy.errors import InputError
 from metagreedy.goals.base import NO_COSTS
 from metagreedy.objectives.capacity.capacitated import Capacitated
-from metagreedy.siting.fewest import Fewest, fewest
 from metagreedy.wording import percent
+
+Result = TypeVar("Result")
 
 _DEMAND, _CLIENTS, _VALUE = "the demand", "the clients", "the value of all items"
 _WEIGHT = "the weight of the clients"
@@ -34,15 +36,18 @@ def share_basis(data: Dataset) -> str:
     return _CLIENTS if is_yes_or_no else _VALUE
 
 
-def fewest_of_all(data: Dataset, task: Any, text: str, **keywords: Any) -> Fewest:
-    """Call `fewest`, rescaling the share for what it cannot see: left-out rows and unscored clients."""
+def with_share_of_all(
+    solve: Callable[..., Result], data: Dataset, task: Any, text: str, **keywords: Any
+) -> tuple[Result, float]:
+    """Call `fewest` or `cheapest`, rescaling the share for what it cannot see.
+
+    That is left-out rows and unscored clients. Returns the answer, and the fraction that it does see.
+    """
     objective, share, basis = data.objective, parse_share("--share", text), share_basis(data)
     known = _visible_fraction(data, task, basis)
     try:
         if share <= known * (1 + 1e-12):
-            chosen = fewest(objective, task, min(share / known, 1.0), **keywords)
-            chosen.share *= known
-            return chosen
+            return solve(objective, task, min(share / known, 1.0), **keywords), known
     except InputError:
         if known == 1 or share <= known * _reachable(objective, task, basis, keywords):
             raise

@@ -1,7 +1,7 @@
 """What `select places`, `costs` and `table` do once the files are read: choose, prove, and write."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +11,7 @@ from metagreedy.cli.commands import flag
 from metagreedy.cli.constraint_flags import ConstraintFlags
 from metagreedy.cli.judging import parse_share
 from metagreedy.cli.reading_flags import Spelling, check_output
+from metagreedy.cli.select.opening import OpeningFlags, Pricing
 from metagreedy.cli.selections import OUTPUT, OutputFlags, OutputFormat
 from metagreedy.cli.terminal import explain_compilation, note, progress_bar, show_remarks
 from metagreedy.constraints.options import ValueKind
@@ -53,12 +54,19 @@ class SelectCommand:
     solving: SolveFlags
     constraints: ConstraintFlags
     output: OutputFlags
+    opening: OpeningFlags = field(default_factory=OpeningFlags)
 
     def begin(self, side_files: Sequence[str | None]) -> None:
         """Refuse what can be refused before any long work."""
         flags, limits = self.solving, self.constraints
+        self.opening.check()
         if flags.share is not None:
             parse_share("--share", flags.share)
+        if self.opening.opening is not None:
+            for option in limits.given:
+                if option.kind is not ValueKind.ITEMS:
+                    raise InputError(f"{option.flag} cannot go with --opening; leave one out")
+        elif flags.share is not None:
             if flags.k is not None:
                 raise InputError(
                     "--share finds the number of items itself, so it cannot go with -k; give one"
@@ -70,7 +78,7 @@ class SelectCommand:
             raise InputError(
                 "say how many to choose: -k 20, or --share 90% for the fewest that reach so much"
             )
-        inputs = [*self.files, *side_files, *limits.files]
+        inputs = [*self.files, *side_files, *limits.files, self.opening.opening]
         self.output.check(inputs)
         if flags.report is not None:
             check_output(flags.report, [*inputs, self.output.output, self.output.assignment])
@@ -80,17 +88,23 @@ class SelectCommand:
         """Solve the one task of `data`."""
         from metagreedy.cli.formats import idle_line
         from metagreedy.contracts.progress import reported_to
-        from metagreedy.siting.answer import SitingAnswer
+        from metagreedy.siting.cheapest import Cheapest
 
         show_remarks(data)
         objective, flags = data.objective, self.solving
         self.output.check_objective(objective)
         keywords = self.constraints.keywords(objective, spelling)
+        pricing = self.opening.pricing(objective, spelling)
         with progress_bar("Choosing") as progress, reported_to(progress):
-            selection = self._choose(data, keywords)
+            selection = (
+                self._choose(data, keywords) if pricing is None else self._cheapest(data, keywords, pricing)
+            )
             [answer] = self.output.answers(objective, [selection], data.names, data.tasks, from_model=False)
         answer = replace(answer, left_out=data.left_out)
-        answer = replace(answer, findings=_findings(answer, flags, data))
+        if pricing is not None and isinstance(selection, Cheapest):
+            answer = replace(answer, findings=pricing.findings(selection), opening=pricing.opening)
+        else:
+            answer = replace(answer, findings=_findings(answer, flags, data))
         if flags.report is not None:
             with progress_bar("Drawing"):
                 self._write_report(flags.report, data, answer)
@@ -99,22 +113,24 @@ class SelectCommand:
             idle := idle_line([answer])
         ):  # The table says so itself.
             note(idle[0].lower() + idle[1:-1])
-        for sentence in selection.notes if isinstance(selection, SitingAnswer) else ():
-            note(sentence.replace("time_limit", "--time-limit"))
+        for sentence in selection.notes:
+            note((sentence[0].lower() + sentence[1:-1]).replace("time_limit", "--time-limit"))
         if flags.report is not None:
             note(f"the report is in {flags.report}")
 
     def _choose(self, data: "Dataset", keywords: dict[str, Any]) -> "Selection":
-        from metagreedy.cli.select.shares import fewest_of_all
+        from metagreedy.cli.select.shares import with_share_of_all
         from metagreedy.constraints.combined import allowed_items
         from metagreedy.search.maximize import maximize
+        from metagreedy.siting.fewest import fewest
 
         objective, task = data.objective, _pooled(data.objective, data.tasks[0])
         flags, required = self.solving, keywords.pop("require", ())
         if flags.share is not None:
-            return fewest_of_all(
-                data, task, flags.share, initial=required, time_limit=flags.time_limit, **keywords
-            )
+            keywords |= {"initial": required, "time_limit": flags.time_limit}
+            chosen, seen = with_share_of_all(fewest, data, task, flags.share, **keywords)
+            chosen.share *= seen
+            return chosen
         available = len(allowed_items(objective, keywords))
         k = available if flags.k is None else flags.k
         if k > available:
@@ -123,6 +139,24 @@ class SelectCommand:
             raise InputError(f"--require names {len(required)} items, and they count in -k {k}; raise -k")
         search = {name: getattr(flags, name) for name in ("optimizer", "time_limit", "certify", "seed")}
         return maximize(objective, task, k, required, **keywords, **search)
+
+    def _cheapest(self, data: "Dataset", keywords: dict[str, Any], pricing: Pricing) -> "Selection":
+        import numpy as np
+
+        from metagreedy.cli.select.shares import with_share_of_all
+        from metagreedy.constraints.combined import allowed_items
+
+        objective, task, flags = data.objective, _pooled(data.objective, data.tasks[0]), self.solving
+        required = keywords.pop("require", ())
+        if flags.k is not None and flags.k < len(required):
+            raise InputError(
+                f"--require names {len(required)} items, and they count in -k {flags.k}; raise -k"
+            )
+        excluded = np.setdiff1d(np.arange(objective.n_items), allowed_items(objective, keywords))
+        how = {"k": flags.k, "initial": required, "exclude": excluded, "time_limit": flags.time_limit}
+        if flags.share is None:
+            return pricing.cheapest(objective, task, 1.0, certify=flags.certify, **how)
+        return with_share_of_all(pricing.cheapest, data, task, flags.share, certify=flags.certify, **how)[0]
 
     def _write_report(self, path: str, data: "Dataset", answer: "Answer") -> None:
         from metagreedy.cli.formats import idle_line

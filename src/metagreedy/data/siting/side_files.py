@@ -1,20 +1,21 @@
 """Side files that list sites or places, and joining them to a table of costs on their ids.
 
-They may give titles, coordinates or capacities, and may call the column of ids anything.
+They may give titles, coordinates, capacities or opening costs, and may call the column of ids anything.
 """
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from metagreedy.data.cells.labels import parse_labels, positions_in
+from metagreedy.data.cells.numbers import parse_numbers
 from metagreedy.data.files.formats import read_tables
 from metagreedy.data.files.sources import Paths, find_sources
-from metagreedy.data.files.table import Mask, Table
+from metagreedy.data.files.table import Fault, Mask, Table
 from metagreedy.data.places.coordinates import (
     EVENT_AXES,
     SITE_AXES,
@@ -23,11 +24,11 @@ from metagreedy.data.places.coordinates import (
     geometry_cells,
     read_coordinates,
 )
-from metagreedy.data.reading import Reading
+from metagreedy.data.reading import FileOptions, Reading
 from metagreedy.data.roles import SITE_ID, TITLE, FileLayout, Role
 from metagreedy.data.siting.roles import ANY_ID, CAPACITY, PLACE, SITE
 from metagreedy.errors import InputError
-from metagreedy.wording import listed, quoted
+from metagreedy.wording import counted, listed, quoted
 
 SITE_FILE = FileLayout((SITE, SITE_ID, TITLE, *SITE_AXES.roles, CAPACITY), sheet_option="site_sheet")
 PLACE_FILE = FileLayout((PLACE, ANY_ID, *EVENT_AXES.roles), sheet_option="")
@@ -111,6 +112,39 @@ def positions_of_rows(
     return at, find_ids(table.column(at), known)
 
 
+def read_site_amounts(
+    paths: Paths, role: Role, ids: Sequence[object], reading: Reading
+) -> NDArray[np.float64]:
+    """An amount for each site, from a table of id and amount. The file of sites may be that table."""
+    known, found = as_labels(ids), np.full(len(ids), np.nan)
+    layout = replace(
+        SITE_FILE, roles=tuple(dict.fromkeys((*SITE_FILE.roles, role))), unnamed={2: (SITE, role)}
+    )
+    for table in side_tables(paths, layout, reading):
+        if len(table.headers) == 2 and not table.candidates(role, reading):
+            table = replace(table, assumed=(SITE, role))
+        cells = table.require(role, reading)
+        amounts = parse_numbers(table, cells, reading)
+        if isinstance(ids, range) and len(table) == len(ids) and has_coordinates(table, SITE_AXES, reading):
+            positions = np.arange(len(ids))  # sites without ids, in the file that lists them
+        else:
+            positions = positions_of_rows(table, SITE, known, reading, table.candidates(role, reading))[1]
+        faults = [
+            Fault(positions < 0, "a site that is no candidate"),
+            Fault(~(amounts >= 0), f"a missing, unreadable or negative {role.meaning}", cells),
+        ]
+        for row in np.flatnonzero(table.usable(faults, reading)).tolist():
+            if found[positions[row]] >= 0 and found[positions[row]] != amounts[row]:
+                raise InputError(f"{table.where(row)}: this site has another {role.meaning} above; keep one")
+            found[positions[row]] = amounts[row]
+    if len(missing := np.flatnonzero(np.isnan(found))):
+        raise InputError(
+            f"no {role.meaning} is given for {counted(len(missing), 'site')} "
+            f"({listed(map(quoted, known.gather(missing)))}); list every site"
+        )
+    return found
+
+
 def has_coordinates(table: Table, axes: Axes, reading: Reading) -> bool:
     pairs = (axes.pair(geographic) for geographic in (True, False))
     if any(all(table.candidates(role, reading) for role in pair) for pair in pairs):
@@ -167,7 +201,8 @@ def id_column(
     flagged = roles[0].candidates(table.headers, reading) if roles[0].option in reading.given else []
     if flagged and share_known(table.column(flagged[0]), known):
         return flagged[0]
-    hints = Reading(remembered=reading.remembered | reading.given)
+    given = {name: value for name, value in reading.given.items() if name in FileOptions.__annotations__}
+    hints = Reading(remembered=reading.remembered | given)
     named = [at for role in roles for at in table.candidates(role, hints) if at not in others]
     unnamed = [at for at in range(len(table.headers)) if at not in others and at not in named]
     # A database numbers its rows from 1, which fits any numbered ids, so its key is the last resort.
