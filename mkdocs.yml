@@ -57,6 +57,7 @@ nav:
       - Evaluating and tuning: evaluation.md
       - Solving one problem: optimizers.md
       - Siting in Python: siting.md
+      - Market share: market-share.md
       - Siting from files: select.md
       - Summarising and re-ranking: vectors.md
       - Serving over HTTP: service.md

@@ -15,7 +15,8 @@ CAPABILITIES = {
     *("too_close", "describe_item", "selection_entries", "stack_rows", "column_caps", "demand_vector"),
     *("siting_goal", "cost_table", "nearest_costs", "split_demand", "lagrangian_relaxation"),
     *("site_coordinates", "demand_coordinates", "snapped_coordinates", "shown_settings"),
-    *("positional_task", "position_of"),
+    *("positional_task", "position_of", "barred_items", "covering_with_travel"),
+    *("shares_won", "with_competitors"),
     *("greedy_picks", "greedy_queue", "fixed_gains", "gain_bounds"),
 }
 # Users get these from functions, and do not call their constructors.

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from metagreedy.model.storage import load as load
     from metagreedy.objectives.capacity.capacitated import Capacitated as Capacitated
     from metagreedy.objectives.custom import Custom as Custom
+    from metagreedy.objectives.market_share import MarketShare as MarketShare
     from metagreedy.objectives.mixture import Mixture as Mixture
     from metagreedy.objectives.points.proximity import Proximity as Proximity
     from metagreedy.objectives.tables.coverage import Coverage as Coverage

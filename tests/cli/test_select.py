@@ -10,6 +10,7 @@ import pytest
 from scipy.optimize import linprog
 
 from tests.cli.planning import COSTS, DEMAND, PLACES, SITES, Town, answer, ids, least_total, pairs
+from tests.clocks import ticking
 from tests.data.samples import delimited
 from tests.report.reading import Page
 
@@ -215,3 +216,12 @@ def test_a_share_that_is_not_proven_in_time_names_the_flag(tmp_path, capsys):
     assert main(command) == 0
     printed = capsys.readouterr()
     assert ("no fewer reach" in printed.out, "--time-limit" in printed.err) == (True, False)
+
+
+def test_a_search_that_the_default_limit_ends_says_so_and_names_the_flag(run, save, monkeypatch):
+    points = np.random.default_rng(0).random((1200, 2))
+    save(delimited(points.tolist(), ["x", "y"]), "many.csv")
+    ticking(monkeypatch, 1.0)
+    result = run("select places many.csv -k 40 --format json")
+    assert len(json.loads(result.out)["items"]) == 40
+    assert "note: the limit is 35 s by default; --time-limit SECONDS changes it" in result.err

@@ -192,7 +192,9 @@ def check_search(problem, rule, k, random):
 
 def check_fewest(problem, rule, k, random):
     objective, task, share = problem.objective, problem.tasks[0], random.choice([0.5, 0.9, 1.0])
-    rule = rule if rule.keywords.keys() <= {"require", "exclude", "only"} else rules.FREE
+    rule = (
+        rule if rule.keywords.keys() <= {"require", "exclude", "only"} else rules.without_competitors(problem)
+    )
     counts_demand = problem.goal != "value" or isinstance(objective, mg.Capacitated)
 
     def share_of(items):
@@ -218,8 +220,8 @@ def check_fewest(problem, rule, k, random):
 def check_cheapest(problem, rule, k, random):
     """The least total of opening and travel costs. Half of the trials do without trying all sets."""
     objective, task, n = problem.objective, problem.tasks[0], problem.objective.n_items
-    if problem.goal == "value":
-        with pytest.raises(mg.InputError, match="has only scores"):
+    if problem.goal in ("value", "share"):
+        with pytest.raises(mg.InputError, match=r"has only scores|against market share"):
             mg.cheapest(objective, task, 1)
         return
     rule = rule if rule.keywords.keys() <= {"require", "exclude", "only"} else rules.FREE
@@ -283,7 +285,7 @@ def _totals(problem, plan):
 
 def check_training(problem, rule, k, random):
     """A certified model under caps, minimums or neither: its figures, its bounds, and `exact`."""
-    kept = rules.RULES[random.choice(["none", "none", "none", "caps", "minimums"])](problem, random, k)
+    kept = rules.drawn(random.choice(["none", "none", "none", "caps", "minimums"]), problem, random, k)
     method, core = str(random.choice([*METHODS, "exact", "refined"])), int(random.integers(k + 1))
     options = {"method": method, "optimizer": str(random.choice(["lazy", "swap"]))} | kept.keywords
     model = mg.fit(problem.objective, problem.tasks, k=k, core=core, certify=True, **options)
@@ -295,7 +297,7 @@ def check_training(problem, rule, k, random):
     assert training.upper_bound >= optimum
     if training.gap is not None:
         assert optimum * (1 - training.gap - 1e-9) <= training.planned_value <= optimum * (1 + 1e-9)
-    if training.mean_cost is not None:
+    if training.mean_cost is not None and problem.goal != "share":
         cost, paying = _totals(problem, [chosen.items.tolist() for chosen in found])
         rounding = max(_cost_rounding(problem, task) for task in range(len(found))) + 1e-9
         assert training.mean_cost == pytest.approx(cost / paying.sum(), rel=1e-6, abs=rounding)

@@ -88,9 +88,10 @@ class Problem:
     tasks: list
     tables: list[Table] | None = None
     formula: Any = None
-    goal: str = "value"  # Or "reach", "cost", or "price" if unserved demand has one.
+    goal: str = "value"  # Or "reach", "cost", "share", or "price" if unserved demand has one.
     capacity: np.ndarray | None = None
     apart: np.ndarray | None = None  # The distances between items, if they have any.
+    n_competitors: int = 0  # They are the last items.
     outcomes: dict = field(default_factory=dict, init=False)
 
     def outcome(self, task, items):
@@ -197,6 +198,20 @@ def _proximity(draw, decay):
     return Problem(objective, tasks, tables, apart=apart)
 
 
+def _market(draw, wrapped):
+    """The last item is a competitor."""
+    draw.n += 1
+    inner, last = wrapped(draw), draw.n - 1
+    attraction, power = draw.random.choice([0, 1, 1, 2.5, 40], draw.n), draw.random.choice([0, 1, 2, 2, 3.5])
+
+    def formula(task, items):
+        demand, _, costs, _ = inner.tables[next(at for at, each in enumerate(inner.tasks) if each is task)]
+        return demand @ plain_siting.huff_shares(costs, items, [last], attraction, power).sum(axis=1)
+
+    market = mg.MarketShare(inner.objective, [last], attraction=attraction, power=power)
+    return Problem(market, inner.tasks, formula=formula, goal="share", apart=inner.apart, n_competitors=1)
+
+
 def _medoids(draw):
     vectors, tasks = draw.spots(draw.n), [draw.spots(draw.n_rows) for _ in range(N_TASKS)]
     costs = [plain.distances(task, vectors, geographic=False, metric="euclidean") for task in tasks]
@@ -234,6 +249,10 @@ WITH_ROWS = {
 }
 OBJECTIVES = WITH_ROWS | {
     name: partial(_by_formula, name=name) for name in cases.NAMES if name not in WITH_ROWS
+}
+OBJECTIVES |= {
+    f"MarketShare-{name}": partial(_market, wrapped=WITH_ROWS[name])
+    for name in ("Costs", "Costs-within", "Roads", "Proximity-distance", "Proximity-radius")
 }
 
 

@@ -39,8 +39,18 @@ class Rule(NamedTuple):
 FREE = Rule({}, lambda items: True)
 
 
+def without_competitors(problem):
+    return Rule(
+        {}, lambda items: all(item < problem.objective.n_items - problem.n_competitors for item in items)
+    )
+
+
+def drawn(name, problem, random, k):
+    return RULES[name](problem, random, k) & without_competitors(problem)
+
+
 def _required_and_excluded(problem, random, k):
-    first, *others = random.permutation(problem.objective.n_items)[:3].tolist()
+    first, *others = random.permutation(problem.objective.n_items - problem.n_competitors)[:3].tolist()
     return Rule({"require": [first], "exclude": others}, lambda items: not set(items) & set(others))
 
 

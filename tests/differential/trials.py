@@ -7,7 +7,7 @@ import numpy as np
 
 from tests.differential import checks
 from tests.differential.problems import DATA, PAIRS, WITH_ROWS, build
-from tests.differential.rules import RULES
+from tests.differential.rules import RULES, drawn
 
 LARGE_PAIRS = [(objective, "alone") for objective in WITH_ROWS] + [("Proximity-radius", "mixture")]
 
@@ -26,7 +26,7 @@ def small(objective, wrapper, data, rule_name, seed, folder):
     random = _random(objective, wrapper, data, rule_name, seed)
     problem = build(objective, wrapper, data, random, n=6, rows=int(random.integers(2, 8)))
     k = int(random.integers(1, 4))
-    rule = RULES[rule_name](problem, random, k)
+    rule = drawn(rule_name, problem, random, k)
     checks.check_search(problem, rule, k, random)
     checks.check_fewest(problem, rule, k, random)
     checks.check_cheapest(problem, rule, k, _random(objective, wrapper, data, seed))
@@ -40,7 +40,7 @@ def large(objective, wrapper, data, rule_name, seed, folder):
     random = _random(objective, wrapper, data, rule_name, seed)
     n, rows = int(random.integers(100, 600)), int(random.integers(30, 300))
     problem, k = build(objective, wrapper, data, random, n, rows), int(random.integers(4, 14))
-    checks.check_large(problem, RULES[rule_name](problem, random, k), k, random)
+    checks.check_large(problem, drawn(rule_name, problem, random, k), k, random)
 
 
 def any_trial(seed):

@@ -90,3 +90,27 @@ def test_large_constrained_problems_look_among_neighbours(monkeypatch):
     )
     assert closer.share_served == greedy.share_served == 1
     assert closer.mean_cost < 0.95 * greedy.mean_cost
+
+
+@pytest.mark.parametrize("form", ["dense", "points", "roads", "capacitated"])
+@pytest.mark.parametrize("seed", range(3))
+def test_fewest_and_cheapest_prefer_less_travel_at_no_higher_cost(form, seed):
+    objective, task, costs, demand, within = covering_problem(form, seed)
+    prices = 1.0 + np.arange(64) % 2
+    for chosen, opening in (
+        (mg.fewest(objective, task, 0.9), np.ones(64)),
+        (mg.cheapest(objective, task, prices, share=0.9), prices),
+    ):
+        covered, travel = standing(costs, demand, within, chosen.items)
+        assert covered >= 0.9 * demand.sum() - 1e-8
+        for slot, old in enumerate(chosen.items):
+            for item in np.setdiff1d(np.flatnonzero(opening <= opening[old]), chosen.items):
+                other = standing(costs, demand, within, [item, *np.delete(chosen.items, slot)])
+                assert other <= (covered, travel + 1e-5 * within * demand.sum())
+
+
+def test_cheapest_does_not_pay_more_for_less_travel():
+    minutes = mg.Costs([[9, 5, 1]], within=10)
+    assert mg.fewest(minutes, None).items.tolist() == [2]
+    chosen = mg.cheapest(minutes, None, [3, 3, 4])
+    assert (chosen.items.tolist(), chosen.total_cost) == ([1], 3)

@@ -8,10 +8,11 @@ import pytest
 import metagreedy as mg
 from benchmarks.hard_cases import street_grid, towns
 from metagreedy.contracts import progress
+from metagreedy.contracts.picks import Allowed
 from metagreedy.objectives import fast_greedy
 from metagreedy.objectives.points import rows as point_rows
 from metagreedy.objectives.travel import network
-from metagreedy.search.time_limit import GREEDY_WAS_CUT, SWAPS_WERE_CUT, AtMost
+from metagreedy.search.time_limit import BOUND_WAS_CUT, GREEDY_WAS_CUT, SWAPS_WERE_CUT, AtMost
 from tests.clocks import ticking
 from tests.objectives import cases
 
@@ -186,3 +187,23 @@ def test_ctrl_c_stops_a_kernel_on_its_own_thread():
     with pytest.raises(KeyboardInterrupt), progress.reported_to(interrupt):
         progress.run_stoppable(endless, lambda: 0, 1)
     assert ended.is_set()
+
+
+@pytest.mark.parametrize("seconds", [1, 8])
+def test_a_certificate_gets_as_long_again_and_is_true_or_absent(monkeypatch, seconds):
+    slow = Slow(3000, monkeypatch)
+    chosen = mg.maximize(slow, SCORES, 10, optimizer="swap", time_limit=seconds, certify=True)
+    assert slow.now <= 2 * seconds + 0.25
+    assert (chosen.upper_bound is None) == (BOUND_WAS_CUT in chosen.notes) == (seconds == 1)
+    assert seconds == 1 or chosen.upper_bound >= mg.maximize(mg.FacilityLocation(3000), SCORES, 10).value
+
+
+def test_a_bound_that_pauses_counts_twins_once(many_pauses, monkeypatch):
+    points = towns(200)
+    objective = mg.Proximity(np.repeat(points[:, :2], 3, axis=0), geographic=False, decay="distance")
+    state = objective.start(objective.prepare(points))
+    state.add(0)
+    allowed = Allowed(600, np.array([3, 30]))
+    at_once = state.largest(20, allowed)
+    monkeypatch.setattr(point_rows, "_MOST_UNINTERRUPTED", 0)
+    assert state.largest(20, allowed).items.tolist() == at_once.items.tolist()

@@ -86,6 +86,7 @@ def cases():
         "Mixture": Case(mg.Mixture(parts, ids=IDS), mixed),
         "Costs": Case(costs, _weights(random, places)),
         "Roads": Case(mg.Roads(corners + (sites - sites[0]) / 10, streets, ids=IDS), _points(random)),
+        "MarketShare": Case(mg.MarketShare(costs, [N - 1], attraction=ring + 1), _weights(random, places)),
         "Capacitated": Case(mg.Capacitated(costs, 0.5), _weights(random, places)),
     }
 

@@ -74,3 +74,14 @@ def best_split(scores, demand, capacity, served=None):
 def most_served_at_least_cost(costs, demand, capacity):
     served = best_split(np.where(np.isfinite(costs), 1.0, -np.inf), demand, capacity)
     return served, -best_split(-costs, demand, capacity, served)
+
+
+def huff_shares(costs, items, competitors, attraction, power):
+    """The (places, items) shares of Huff's model, place by place. Unreachable pairs have infinite costs."""
+    everyone, shares = [*items, *competitors], np.zeros((len(costs), len(items)))
+    for place, row in enumerate(costs[:, everyone]):
+        sizes = np.where(np.isfinite(row), attraction[everyone], 0.0)
+        is_there = (row == 0) & (sizes > 0) & (power > 0)
+        pulls = sizes * is_there if is_there.any() else sizes / np.where(sizes > 0, row, 1) ** power
+        shares[place] = pulls[: len(items)] / (pulls.sum() or 1)
+    return shares

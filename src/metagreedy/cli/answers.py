@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from metagreedy.data.left_out import LeftOut
-from metagreedy.goals.assignment import Assignment
+from metagreedy.goals.assignment import Assignment, item_figures
 from metagreedy.goals.base import NO_COSTS, Goal
 from metagreedy.goals.summary import cost_line, summary_of
 from metagreedy.kernels.shared.jit import Array
@@ -68,12 +68,12 @@ class Answer:
             answer["left_out"] = asdict(self.left_out)
         if served is None or not self.detailed:
             return answer
-        for item, load, cost in zip(
-            answer["items"], served.load.tolist(), _cost_by_item(served), strict=True
+        for item, figures, cost in zip(
+            answer["items"], item_figures(served), _cost_by_item(served), strict=True
         ):
-            item["load"] = load
+            item |= figures
             if served.terms:
-                item["mean_cost"] = cost / load if load else None
+                item["mean_cost"] = cost / item["load"] if item["load"] else None
         return {"served": summary_of(served, self.limit), **answer}
 
 

@@ -7,10 +7,23 @@ from typing import Any
 from metagreedy.cli.answers import Answer
 from metagreedy.cli.safe_text import csv_text, printable
 from metagreedy.cli.terminal import format_table
-from metagreedy.wording import amount, cost_noun, counted, listed
+from metagreedy.wording import amount, cost_noun, counted, listed, percent
 
-_ORDER = ("id", "title", "lat", "lon", "x", "y", "role", "gain", "load", "mean_cost")
-_NUMBERS = ("#", "lat", "lon", "x", "y", "gain", "load", "mean cost", "mean distance", "mean time")
+_ORDER = ("id", "title", "lat", "lon", "x", "y", "role", "gain", "load", "share", "taken", "mean_cost")
+_NUMBERS = (
+    "#",
+    "lat",
+    "lon",
+    "x",
+    "y",
+    "gain",
+    "load",
+    "share",
+    "taken",
+    "mean cost",
+    "mean distance",
+    "mean time",
+)
 
 
 def as_table(answers: Sequence[Answer], headline: str) -> Iterator[str]:
@@ -130,7 +143,9 @@ def _keys(items: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def _cell(key: str, value: Any, unit: str | None) -> object:
-    if key in ("load", "mean_cost"):
+    if key == "share":
+        return percent(value)
+    if key in ("load", "taken", "mean_cost"):
         return amount(value, unit if key == "mean_cost" else None)
     if key == "gain":
         return f"{value:.6g}"

@@ -118,7 +118,7 @@ class OutputFlags:
         for at, (name, selection) in enumerate(zip(names, selections, strict=True)):
             task, served = None if tasks is None else tasks[at], None
             if wanted and tasks is not None and objective is not None and can_assign(objective):
-                served = serve(objective, task, selection.items)
+                served = serve(objective, task, selection.items, selection.shared)
             answers.append(Answer(name, selection, task, served, limit, from_model, detailed, goal))
         return answers
 

@@ -1,6 +1,7 @@
 """What commands show: results on stdout, and remarks and progress on stderr."""
 
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from metagreedy.contracts.progress import Progress
 
 _MOST_REMARKS = 20
+# A search switches between its stages faster than anyone can read them.
+_SHORTEST_STAGE = 0.2
 
 
 class Remarks(Protocol):
@@ -55,6 +58,8 @@ def progress_bar(first_stage: str) -> Iterator["Progress"]:
     from rich import progress
     from rich.console import Console
 
+    from metagreedy.contracts.progress import filling_silences
+
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -64,15 +69,19 @@ def progress_bar(first_stage: str) -> Iterator["Progress"]:
     with progress.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
-        shown = {first_stage: bar.add_task(printable(first_stage), total=None)}
+        shown, changed = {first_stage: bar.add_task(printable(first_stage), total=None)}, [0.0]
 
         def advance(stage: str, done: int, total: int) -> None:
             if stage not in shown:
+                if time.monotonic() < changed[0] + _SHORTEST_STAGE:
+                    return
+                changed[0] = time.monotonic()
                 bar.remove_task(shown.popitem()[1])
                 shown[stage] = bar.add_task(printable(stage), total=None)
             bar.update(shown[stage], completed=done, total=total or None)
 
-        yield advance
+        with filling_silences(advance):
+            yield advance
 
 
 def format_table(headers: Sequence[str], rows: Sequence[Sequence[object]], right: Sequence[str] = ()) -> str:

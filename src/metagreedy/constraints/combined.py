@@ -175,7 +175,7 @@ def split_exclusions(
 def allowed_items(objective: Objective, arguments: Mapping[str, Any]) -> Array:
     """The positions that neither `exclude` nor any rule among the arguments bars from the start."""
     n = objective.n_items
-    excluded = checks.positions("exclude", arguments.get("exclude"), n)
+    excluded = np.union1d(checks.positions("exclude", arguments.get("exclude"), n), objective.barred_items())
     return Allowed(n, split_exclusions(Constraints.checked(objective, 0, arguments), excluded)[1]).items()
 
 

@@ -72,10 +72,27 @@ class LagrangianRelaxation(State):
         """The (items, rows) part of each row that each item serves."""
 
 
-class HasCapacities(ABC):
-    """Items serve a limited amount of the demand of another objective, whose tasks they take."""
+class Wraps:
+    """The items and the tasks are those of another objective."""
 
     objective: Objective
+
+
+class HasCompetitors(Wraps, ABC):
+    """Each row's demand is shared among the chosen items and some that are never chosen."""
+
+    @abstractmethod
+    def shares_won(self, table: CostTable, items: Array) -> Array:
+        """Return the (items, rows) shares that they win. `table` is for `with_competitors(items)`."""
+
+    @abstractmethod
+    def with_competitors(self, items: Array) -> Array:
+        """These items, and then the competitors."""
+
+
+class HasCapacities(Wraps, ABC):
+    """Items serve a limited amount of the demand."""
+
     capacity: Array
 
     @abstractmethod
@@ -143,4 +160,4 @@ def capacity_of(objective: Objective) -> Array | None:
 
 
 def without_capacity(objective: Objective) -> Objective:
-    return objective.objective if isinstance(objective, HasCapacities) else objective
+    return objective.objective if isinstance(objective, Wraps) else objective

@@ -119,6 +119,10 @@ class Objective(Items, ABC):
         """The plain settings that `inspect` and the service show."""
         return {}
 
+    def barred_items(self) -> Array:
+        """The sorted positions that are never chosen, whatever the request."""
+        return checks.NO_ITEMS
+
     def task_form(self, named: Items) -> Form:
         """Return the JSON form of a task. Items go by the ids of `named`, which may be a whole mixture."""
         raise NotImplementedError
@@ -174,3 +178,14 @@ def checked_objective(objective: object) -> Objective:
             "Custom wraps a plain function"
         )
     return objective
+
+
+def with_barred(objective: Objective, excluded: Array, name: str, required: Array) -> Array:
+    """Add the objective's barred items to those `excluded`, and refuse them in the argument `name`."""
+    if not len(barred := objective.barred_items()):
+        return excluded
+    if len(both := np.intersect1d(required, barred)):
+        raise InputError(
+            f"{name} holds item {both[0]}, which is a competitor and can never be chosen; take it out"
+        )
+    return np.union1d(excluded, barred)

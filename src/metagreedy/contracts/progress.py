@@ -29,6 +29,7 @@ _listener: ContextVar[Progress | None] = ContextVar("progress", default=None)
 _stop_rule: ContextVar[StopRule | None] = ContextVar("stop_rule", default=None)
 # How many seconds a slice of long work should take: under a time limit, and otherwise.
 _TIMED_SLICE, _UNTIMED_SLICE = 0.04, 0.4
+_LONGEST_SILENCE = 1.0
 # The stop signal for a kernel that nobody will stop, and the most arithmetic that such a kernel may have to
 # do.
 KEEP_GOING, MOST_UNSTOPPABLE_WORK = np.zeros(1, bool), 2**27
@@ -57,6 +58,27 @@ def reported_to(progress: Progress | None) -> Iterator[None]:
         raise
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def filling_silences(progress: Progress | None) -> Iterator[Progress | None]:
+    """Yield a listener for a job's own stages. Reports from its inner work pass on only after a silence."""
+    if progress is None:
+        yield None
+        return
+    last_heard = time.monotonic()
+
+    def own(stage: str, done: int, total: int) -> None:
+        nonlocal last_heard
+        last_heard = time.monotonic()
+        progress(stage, done, total)
+
+    def inner(stage: str, done: int, total: int) -> None:
+        if time.monotonic() > last_heard + _LONGEST_SILENCE:
+            own(stage, done, total)
+
+    with reported_to(inner):
+        yield own
 
 
 def report(stage: str, done: int, total: int) -> None:

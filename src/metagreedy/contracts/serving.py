@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from metagreedy.contracts.best_score import BestScoreObjective, Levels
-from metagreedy.contracts.capabilities import CostTable, HasCapacities, HasCosts, goal_of
-from metagreedy.contracts.objective import Objective
+from metagreedy.contracts.capabilities import CostTable, HasCapacities, HasCompetitors, HasCosts, goal_of
+from metagreedy.contracts.objective import Objective, with_barred
 from metagreedy.errors import InputError
 from metagreedy.goals.assignment import Assignment, Flows
 from metagreedy.goals.base import NO_COSTS, Goal
 from metagreedy.goals.big_m import CostConversion
+from metagreedy.inputs.checks import NO_ITEMS
 from metagreedy.kernels.shared.jit import TIE, Array
 
 _ITEMS_AT_ONCE = 128
@@ -37,14 +38,20 @@ def levels_of(objective: Objective, task: Any) -> Levels:
     return state
 
 
-def serve(objective: Objective, task: Any, items: Array) -> Assignment:
-    """Send each row of a task to these distinct positions. Among equals, the first of them serves."""
+def serve(objective: Objective, task: Any, items: Array, required: Array = NO_ITEMS) -> Assignment:
+    """Send each row of a task to these distinct positions. Among equals, the first of them serves.
+
+    Against competitors, the answer also tells what those that are `required` lose to the others.
+    """
     if not can_assign(objective):
         raise InputError(
             f"{type(objective).__name__} does not serve each row by its best item, so there is nothing to "
             "assign; use an objective such as Costs, Roads, Proximity, Embedding or FacilityLocation"
         )
     goal, items = goal_of(objective), np.array(items, np.int64)
+    if isinstance(objective, HasCompetitors):
+        with_barred(objective, NO_ITEMS, "items", items)
+        return _shared(objective, objective.positional_task(task, objective), items, required, goal)
     if isinstance(objective, HasCapacities):
         served = _split(objective, objective.positional_task(task, objective), items, goal)
     else:
@@ -139,3 +146,34 @@ def _split(objective: HasCapacities, task: Any, items: Array, goal: Goal) -> Ass
         item[rows], cost[rows] = items[main], costs[main, rows]
     left = free.demand - amounts.sum(axis=0)
     return replace(free, item=item, cost=cost, unserved=left * (left > TIE * free.demand) + 0.0, flows=flows)
+
+
+def _shared(objective: HasCompetitors, task: Any, items: Array, required: Array, goal: Goal) -> Assignment:
+    table = cost_table(objective, task, objective.with_competitors(items))
+    shares, costs, demand = (
+        objective.shares_won(table, items),
+        table.costs[: len(items)],
+        np.array(table.demand),
+    )
+    rows, slots = np.nonzero((shares * demand).T)
+    flows = Flows(rows, items[slots], shares[slots, rows] * demand[rows], costs[slots, rows])
+    # One more slot stands for "no item", and is the largest only where the others win nothing.
+    main = np.vstack([np.zeros(len(demand)), shares]).argmax(axis=0) - 1
+    cost = np.vstack([costs, np.full(len(demand), np.inf)])[main, np.arange(len(demand))]
+    lost, nearest = 1 - shares.sum(axis=0), costs.min(axis=0, initial=np.inf)
+    served = Assignment(
+        items,
+        np.append(items, -1)[main],
+        cost,
+        demand,
+        demand * lost * (lost > 1e-14),
+        nearest,
+        None,
+        flows,
+        goal,
+    )
+    if not (is_required := np.isin(items, required)).any():
+        return served
+    alone, taken = _shared(objective, task, items[is_required], NO_ITEMS, goal), np.zeros(len(items))
+    taken[is_required] = np.maximum(alone.load - served.load[is_required], 0.0)
+    return replace(served, taken=taken)

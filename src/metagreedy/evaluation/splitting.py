@@ -190,7 +190,7 @@ def _without_sites_of(model: Model, test: Dataset, training: Dataset) -> Objecti
     Such a site leaks the test data, which would flatter every method, and full greedy most of all.
     """
     old = without_capacity(model.objective)
-    if not isinstance(old, Proximity):
+    if not isinstance(old, Proximity) or len(model.objective.barred_items()):
         return model.objective
     sites = old.sites @ (1, 1j)  # One number for each location.
     in_test, in_training = (

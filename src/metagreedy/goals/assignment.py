@@ -38,6 +38,8 @@ class Assignment:
         nearest_cost: Per row, the least cost of any chosen item, whatever the limit and the capacities.
         prices: Per row, the cost of leaving a unit unserved, if the objective names one.
         flows: `row`, `item`, `amount` and `cost` of every pair in use. Capacities can split a row.
+        taken: With `MarketShare` and a `Selection` that has required items, the demand that each of `items`
+            loses to the new ones; 0 for those. Otherwise None.
         goal, conversion: What the bounds need to know of the objective. They are not for other use.
 
     Example:
@@ -56,6 +58,7 @@ class Assignment:
     flows: Flows
     goal: Goal
     conversion: CostConversion = field(default_factory=CostConversion)
+    taken: Array | None = None
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -193,6 +196,8 @@ class Assignment:
             "mean_nearest_cost": _ratio((nearest * demand).sum(), demand.sum()),
             "p90_nearest_cost": _percentile(nearest, demand, 90),
         }
+        if self.taken is not None:
+            figures["taken_from_required"] = self.taken.sum()
         return {"unit": self.goal.unit} | {name: _plain(figure) for name, figure in figures.items()}
 
     def to_dict(self, objective: Items) -> dict[str, Any]:
@@ -217,8 +222,11 @@ class Assignment:
             rows[row].setdefault("parts", []).append(
                 {"id": ids[item], "amount": amount, "cost": _plain(cost)}
             )
-        loads = zip(self.items.tolist(), self.load.tolist(), strict=True)
-        return self.summary() | {"loads": [{"id": ids[at], "load": load} for at, load in loads], "rows": rows}
+        loads = [
+            {"id": ids[at]} | figures
+            for at, figures in zip(self.items.tolist(), item_figures(self), strict=True)
+        ]
+        return self.summary() | {"loads": loads, "rows": rows}
 
     def __repr__(self) -> str:
         cost = f", mean_cost={self.mean_cost:.6g}" if self.terms else ""
@@ -231,6 +239,16 @@ class Assignment:
         if self.prices is not None:
             costs, amounts = np.append(costs, self.prices), np.append(amounts, self.unserved)
         return costs[amounts > 0], amounts[amounts > 0]
+
+
+def item_figures(served: Assignment) -> list[dict[str, Any]]:
+    """Each item's `load`. Against competitors also its `share` of all demand, and what is `taken` from it."""
+    columns = {"load": served.load}
+    if not served.goal.serves_whole_rows:
+        columns["share"] = served.load / (served.total_demand or 1.0)
+    if served.taken is not None:
+        columns["taken"] = served.taken
+    return [{name: float(column[at]) for name, column in columns.items()} for at in range(len(served.items))]
 
 
 def _ratio(part: float, whole: float) -> float:

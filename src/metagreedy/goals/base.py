@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 from metagreedy.goals.big_m import CostConversion
+from metagreedy.kernels.shared.jit import Array
 from metagreedy.wording import proven_percent
 
 
@@ -34,6 +35,8 @@ class Outcome(Protocol):
     def share_served(self) -> float: ...
     @property
     def conversion(self) -> CostConversion: ...
+    @property
+    def taken(self) -> Array | None: ...
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Goal:
     serves_demand: ClassVar[bool] = False
     # Whether the value is the amount of demand that is served.
     value_is_demand: ClassVar[bool] = False
+    # Whether a row goes whole to one item unless capacities split it, so that reaching it is covering it.
+    serves_whole_rows: ClassVar[bool] = True
     # Whether many selections have the same value, so that swaps should go on to prefer less travel.
     breaks_ties_by_travel: ClassVar[bool] = False
     # The costs by which selections are compared: "cost" for the demand served, or "nearest_cost" for all.
@@ -67,6 +72,10 @@ class Goal:
     def value_line(self, value: float, served: Outcome | None) -> str:
         """A selection's result in full, to set beside another solver's. It may be empty."""
         return f"Value: {value:.6g}"
+
+    def headline(self, served: Outcome) -> str | None:
+        """The main figures as sentences, if the usual ones about costs and unserved demand do not suit."""
+        return None
 
     def cost_bound(self, served: Outcome, slack: float) -> float | None:
         """The least mean cost of any selection whose value is at most `slack` higher, if that follows."""

@@ -25,6 +25,8 @@ def cost_line(served: Assignment, limit: float | None = None) -> str:
     """The mean, the 90th percentile, the share within a limit and what is unserved; empty without costs."""
     if served.terms is None or not served.demand.any():
         return ""
+    if (line := served.goal.headline(served)) is not None:
+        return line
     figures, unit = summary_of(served, limit), served.terms.unit
     if figures["mean_cost"] is None:
         return "None of the demand is served."

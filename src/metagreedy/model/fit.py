@@ -11,9 +11,9 @@ import numpy as np
 from metagreedy import threads as threading
 from metagreedy.constraints.combined import Constraints
 from metagreedy.constraints.options import KEPT_OPTIONS, PerCategory
-from metagreedy.contracts.objective import Objective, checked_objective
+from metagreedy.contracts.objective import Objective, checked_objective, with_barred
 from metagreedy.contracts.picks import Allowed
-from metagreedy.contracts.progress import Progress
+from metagreedy.contracts.progress import Progress, filling_silences
 from metagreedy.errors import InputError, warn_caller
 from metagreedy.forecast.base import Past
 from metagreedy.forecast.registry import check_groups_apply, forecast_class, learn_ahead
@@ -140,7 +140,7 @@ def fit(
         constraints.check_feasible(pinned, free)
     if shortlist is not None and method in TAKEN_BY["shortlist"]:
         shortlist = checks.whole_number("shortlist", shortlist, core - len(pinned))
-    with threading.limit(threads):
+    with threading.limit(threads), filling_silences(progress) as progress:
         client, split = (None, False) if method == "exact" else (client, True)
         pool = Pool.of(
             objective,
@@ -241,6 +241,7 @@ def _pins_and_bans(
 ) -> tuple[Any, Any]:
     n = objective.n_items
     pinned, banned = checks.positions("pin", pin, n), np.sort(checks.positions("ban", ban, n))
+    banned = with_barred(objective, banned, "pin", pinned)
     if len(pinned) > core:
         raise InputError(f"pin holds {len(pinned)} items, more than core={core}; pin fewer or raise core")
     check_room(k, n, "pin", pinned, "ban", banned)

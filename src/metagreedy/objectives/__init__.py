@@ -17,6 +17,7 @@ BUILT_IN = {
     "GenreRatings": "tables.genre_ratings",
     "GraphCut": "tables.graph_cut",
     "LogDet": "vectors.log_det",
+    "MarketShare": "market_share",
     "Mixture": "mixture",
     "Modular": "tables.modular",
     "Proximity": "points.proximity",

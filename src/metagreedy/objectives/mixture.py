@@ -99,6 +99,9 @@ class Mixture(Objective):
             shown |= part.describe_item(item)
         return shown | super().describe_item(item)
 
+    def barred_items(self) -> Array:
+        return np.unique(np.concatenate([part.barred_items() for part in self._parts]))
+
     def task_form(self, named: Items) -> Form:
         return MixtureForm([part.task_form(named) for part in self._parts])
 

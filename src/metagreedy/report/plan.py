@@ -57,14 +57,17 @@ def write_plan(
         figures=figures,
         total_cost=plan.answer.get("total_cost"),
         opening_cost=plan.answer.get("opening_cost"),
-        has_unserved=served and served.unserved.any(),
+        has_unserved=served and _is_unserved(served).any(),
+        has_competitors=len(plan.objective.barred_items()) > 0,
         has_costs=terms is not None,
         unit=unit,
         noun=wording.cost_noun(unit),
         count=len(items),
         n_items=plan.objective.n_items,
         findings=findings,
-        map=served and geography and plan_map(geography, plan.task, served, colours),
+        map=served
+        and geography
+        and plan_map(geography, plan.task, served, colours, plan.objective.barred_items()),
         geography=geography,
         on_roads=geography is not None and isinstance(geography.source, Roads),
         curve=served and figures and reach_curve(served, figures["within"], figures["demand"]),
@@ -95,7 +98,9 @@ def site_colours(geography: Geography | None, items: Array) -> list[str]:
     return colours
 
 
-def plan_map(geography: Geography, task: Any, served: Assignment, colours: list[str]) -> str | None:
+def plan_map(
+    geography: Geography, task: Any, served: Assignment, colours: list[str], competitors: Array
+) -> str | None:
     """Demand in the colour of its site, and sites numbered as in the table."""
     points, sites = geography.demand(task), geography.sites[served.items]
     rows = np.empty(0, np.intp) if points is None else thinned(np.flatnonzero(served.demand > 0))
@@ -115,6 +120,7 @@ def plan_map(geography: Geography, task: Any, served: Assignment, colours: list[
             for colour in set(colours):
                 items = served.items[np.array(colours) == colour]
                 own, mine = np.isin(ways.item, items), np.isin(served.item[rows], items)
+                own &= served.goal.serves_whole_rows  # Otherwise every place has a line to every site.
                 draw_lines(axes, ways.starts[own], ways.ends[own], color=colour, linewidth=0.8, alpha=0.5)
                 axes.scatter(
                     dots[mine, 0],
@@ -125,7 +131,7 @@ def plan_map(geography: Geography, task: Any, served: Assignment, colours: list[
                     rasterized=True,
                     zorder=3,
                 )
-            left = served.unserved[rows] > 0
+            left = _is_unserved(served)[rows]
             axes.scatter(
                 dots[left, 0],
                 dots[left, 1],
@@ -136,6 +142,8 @@ def plan_map(geography: Geography, task: Any, served: Assignment, colours: list[
                 rasterized=True,
                 zorder=3,
             )
+        rivals = plane(geography.sites[competitors])
+        axes.scatter(rivals[:, 0], rivals[:, 1], s=70, c=INK, marker="^", edgecolors="white", zorder=4)
         numbered = len(sites) <= _MOST_NUMBERED
         axes.scatter(
             sites[:, 0],
@@ -159,6 +167,12 @@ def plan_map(geography: Geography, task: Any, served: Assignment, colours: list[
                 zorder=5,
             )
         return as_uri(figure)
+
+
+def _is_unserved(served: Assignment) -> Array:
+    """The rows that get a cross. Competitors win some of every row, so they must win over half."""
+    found: Array = served.unserved > (0 if served.goal.serves_whole_rows else served.demand / 2)
+    return found
 
 
 def reach_curve(served: Assignment, limit: float | None, demand: float) -> str | None:

@@ -11,6 +11,7 @@ For any other objective, submodularity gives a bound from any set: its value plu
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -28,11 +29,13 @@ from metagreedy.search.greedy import LAZY
 from metagreedy.search.recipe import Recipe
 from metagreedy.search.selection import Selection
 from metagreedy.search.swaps.rules import ROUNDING, SwapRules
+from metagreedy.search.time_limit import BOUND_WAS_CUT
 
 _MOST_STEPS = 1500
 # The step shrinks after so many steps without progress, and the descent ends when it is this small.
 _PATIENCE, _SMALLEST_STEP = 25, 0.004
 _MOMENTUM = 0.9
+_SCORES_AT_ONCE = 2**22
 
 # Solves the relaxed problem at a state. It gives items, the share of each that is taken, and their total
 # gain, which that of no allowed set exceeds.
@@ -40,13 +43,13 @@ _BestGains = Callable[[State], tuple[Array, Array, float]]
 
 
 def upper_bound(recipe: Recipe, batch: Batch, chosen: Selection, deadline: float) -> float | None:
-    """The bound for the one task of `batch`, which must be empty and is changed. None if it proves unsound.
+    """The bound for the one task of `batch`, which holds the fixed items and is changed.
 
-    The better the selection `chosen` is, the tighter the bound.
+    It is None if it proves unsound, or if a stop rule ends the search before the first bound. The better the
+    selection `chosen` is, the tighter the bound.
     """
     if not recipe.stages:
         return chosen.value
-    batch.add(recipe.fixed)
     count, picks = sum(stage.size for stage in recipe.stages), chosen.items[len(recipe.fixed) :]
     best_gains = _relaxed_solver(recipe.swap_rules, count)
     if states := batch.level_states():
@@ -81,6 +84,9 @@ def capacitated_bound(
 
 
 def _proven(bound: float, chosen: Selection, rounding: float = 10 * ROUNDING) -> float | None:
+    if bound == np.inf:
+        chosen.notes += (BOUND_WAS_CUT,)
+        return None
     bound += rounding * abs(bound)
     return bound if is_sound(bound, chosen.value) else None
 
@@ -119,7 +125,10 @@ def subgradient_descent(
     best, step, stalled = np.inf, 1.0, 0
     direction: Array = np.zeros(len(levels))
     for done in range(_MOST_STEPS):
-        total, uses = bound_at(levels)
+        try:
+            total, uses = bound_at(levels)
+        except progress.OutOfTime:
+            break
         stalled = 0 if total < best - 1e-3 * (total - reached) else stalled + 1
         best = min(best, total)
         if stalled == _PATIENCE:
@@ -143,17 +152,24 @@ def _lagrangian_bound(
     def bound_at(levels: Array) -> tuple[float, Array]:
         state.levels[:] = levels
         items, shares, gain = best_gains(state)
-        return state.value + gain, ((state.scores(items) > levels) * shares[:, None]).sum(axis=0)
+        uses = np.zeros(len(levels))
+        for start in range(0, len(items), at_once):
+            part = slice(start, start + at_once)
+            if start:
+                progress.report("upper bound", 0, 0)
+            uses += ((state.scores(items[part]) > levels) * shares[part, None]).sum(axis=0)
+        return state.value + gain, uses
 
-    floor = state.levels.copy()
-    for item in picks.tolist():
-        state.add(item)
+    floor, at_once = state.levels.copy(), 1 + _SCORES_AT_ONCE // (1 + len(state.levels))
+    with progress.stopping_when(None):
+        state.rows.add(picks, state.all_weights, state.all_levels, state.span)
     return subgradient_descent(bound_at, state.levels.copy(), floor, state.weights, reached, _until(deadline))
 
 
 def _until(deadline: float) -> Callable[[int, int], bool]:
     def go_on(done: int, most: int) -> bool:
-        progress.report("upper bound", done, most)
+        with progress.stopping_when(None):
+            progress.report("upper bound", done, most)
         return search_time() < deadline
 
     return go_on
@@ -166,12 +182,14 @@ def _submodular_bound(
 
     Greedy runs on to three times the selection's size, since the gains keep falling and may lower the sum.
     """
-    step, bound = max(1, count // 8), state.value + best_gains(state)[2]
-    for _ in range(0, 3 * count, step):
-        if state.value >= bound or search_time() > deadline:
-            break
-        LAZY.extend(state, step, allowed)
-        bound = min(bound, state.value + best_gains(state)[2])
+    step, bound = max(1, count // 8), np.inf
+    with suppress(progress.OutOfTime):
+        bound = state.value + best_gains(state)[2]
+        for _ in range(0, 3 * count, step):
+            if state.value >= bound or search_time() > deadline:
+                break
+            LAZY.extend(state, step, allowed)
+            bound = min(bound, state.value + best_gains(state)[2])
     return bound
 
 

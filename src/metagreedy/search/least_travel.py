@@ -13,13 +13,16 @@ import numpy as np
 from metagreedy.contracts.capabilities import HasCoordinates, HasCosts, without_capacity
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Subset
+from metagreedy.contracts.progress import search_time
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.selection import Selection
 from metagreedy.search.swaps.local_search import has_quick_swaps, improve, improve_in_time, polish
 from metagreedy.search.swaps.neighbourhood import state_with
 from metagreedy.search.swaps.rules import EMPTY, ROUNDING, SwapRules
-from metagreedy.search.time_limit import TimeLimit
+from metagreedy.search.time_limit import GRACE_SECONDS, TimeLimit
 
+# The share of a time limit that goes to coverage. Less travel gets the rest.
+COVERING_SHARE = 0.95
 # Where no quick swap search applies, each site may move to this many of its nearest candidates.
 _NEIGHBOURS = 32
 
@@ -40,7 +43,11 @@ def with_less_travel(
     """
     assert isinstance(objective, HasCosts)
     n_fixed = len(rules.fixed)
-    if k == n_fixed or not chosen.value:
+    if (
+        k == n_fixed
+        or not chosen.value
+        or (limit is not None and search_time() > limit.deadline + GRACE_SECONDS)
+    ):
         return chosen
     start = np.append(chosen.items[n_fixed:], np.full(k - len(chosen), EMPTY))
     new_state = partial(state_with, objective.covering_with_travel(task), rules.fixed)

@@ -11,24 +11,22 @@ from metagreedy.constraints.combined import Constraints, split_exclusions
 from metagreedy.constraints.options import PerCategory
 from metagreedy.contracts.batch import Batch
 from metagreedy.contracts.capabilities import HasCapacities, goal_of
-from metagreedy.contracts.objective import Objective, checked_objective
+from metagreedy.contracts.objective import Objective, checked_objective, with_barred
 from metagreedy.contracts.picks import Allowed
-from metagreedy.contracts.progress import Progress, reported_to, search_time
+from metagreedy.contracts.progress import Progress, reported_to, search_time, stopping_when
 from metagreedy.contracts.serving import serve
 from metagreedy.errors import InputError
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.certificate import capacitated_bound, upper_bound
 from metagreedy.search.greedy import LAZY, OPTIMIZERS, Optimizer
-from metagreedy.search.least_travel import with_less_travel
+from metagreedy.search.least_travel import COVERING_SHARE, with_less_travel
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
-from metagreedy.search.time_limit import AtMost, TimeLimit
+from metagreedy.search.time_limit import GRACE_SECONDS, AtMost, TimeLimit
 
 # A recipe may hold a number per item.
 _MOST_CACHED = 1_000_000
-# The share of a time limit that goes to coverage. Less travel gets the rest.
-_COVERING_SHARE = 0.93
 
 
 def maximize(
@@ -97,6 +95,7 @@ def maximize(
     n = checked_objective(objective).n_items
     k = checks.whole_number("k", k, 0, n, "the number of items")
     fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
+    excluded = with_barred(objective, excluded, "initial", fixed)
     if constraints := Constraints.checked(objective, k, locals()):
         constraints, excluded = split_exclusions(constraints, excluded, fixed)
     check_room(k, n, "initial", fixed, "exclude", excluded)
@@ -108,19 +107,15 @@ def maximize(
     )
     usual = search is LAZY and constraints is None and n <= _MOST_CACHED and not len(fixed) + len(excluded)
     recipe = _usual_recipe(n, k) if usual else _recipe(n, k, fixed, excluded, search, constraints)
-    batch = objective.start_batch((task,))
     if certify is False and progress is None and not search.improves:
-        return recipe.select(objective, batch)[0]
+        return recipe.select(objective, objective.start_batch((task,)))[0]
     with reported_to(progress):
+        batch = objective.start_batch((task,))
         if not checks.flag("certify", certify):
             return _choose(objective, task, recipe, batch, limit)
         chosen = _choose(objective, task, recipe, batch.copy(), limit)
-        deadline = search_time() + limit.seconds if limit is not None and limit.uses_all_time else np.inf
-        if isinstance(objective, HasCapacities):
-            rows = objective.lagrangian_relaxation(task, chosen.items)
-            chosen.upper_bound = capacitated_bound(recipe, rows, chosen, deadline)
-        else:
-            chosen.upper_bound = upper_bound(recipe, batch, chosen, deadline)
+        seconds = limit.seconds if limit is not None and limit.uses_all_time else np.inf
+        chosen.upper_bound = _certified(objective, task, recipe, batch, chosen, search_time() + seconds)
     if chosen.upper_bound is not None and goal_of(objective).minimises_cost:
         served = serve(objective, task, chosen.items)
         chosen.cost_bound = served.least_mean_cost(chosen.upper_bound - chosen.value)
@@ -133,11 +128,28 @@ def _choose(
     # Models follow the recipe alone, so that a saved model keeps its answers.
     if not (recipe.optimizer.improves and recipe.stages and goal_of(objective).breaks_ties_by_travel):
         return recipe.select(objective, batch, limit)[0]
-    first = None if limit is None else replace(limit, seconds=limit.seconds * _COVERING_SHARE)
+    first = None if limit is None else replace(limit, seconds=limit.seconds * COVERING_SHARE)
     chosen, once = recipe.select(objective, batch, first)[0], recipe.optimizer.name == "polish"
     return with_less_travel(
         objective, task, chosen, recipe.swap_rules, len(recipe.is_shared), limit, once=once
     )
+
+
+def _certified(
+    objective: Objective, task: Any, recipe: Recipe, batch: Batch, chosen: Selection, deadline: float
+) -> float | None:
+    def is_late(*_: object) -> bool:
+        return search_time() > deadline + GRACE_SECONDS
+
+    relaxed = (
+        objective.lagrangian_relaxation(task, chosen.items) if isinstance(objective, HasCapacities) else None
+    )
+    if relaxed is None:
+        batch.add(recipe.fixed)
+    with stopping_when(is_late if deadline < np.inf else None):
+        if relaxed is None:
+            return upper_bound(recipe, batch, chosen, deadline)
+        return capacitated_bound(recipe, relaxed, chosen, deadline)
 
 
 def _time_limit(time_limit: float | AtMost, optimizer: str) -> TimeLimit:

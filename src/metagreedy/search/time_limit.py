@@ -24,13 +24,14 @@ GREEDY_WAS_CUT = (
     "samples instead. The value is not certain to be as high as greedy's."
 )
 SWAPS_WERE_CUT = "The time limit ended the search before it had shown that no single swap helps."
+BOUND_WAS_CUT = "The time limit ended before any bound had been found, so there is no certificate."
 
 # These are shares of the limit. Exact greedy may run until the first. Where swaps are quick from any start,
 # it gives up after the second unless it is on course to finish. Sampling gets the third, of what is then
 # left.
 _GREEDY_SHARE, _TRIAL_SHARE, _SAMPLING_SHARE = 0.85, 0.25, 0.5
 # Problems that take no longer than this are solved by exact greedy under any limit.
-_GRACE_SECONDS = 0.1
+GRACE_SECONDS = 0.1
 
 
 class AtMost(NamedTuple):
@@ -69,7 +70,7 @@ class _GreedyClock:
 
     def _is_late(self) -> bool:
         spent, available = search_time() - self._began, self._limit.deadline - self._began
-        if spent < _GRACE_SECONDS:
+        if spent < GRACE_SECONDS:
             return False
         if self._any_start_will_do and spent > _TRIAL_SHARE * available:
             return spent > self._share_done * _GREEDY_SHARE * available
@@ -77,7 +78,7 @@ class _GreedyClock:
 
     def give_up(self) -> None:
         share, now = _SAMPLING_SHARE / (8 if self._any_start_will_do else 1), search_time()
-        self.sampling_ends = now + max(share * (self._limit.deadline - now), _GRACE_SECONDS / 4)
+        self.sampling_ends = now + max(share * (self._limit.deadline - now), GRACE_SECONDS / 4)
         self._limit.notes.append(GREEDY_WAS_CUT)
 
 

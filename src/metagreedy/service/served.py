@@ -141,9 +141,9 @@ class ServedModel:
             selections.append(outcome.to_dict())
             if query.assign:
                 try:
-                    selections[-1]["assignment"] = serve(objective, query.task, outcome.items).to_dict(
-                        objective
-                    )
+                    selections[-1]["assignment"] = serve(
+                        objective, query.task, outcome.items, outcome.shared
+                    ).to_dict(objective)
                 except InputError as error:
                     return InputError(f"assign: {error}")
         return encode({"model": self.name} | ({"selections": selections} if is_batch else selections[0]))

@@ -4,10 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from metagreedy.constraints.combined import Constraints
+from metagreedy.contracts.capabilities import goal_of
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.progress import report
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.search.least_travel import COVERING_SHARE, with_less_travel
 from metagreedy.search.selection import Selection
+from metagreedy.search.swaps.rules import SwapRules
+from metagreedy.search.time_limit import TimeLimit
+from metagreedy.siting.share_target import ShareTarget
 
 DEFAULT_SECONDS = 10.0
 _ITEMS_AT_ONCE = 16
@@ -33,6 +39,26 @@ def final_selection(objective: Objective, task: Any, fixed: Array, picks: Array)
         gains.append(batch.add(items[start : start + _ITEMS_AT_ONCE])[0])
     is_fixed, value = np.arange(len(items)) < len(fixed), float(batch.values()[0])
     return Selection(objective, items, np.concatenate(gains), value, is_fixed, len(items), len(fixed))
+
+
+def search_deadline(objective: Objective, began: float, seconds: float) -> float:
+    """When the main search must end, so that any tie-break by travel fits in the limit too."""
+    return began + seconds * (COVERING_SHARE if goal_of(objective).breaks_ties_by_travel else 1.0)
+
+
+def least_travel(
+    target: ShareTarget, chosen: Selection, limit: TimeLimit, opening: Array | None = None
+) -> Selection:
+    """Under a covering goal, swap in sites with less travel that cover no less and cost no more to open."""
+    objective, budget = target.objective, None
+    if not goal_of(objective).breaks_ties_by_travel:
+        return chosen
+    if opening is not None and np.ptp(opening[target.candidates]):
+        budget = Constraints.checked(
+            objective, len(chosen), {"costs": opening, "budget": opening[chosen.items].sum()}
+        )
+    rules = SwapRules(target.allowed, target.fixed, budget)
+    return with_less_travel(objective, target.task, chosen, rules, len(chosen), limit)
 
 
 def stopped_early(seconds: float) -> str:

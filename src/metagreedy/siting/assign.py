@@ -14,7 +14,8 @@ def assign(objective: Objective, task: Any, items: Iterable[int] | Selection) ->
     """Send each place or point of a task to the chosen item that serves it best.
 
     Among equally good items the first serves. Demand that no item reaches, or reaches within the objective's
-    limit, is unserved. Under `Capacitated`, demand is split so as to serve it best in all.
+    limit, is unserved. Under `Capacitated`, demand is split so as to serve it best in all. Under
+    `MarketShare`, the loads are the demand won, and what the competitors win is unserved.
 
     Args:
         objective: `Costs`, `Roads`, `Proximity`, `Embedding`, `Capacitated`, or any other objective that
@@ -36,5 +37,7 @@ def assign(objective: Objective, task: Any, items: Iterable[int] | Selection) ->
         ([0, 1, -1], [10.0, 30.0], [0.0, 0.0, 5.0])
     """
     n_items = checked_objective(objective).n_items
-    chosen = items.items if isinstance(items, Selection) else items
-    return serve(objective, task, checks.positions("items", chosen, n_items))
+    chosen, required = (
+        (items.items, items.shared) if isinstance(items, Selection) else (items, checks.NO_ITEMS)
+    )
+    return serve(objective, task, checks.positions("items", chosen, n_items), required)

@@ -16,7 +16,15 @@ from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.search.bounds import is_sound
 from metagreedy.search.maximize import check_room
 from metagreedy.search.selection import Selection
-from metagreedy.siting.answer import DEFAULT_SECONDS, SitingAnswer, final_selection, stopped_early
+from metagreedy.search.time_limit import TimeLimit
+from metagreedy.siting.answer import (
+    DEFAULT_SECONDS,
+    SitingAnswer,
+    final_selection,
+    least_travel,
+    search_deadline,
+    stopped_early,
+)
 from metagreedy.siting.facility_location import FacilityLocationSolver, Located
 from metagreedy.siting.location_problem import LocationTask, Plan
 from metagreedy.siting.set_covering import cover_of_demand, is_proven
@@ -86,6 +94,10 @@ def cheapest(
         ([0, 1], 50.0, 75.0, 75.0)
     """
     began, n, goal = search_time(), checked_objective(objective).n_items, goal_of(objective)
+    if not goal.serves_whole_rows:
+        raise InputError(
+            "cheapest does not weigh opening costs against market share; use maximize with a budget"
+        )
     if not goal.serves_demand:
         raise InputError(
             "opening costs are weighed against travel costs or a limit, and this "
@@ -100,8 +112,11 @@ def cheapest(
     seconds = DEFAULT_SECONDS if time_limit is None else checks.real_number("time_limit", time_limit)
     certify, target = checks.flag("certify", certify), ShareTarget(objective, task, share, fixed, excluded)
     with reported_to(None):
-        found = _located(target, opening, most, began + seconds, time_limit is None, certify)
+        found = _located(
+            target, opening, most, search_deadline(objective, began, seconds), time_limit is None, certify
+        )
         chosen = final_selection(objective, task, fixed, found.plan.items[~np.isin(found.plan.items, fixed)])
+        chosen = least_travel(target, chosen, TimeLimit(seconds, False, began), opening)
         opening_cost = float(opening[chosen.items].sum())
         total = found.plan.cost
         if target.capacity is not None and goal.minimises_cost:  # The best split may beat the search's own.

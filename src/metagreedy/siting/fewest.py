@@ -12,14 +12,22 @@ import numpy as np
 
 from metagreedy.constraints.combined import Constraints, split_exclusions
 from metagreedy.contracts.capabilities import goal_of
-from metagreedy.contracts.objective import Objective, checked_objective
+from metagreedy.contracts.objective import Objective, checked_objective, with_barred
 from metagreedy.contracts.progress import Progress, reported_to, search_time
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.bounds import is_sound
 from metagreedy.search.maximize import check_room
 from metagreedy.search.selection import Selection
-from metagreedy.siting.answer import DEFAULT_SECONDS, SitingAnswer, final_selection, stopped_early
+from metagreedy.search.time_limit import TimeLimit
+from metagreedy.siting.answer import (
+    DEFAULT_SECONDS,
+    SitingAnswer,
+    final_selection,
+    least_travel,
+    search_deadline,
+    stopped_early,
+)
 from metagreedy.siting.cover_bound import lagrangian_bound
 from metagreedy.siting.cover_problem import reach_of, reach_of_value
 from metagreedy.siting.cover_program import solve_capacitated_cover
@@ -70,8 +78,8 @@ def fewest(
 
     Args:
         objective: One with a limit, such as `Costs(..., within=4)`. Without a limit, `Costs`, `Roads` and
-            `Capacitated` count the demand served at any cost. For any other objective, the share is of the
-            value of all items together.
+            `Capacitated` count the demand served at any cost, and `MarketShare` the demand won. For any other
+            objective, the share is of the value of all items together.
         task: One task.
         share: Above 0 and at most 1.
         initial: Positions that must be in. They count towards the number.
@@ -97,21 +105,27 @@ def fewest(
     share = checks.real_number("share", share, high=1.0, above=True)
     fixed, excluded = checks.positions("initial", initial, n), checks.positions("exclude", exclude, n)
     _, excluded = split_exclusions(Constraints.checked(objective, 0, locals()), excluded, fixed)
+    excluded, goal = with_barred(objective, excluded, "initial", fixed), goal_of(objective)
     check_room(len(fixed), n, "initial", fixed, "exclude", excluded)
     seconds = DEFAULT_SECONDS if time_limit is None else checks.real_number("time_limit", time_limit)
-    target, deadline = ShareTarget(objective, task, share, fixed, excluded), began + seconds
+    target, deadline = (
+        ShareTarget(objective, task, share, fixed, excluded),
+        search_deadline(objective, began, seconds),
+    )
     for_greedy = _DEFAULT_GREEDY_SECONDS if time_limit is None else max(0.6 * seconds, _LEAST_GREEDY_SECONDS)
     with reported_to(progress):
-        if goal_of(objective).value_is_demand and target.capacity is None:
+        if goal.value_is_demand and goal.serves_whole_rows and target.capacity is None:
             cover = cover_of_demand(target, np.ones(n), fixed, deadline)
             items, least, is_late = np.append(fixed, cover.items), len(fixed) + round(cover.bound), True
         else:
             first = target.greedy(fixed, began + for_greedy)
-            deadline = search_time() + seconds if time_limit is None else deadline
+            began = search_time() if time_limit is None else began
+            deadline = search_deadline(objective, began, seconds)
             items, least, is_late = _by_gains(target, first, deadline)
         chosen = final_selection(objective, task, fixed, items[len(fixed) :])
         if not target.is_enough(chosen.items, chosen.value):  # The search's own sums may round otherwise.
             chosen = final_selection(objective, task, fixed, target.greedy(items, np.inf)[len(fixed) :])
+        chosen = least_travel(target, chosen, TimeLimit(seconds, False, began))
     reached = target.share_of(chosen.items, chosen.value)
     if reached < share * (1 - _NEGLIGIBLE):
         # These fall short by a hair, so a true bound for the whole share may be above their number.
@@ -145,6 +159,8 @@ def _by_gains(target: ShareTarget, first: Array, deadline: float) -> tuple[Array
 def _as_cover(target: ShareTarget, items: Array, least: int, deadline: float) -> tuple[Array, int]:
     """Solve the task as a set covering problem, if it is one."""
     objective, fixed, costs = target.objective, target.fixed, np.ones(target.objective.n_items)
+    if not goal_of(objective).serves_whole_rows:
+        return items, least
     halfway = (search_time() + deadline) / 2
     if target.counts_demand:
         reach = reach_of(objective, target.task, target.candidates, halfway)

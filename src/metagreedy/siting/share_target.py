@@ -43,8 +43,8 @@ class ShareTarget:
 
     def __init__(self, objective: Objective, task: Any, share: float, fixed: Array, excluded: Array) -> None:
         self.objective, self.task, self.share, self.fixed = objective, task, share, fixed
-        self._allowed = Allowed(objective.n_items, np.sort(excluded))
-        self.candidates, self._free = self._allowed.items(), self._allowed.without(fixed).items()
+        self.allowed = Allowed(objective.n_items, np.sort(excluded))
+        self.candidates, self._free = self.allowed.items(), self.allowed.without(fixed).items()
         goal, self.capacity = goal_of(objective), capacity_of(objective)
         self.counts_demand = goal.serves_demand or self.capacity is not None
         self._splits_by_score = self.counts_demand and not goal.serves_demand
@@ -92,7 +92,7 @@ class ShareTarget:
         values = [state.value]
         while not self.is_enough(items, state.value):
             report("greedy", len(items), 0)
-            began, too_few, allowed = search_time(), len(items), self._allowed.without(items)
+            began, too_few, allowed = search_time(), len(items), self.allowed.without(items)
             self.was_hasty = began > deadline
             picks, values = self._next_picks(state, count, allowed)
             if not len(picks):
@@ -193,7 +193,7 @@ class ShareTarget:
         if isinstance(state, Levels) and len(state.weights) * len(free) > _MOST_SWEPT:
             _check_time(deadline)
             if state.rows.site_layout(None) is not None:
-                picks = state.largest(_GAINS_FROM_TREE, self._allowed.without(self.fixed))
+                picks = state.largest(_GAINS_FROM_TREE, self.allowed.without(self.fixed))
                 assert picks is not None
                 # The tree may give an item that is short of the best by a tie's width.
                 gains = np.sort(picks.gains[0])[::-1] + 2 * TIE * (state.value + picks.gains.sum())
@@ -219,7 +219,7 @@ class ShareTarget:
                 self.task,
                 size,
                 self.fixed,
-                self._allowed.excluded,
+                self.allowed.excluded,
                 optimizer="swap",
                 time_limit=limit,
             )

@@ -2,6 +2,7 @@
 
 from metagreedy.cli.constraint_flags import ConstraintFlags
 from metagreedy.cli.reading_flags import Files
+from metagreedy.cli.select.market import MarketFlags
 from metagreedy.cli.select.opening import OpeningFlags
 from metagreedy.cli.select.solving import SelectCommand, SolveFlags
 from metagreedy.cli.selections import OutputFlags
@@ -14,6 +15,7 @@ def costs(
     solving: SolveFlags,
     siting: CostSiting,
     opening: OpeningFlags,
+    market: MarketFlags,
     constraints: ConstraintFlags,
     output: OutputFlags,
     reading: CostFileFlags,
@@ -27,13 +29,15 @@ def costs(
       metagreedy select costs distances.csv -k 4 --certify
       metagreedy select costs minutes.csv --within 4 --share 90%
       metagreedy select costs od.csv --opening rents.csv --travel-price 0.4/km
+      metagreedy select costs od.csv --competitors rivals.csv -k 3
       metagreedy select costs od.csv --demand tracts.csv --sites stores.csv -k 4 --report plan.html
       metagreedy select costs od.csv -k 6 --require north,south --capacity 5000 --assignment who.csv
     """
     command = SelectCommand(files, solving, constraints, output, opening)
-    command.begin(siting.files)
+    market.check(capacity=siting.capacity, opening=opening.opening, unserved=siting.amount("unserved"))
+    command.begin([*siting.files, *market.files])
     with progress_bar("Reading"):
-        data = siting.read(files, reading, one_task=True)
+        data = market.applied_to(siting.read(files, reading, one_task=True), reading)
     output.check_objective(
         data.objective, [f"--{name}" for name in ("sites", "places") if not getattr(siting, name)]
     )

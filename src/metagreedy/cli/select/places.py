@@ -5,6 +5,7 @@ from typing import Annotated
 from metagreedy.cli.commands import flag
 from metagreedy.cli.constraint_flags import ConstraintFlags
 from metagreedy.cli.reading_flags import Files, PlaceFlags
+from metagreedy.cli.select.market import MarketFlags
 from metagreedy.cli.select.opening import OpeningFlags
 from metagreedy.cli.select.solving import SelectCommand, SolveFlags
 from metagreedy.cli.selections import OUTPUT, OutputFlags
@@ -18,6 +19,7 @@ def places(
     solving: SolveFlags,
     siting: PlaceSiting,
     opening: OpeningFlags,
+    market: MarketFlags,
     constraints: ConstraintFlags,
     output: OutputFlags,
     reading: PlaceFlags,
@@ -42,7 +44,8 @@ def places(
             )
     siting.warn_if_sites_are_fixed()
     command = SelectCommand(files, solving, constraints, output, opening)
-    command.begin([*siting.files, reading.zones])
+    market.check(capacity=siting.capacity, opening=opening.opening, decay=siting.decay)
+    command.begin([*siting.files, *market.files, reading.zones])
     travel = siting.road_inputs(solving.seed) if siting.roads else siting.straight_lines(solving.seed)
     if siting.decay is None and siting.within is None:
         siting.refuse(("scale",), "needs a --decay, since mean distance has no scale")
@@ -53,5 +56,5 @@ def places(
         data, labels = read_one_place_task(
             files, travel, options, max_snap=max_snap, label_column=label_column
         )
-        data = siting.with_capacity(data, reading)
+        data = market.applied_to(siting.with_capacity(data, reading), reading)
     command.finish(data, reading, labels)

@@ -75,6 +75,8 @@ def _reachable(objective: Objective, task: Any, basis: str, keywords: dict[str, 
     """The share that all allowed items reach together, as `fewest` counts it."""
     everything = np.arange(objective.n_items)
     allowed = allowed_items(objective, keywords)
+    if not goal_of(objective).serves_whole_rows:  # An assignment would list every pair of a site and a place.
+        return objective.value(task, allowed) / (serve(objective, task, allowed[:0]).total_demand or 1.0)
     if basis == _DEMAND:
         return float(np.nan_to_num(serve(objective, task, allowed).share_served))
     return objective.value(task, allowed) / (objective.value(task, everything) or 1.0)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from metagreedy.search.selection import Selection
 
 _SEARCH = "Search"
+# This leaves time to read the files and to compile, and still answer within a minute.
+_DEFAULT_SECONDS = 35
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,14 @@ class SolveFlags:
     optimizer: Annotated[
         str, flag(_SEARCH, "NAME", "swap, or the quicker polish, lazy, plain and stochastic.")
     ] = "swap"
-    time_limit: Annotated[float | None, flag(_SEARCH, "SECONDS", "Improve the choice for this long.")] = None
+    time_limit: Annotated[
+        float | None,
+        flag(
+            _SEARCH,
+            "SECONDS",
+            f"Improve the choice for this long. By default, for at most {_DEFAULT_SECONDS} s.",
+        ),
+    ] = None
     certify: Annotated[
         bool, flag(_SEARCH, None, "Prove how close the choice is to the best one.", "--certify")
     ] = False
@@ -100,6 +109,9 @@ class SelectCommand:
                 self._choose(data, keywords) if pricing is None else self._cheapest(data, keywords, pricing)
             )
             [answer] = self.output.answers(objective, [selection], data.names, data.tasks, from_model=False)
+        selection.notes = tuple(
+            sentence.replace("time_limit", "--time-limit") for sentence in selection.notes
+        )
         answer = replace(answer, left_out=data.left_out)
         if pricing is not None and isinstance(selection, Cheapest):
             answer = replace(answer, findings=pricing.findings(selection), opening=pricing.opening)
@@ -114,7 +126,7 @@ class SelectCommand:
         ):  # The table says so itself.
             note(idle[0].lower() + idle[1:-1])
         for sentence in selection.notes:
-            note((sentence[0].lower() + sentence[1:-1]).replace("time_limit", "--time-limit"))
+            note(sentence[0].lower() + sentence[1:-1])
         if flags.report is not None:
             note(f"the report is in {flags.report}")
 
@@ -122,6 +134,7 @@ class SelectCommand:
         from metagreedy.cli.select.shares import with_share_of_all
         from metagreedy.constraints.combined import allowed_items
         from metagreedy.search.maximize import maximize
+        from metagreedy.search.time_limit import AtMost
         from metagreedy.siting.fewest import fewest
 
         objective, task = data.objective, _pooled(data.objective, data.tasks[0])
@@ -138,7 +151,13 @@ class SelectCommand:
         if k < len(required):
             raise InputError(f"--require names {len(required)} items, and they count in -k {k}; raise -k")
         search = {name: getattr(flags, name) for name in ("optimizer", "time_limit", "certify", "seed")}
-        return maximize(objective, task, k, required, **keywords, **search)
+        if flags.time_limit is not None or flags.optimizer != "swap":
+            return maximize(objective, task, k, required, **keywords, **search)
+        search["time_limit"] = AtMost(_DEFAULT_SECONDS)
+        found = maximize(objective, task, k, required, **keywords, **search)
+        if found.notes:
+            found.notes += (f"The limit is {_DEFAULT_SECONDS} s by default; time_limit SECONDS changes it.",)
+        return found
 
     def _cheapest(self, data: "Dataset", keywords: dict[str, Any], pricing: Pricing) -> "Selection":
         import numpy as np
@@ -163,7 +182,7 @@ class SelectCommand:
         from metagreedy.report.plan import PlanContent, write_plan
 
         names = [Path(file).name for file in self.files]
-        findings = list(filter(None, [*answer.findings, idle_line([answer])]))
+        findings = list(filter(None, [*answer.findings, idle_line([answer]), *answer.selection.notes]))
         plan = PlanContent(data.objective, answer.task, answer.to_dict(), answer.assignment, answer.headline)
         title = ", ".join(names[:3] + ["..."] * (len(names) > 3))
         write_plan(path, plan, title=title, findings=findings, notes=[*data.warnings, *data.notes])

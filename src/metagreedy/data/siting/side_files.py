@@ -113,9 +113,12 @@ def positions_of_rows(
 
 
 def read_site_amounts(
-    paths: Paths, role: Role, ids: Sequence[object], reading: Reading
+    paths: Paths, role: Role, ids: Sequence[object], reading: Reading, optional: Sequence[int] = ()
 ) -> NDArray[np.float64]:
-    """An amount for each site, from a table of id and amount. The file of sites may be that table."""
+    """An amount for each site, from a table of id and amount. The file of sites may be that table.
+
+    The sites at the `optional` positions need not be listed, and then get NaN.
+    """
     known, found = as_labels(ids), np.full(len(ids), np.nan)
     layout = replace(
         SITE_FILE, roles=tuple(dict.fromkeys((*SITE_FILE.roles, role))), unnamed={2: (SITE, role)}
@@ -137,7 +140,7 @@ def read_site_amounts(
             if found[positions[row]] >= 0 and found[positions[row]] != amounts[row]:
                 raise InputError(f"{table.where(row)}: this site has another {role.meaning} above; keep one")
             found[positions[row]] = amounts[row]
-    if len(missing := np.flatnonzero(np.isnan(found))):
+    if len(missing := np.setdiff1d(np.flatnonzero(np.isnan(found)), optional)):
         raise InputError(
             f"no {role.meaning} is given for {counted(len(missing), 'site')} "
             f"({listed(map(quoted, known.gather(missing)))}); list every site"

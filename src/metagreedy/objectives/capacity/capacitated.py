@@ -3,8 +3,7 @@
 Demand may be split among sites, so the value of a set of sites is the optimum of a transportation problem.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -12,30 +11,27 @@ import numpy as np
 
 from metagreedy.contracts.best_score import BestScoreObjective, Rows
 from metagreedy.contracts.capabilities import (
-    CostTable,
     HasCapacities,
-    HasCosts,
     LagrangianRelaxation,
     goal_of,
 )
-from metagreedy.contracts.objective import Objective, task_of_part
-from metagreedy.contracts.serving import cost_table, levels_of
+from metagreedy.contracts.objective import Objective
+from metagreedy.contracts.serving import levels_of
 from metagreedy.contracts.state import State
 from metagreedy.errors import InputError
 from metagreedy.goals.base import NO_COSTS, Goal
 from metagreedy.goals.big_m import CostRange, penalties, split_penalties, travel_weight
 from metagreedy.inputs import checks
 from metagreedy.inputs.items import Id, Items
-from metagreedy.inputs.json_tasks import Form, Schema, Spend
+from metagreedy.inputs.json_tasks import Form
 from metagreedy.inputs.labels import each_by_label
 from metagreedy.kernels.shared.jit import LARGEST, TIE, Array
-from metagreedy.objectives.capacity.transportation import Flow, GivenScores, UnitScores
+from metagreedy.objectives.capacity.transportation import Flow
+from metagreedy.objectives.item_scores import GivenScores, ItemScores
+from metagreedy.objectives.wrapper import CostlierForm, WrappingObjective
 
-# These attributes are read from the wrapped objective, and are missing if it does not have them.
-_DELEGATED = frozenset({"demand_vector", "geographic", "sites", "unit", "within"})
 
-
-class _PreparedTask(UnitScores):
+class _PreparedTask(ItemScores):
     """`rows` is the wrapped objective's prepared task. If the goal is cost, `big_m` replaces its big-M."""
 
     def __init__(self, rows: Rows, big_m: Array | None, n_items: int) -> None:
@@ -54,29 +50,7 @@ class _PreparedTask(UnitScores):
         return scores
 
 
-@dataclass(frozen=True)
-class _FlowForm(Form):
-    """The wrapped objective's JSON form, with higher estimates of effort for the transportation problem."""
-
-    form: Form
-
-    def read(self, name: str, value: Any, spend: Spend) -> Any:
-        def spend_more(numbers: int, work: float, memory: float) -> None:
-            # The number of rows is inferred from the memory, because a request may omit rows. Moving one row
-            # looks at all the others, so the work is quadratic.
-            rows = memory / 64
-            spend(numbers, 20 * work + 50 * rows**2, 16 * memory)
-
-        return self.form.read(name, value, spend_more)
-
-    def schema(self) -> Schema:
-        return self.form.schema()
-
-    def examples(self, longest: int) -> list[Any]:
-        return self.form.examples(longest)
-
-
-class Capacitated(Objective, HasCapacities, HasCosts):
+class Capacitated(WrappingObjective, HasCapacities):
     """Another objective whose items can each serve only so much demand. Demand may be split among them.
 
     The value is that of the best split, which is monotone submodular in the items. Tasks are those of the
@@ -98,8 +72,6 @@ class Capacitated(Objective, HasCapacities, HasCosts):
         ([6.0, 2.0], 1.5)
     """
 
-    thread_safe = True
-
     def __init__(
         self,
         objective: Objective,
@@ -113,13 +85,7 @@ class Capacitated(Objective, HasCapacities, HasCosts):
                 f"objective must serve each row by its best item, which {type(objective).__name__} does not; "
                 "pass one such as Costs, Roads, Proximity or FacilityLocation"
             )
-        super().__init__(
-            objective.n_items,
-            ids=objective.given_ids if ids is None else ids,
-            titles=objective.titles if titles is None else titles,
-        )
-        self.objective = objective
-        self.frame_index = objective.frame_index if ids is None else self.frame_index
+        super().__init__(objective, ids, titles)
         given = checks.numbers("capacity", each_by_label("capacity", capacity, self)).astype(np.float64)
         if given.shape not in ((), (self.n_items,)):
             checks.wrong_shape("capacity", given.shape, f"({self.n_items},), or one number")
@@ -128,17 +94,8 @@ class Capacitated(Objective, HasCapacities, HasCosts):
             raise InputError(
                 f"capacity holds {self._given.min():g}; capacities must be numbers of at least 0"
             )
-        self.task_kind = objective.task_kind
         self.capacity = np.broadcast_to(given, self.n_items)
         self._limits = np.broadcast_to(self._given, self.n_items)
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in _DELEGATED:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        return getattr(self.objective, name)
-
-    def positional_task(self, task: Any, named: Items) -> Any:
-        return task_of_part(self.objective, task, named)
 
     def prepare(self, task: Any) -> _PreparedTask:
         rows = self.objective.prepare(self.positional_task(task, self))
@@ -151,12 +108,6 @@ class Capacitated(Objective, HasCapacities, HasCosts):
     def start(self, task: _PreparedTask) -> Flow:
         return Flow(task, task.rows.weights, self._limits)
 
-    def prepare_each(self, tasks: Sequence[Any], first: int | None = None) -> list[Any]:
-        prepared = super().prepare_each(tasks, first)
-        for task in prepared:
-            task.may_keep_table = len(prepared) == 1
-        return prepared
-
     def covering_with_travel(self, task: Any) -> Callable[[], State]:
         rows = self.prepare(task).rows
         prepared = _PreparedTask(
@@ -168,10 +119,6 @@ class Capacitated(Objective, HasCapacities, HasCosts):
     @property
     def siting_goal(self) -> Goal:
         return goal_of(self.objective)
-
-    def cost_table(self, task: Any, items: Array) -> CostTable:
-        """The wrapped objective's costs."""
-        return cost_table(self.objective, task, items)
 
     def split_demand(self, task: Any, items: Array) -> Array:
         """The (items, rows) demand that each of these items serves in the best split."""
@@ -188,23 +135,15 @@ class Capacitated(Objective, HasCapacities, HasCosts):
             flow.add(item)
         return flow.lagrangian_relaxation()
 
-    def too_close(self, item: int, spacing: float) -> Array:
-        return self.objective.too_close(item, spacing)
-
     def task_form(self, named: Items) -> Form:
-        return _FlowForm(self.objective.task_form(named))
+        # Moving one row looks at all the others, so the work is quadratic.
+        return CostlierForm(self.objective.task_form(named), lambda work, rows: 20 * work + 50 * rows**2)
 
     def saved_arguments(self) -> dict[str, Any]:
         return {
             "objective": self.objective,
             "capacity": self._given if self._given.ndim else float(self._given),
         }
-
-    def shown_settings(self) -> dict[str, Any]:
-        return {name: value for name, value in self.objective.shown_settings().items() if name in _DELEGATED}
-
-    def describe_item(self, item: int) -> dict[str, Any]:
-        return self.objective.describe_item(item) | super().describe_item(item)
 
     def _unit_scores(self, task: Any, items: Array) -> tuple[Array, Array]:
         """What serving a unit of each of the task's own rows is worth, and their demand."""

@@ -102,8 +102,8 @@ class PointRows(Rows):
             (self.points, weights, levels, spans),
         )
         if among is None:
-            if commit and len(spans) == 2 and _is_long(count * int(spans[1] - spans[0]), allowed.n_items):
-                return self._paced_picks(count, allowed, weights, levels, spans)
+            if len(spans) == 2 and _is_long(count * int(spans[1] - spans[0]), allowed.n_items, commit):
+                return self._paced_picks(count, allowed, weights, levels, spans, commit)
             index = self._sites.tree
         elif isinstance(among, IndexedSites):
             index, size = among.tree, len(among.items)
@@ -173,21 +173,28 @@ class PointRows(Rows):
             self._rule, self._sites.tree, nodes, self._demand(weights, levels, span)
         )
 
-    def _paced_picks(self, count: int, allowed: Allowed, weights: Array, levels: Array, span: Array) -> Picks:
+    def _paced_picks(
+        self, count: int, allowed: Allowed, weights: Array, levels: Array, span: Array, commit: bool
+    ) -> Picks:
         """The picks of `best`, from a search that pauses to report."""
         queue = _SiteQueue(self._sites, self._demand(weights, levels, span), allowed.mask(), Rank())
-        value = Levels(self, weights, levels, span).value
+        value, is_open = Levels(self, weights, levels, span).value, None if commit else allowed.mask()
         items: list[int] = []
         gains: list[float] = []
         with progress.keeping_picks(items, gains):
             while len(items) < count:
                 progress.report("choosing", len(items), count)
-                if (pick := queue.take(value)) is None:
+                if (pick := queue.take(value, is_open)) is None:
                     break
-                self.add(np.array(pick[:1]), weights, levels, span)
+                if is_open is None:
+                    self.add(np.array(pick[:1]), weights, levels, span)
+                    value += pick[1]
+                else:  # Twins count once. The pick is the first of them that is open.
+                    twin = pick[0]
+                    while (twin := int(self._sites.tree.twins[twin])) >= 0:
+                        is_open[twin] = False
                 items.append(pick[0])
                 gains.append(pick[1])
-                value += pick[1]
         return Picks.of_one_task(items, gains, count, queue.evaluations)
 
     def _demand(self, weights: Array, levels: Array, span: Array) -> PointDemand:
@@ -257,9 +264,11 @@ class _SiteQueue:
             progress.report("comparing", self.evaluations, 0)
 
 
-def _is_long(points_times_picks: int, n_sites: int) -> bool:
+def _is_long(points_times_picks: int, n_sites: int, commit: bool) -> bool:
     if points_times_picks * n_sites <= _MOST_UNREPORTED:
         return False
+    if not commit:  # The bounds then stay exact from pick to pick, so that one call is much quicker.
+        return points_times_picks > 8 * _MOST_UNINTERRUPTED
     return points_times_picks > _MOST_UNINTERRUPTED or progress.is_watched()
 
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metagreedy.contracts import progress
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.travel.nearest import LEAF, NodeTree, nearest_nodes
 from metagreedy.objectives.travel.coordinates import surface_distances, to_cartesian
 from metagreedy.objectives.travel.network import Network
 
 _NEAR_KM = 0.25
+_MOST_UNREPORTED = 2**14
 
 
 class SnapWarning(UserWarning):
@@ -62,6 +64,8 @@ def node_tree(positions: Array, nodes: Array) -> NodeTree:
     ranges = [(0, len(nodes))]
     while ranges:
         start, stop = ranges.pop()
+        if stop - start > _MOST_UNREPORTED:
+            progress.report("indexing the roads", len(nodes) - stop, len(nodes))
         if stop - start > LEAF:
             middle, inside = (start + stop) // 2, positions[nodes[start:stop]].T.copy()
             axis = np.ptp(inside, axis=1).argmax()

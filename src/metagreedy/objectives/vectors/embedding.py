@@ -202,7 +202,12 @@ class _QueryRows(Rows, HasRowSubsets):
             if is_long(n_items, stop - start, self._vectors.shape[1]):
                 found.append(LongSearch(self._vectors, *problem, allowed.items()).picks(count, value))
             else:
-                found.append(compiled_picks(vector_scores.best_items, count, allowed, *problem, value))
+                work = n_items * (stop - start) * self._vectors.shape[1] // 8  # Lanes do several at once.
+                found.append(
+                    compiled_picks(
+                        vector_scores.best_items, count, allowed, *problem, value, work_per_pick=work
+                    )
+                )
         return Picks.stack(found)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from metagreedy.contracts import progress
 from metagreedy.contracts.capabilities import RowSubsetBounds
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.shared.lanes import WIDTH
@@ -103,6 +104,7 @@ class RowSubsets(RowSubsetBounds):
             exact = self._queries.coordinates[rows[block]]
             points = screen.points_of(exact, self._centre, form, len(exact))
             for items, sums in zip(self._items, changes, strict=True):
+                progress.report("comparing", block.start, len(rows))
                 products = points.directions @ items.directions.T
                 screen.add_gain_changes(products, points, items, form, gamma, moves[block], sums)
         return np.concatenate(changes)[: self._n_items]

@@ -7,6 +7,8 @@ as the single kernel for small searches, so both make the same picks.
 Reference: Minoux, "Accelerated greedy algorithms for maximizing submodular set functions", 1978.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from metagreedy.contracts import progress
@@ -16,7 +18,6 @@ from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.kernels.vectors import scores
 from metagreedy.kernels.vectors.scores import ActiveRows, Queries, Space
 from metagreedy.objectives.vectors.gain_bounds import ScoreBounds
-from metagreedy.objectives.vectors.similarity import blocks
 
 # Work is counted in products of two coordinates. A kernel does this much in a fraction of a second.
 _SHORT_WORK = 1 << 32
@@ -41,10 +42,13 @@ def is_long(n_items: int, n_queries: int, dimensions: int) -> bool:
     )
 
 
-def short_runs(items: Array, n_queries: int, dimensions: int) -> list[Array]:
+def short_runs(items: Array, n_queries: int, dimensions: int) -> Iterator[Array]:
     """Split the items into pieces. Ctrl-C cannot stop a kernel, but takes effect between two calls."""
-    size = WIDTH * max(1, _SHORT_WORK // _work(WIDTH, max(1, n_queries), dimensions))
-    return [items] if len(items) <= size else [items[block] for block in blocks(len(items), size)]
+    size = WIDTH * max(1, _SHORT_WORK // 8 // _work(WIDTH, max(1, n_queries), dimensions))
+    yield items[:size]
+    for start in range(size, len(items), size):
+        progress.report("comparing", start, len(items))
+        yield items[start : start + size]
 
 
 class LongSearch:

@@ -61,11 +61,13 @@ def improve(
     deadline: float | None = None,
     seed: int = 0,
     perturb: bool = True,
+    grace: float = 0.0,
 ) -> Improved:
     """Swap the movable `items` until no swap helps; an EMPTY slot may be filled.
 
     With a `deadline` on the clock of `search_time`, go on looking for a better set until then. Without
-    `perturb`, a deadline only cuts the descent short.
+    `perturb`, a deadline only cuts the descent short. The descent gets `grace` seconds however near the
+    deadline is, unless that passed longer ago than this.
     """
     if not len(items):
         return Improved(items, 0)
@@ -75,8 +77,7 @@ def improve(
         return Improved(_in_order(search, items, rules), search.evaluations)
     searches: list[Neighbourhood | EagerSwaps] = []
     is_local_optimum = False
-    # A small problem gets its descent however short the limit is.
-    with progress.abandoned_at(max(deadline, min(search_time(), deadline + _LONG_SECONDS) + _LONG_SECONDS)):
+    with progress.abandoned_at(max(deadline, min(search_time(), deadline + grace) + grace)):
         progress.report("swapping", 0, 0)
         searches.append(search := _search(new_state, items, rules, anneals=perturb))
         if not (perturb and isinstance(search, EagerSwaps)):
@@ -229,7 +230,9 @@ def improve_in_time(
             progress.report("swapping", 0, 0)
             state_with(new_state, others)
         deadline -= search_time() - began
-    found = improve(new_state, items, rules, deadline=deadline, seed=seed, perturb=limit.uses_all_time)
+    # A small problem gets its descent however short the user's limit is.
+    perturb, grace = limit.uses_all_time, _LONG_SECONDS * limit.uses_all_time
+    found = improve(new_state, items, rules, deadline=deadline, seed=seed, perturb=perturb, grace=grace)
     if not found.is_local_optimum and SWAPS_WERE_CUT not in limit.notes:
         limit.notes.append(SWAPS_WERE_CUT)
     return found

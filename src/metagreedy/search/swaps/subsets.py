@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from metagreedy.contracts import progress
 from metagreedy.contracts.best_score import Levels
 from metagreedy.contracts.capabilities import RowSubsetBounds
 from metagreedy.kernels.shared.jit import Array
@@ -78,6 +79,7 @@ class SubsetSwaps(Neighbourhood):
         slots = np.flatnonzero(self.items != EMPTY)
         owners = np.concatenate([[-1, -1], slots])
         for block in blocks(len(rows), block_rows(len(owners))):
+            progress.report("assigning", block.start, len(rows))
             part = rows[block]
             base, columns = self._base.levels[part], np.arange(len(part))
             table = np.vstack([base, base, self._subsets.scores(self.items[slots], part)])
