@@ -11,6 +11,7 @@ from typing import Any, TypedDict, TypeVar
 import numpy as np
 import polars as pl
 
+from metagreedy import threads
 from metagreedy.data.left_out import SkippedRows
 from metagreedy.errors import InputError
 from metagreedy.inputs import checks
@@ -135,9 +136,12 @@ class Reading:
     def side_by_side(self, first: Callable[["Reading"], A], second: Callable[["Reading"], B]) -> tuple[A, B]:
         """Run two steps at once. Their remarks and errors come in the same order as if they took turns."""
         aside = Reading(self.given, self.remembered)
-        with ThreadPoolExecutor(1) as pool:
-            later = pool.submit(second, aside)
-            results = first(self), later.result()
+        if threads.count() == 1:
+            results = first(self), second(aside)
+        else:
+            with ThreadPoolExecutor(1) as pool:
+                later = pool.submit(second, aside)
+                results = first(self), later.result()
         self.absorb(aside)
         return results
 

@@ -42,6 +42,7 @@ def _places(random: np.random.Generator) -> dict[str, dict[str, Any]]:
         "sites": {"id": _names("s", range(30))} | points(30),
         "pickups": {"time": _hours(random, 600, 72)} | points(600),
         "prices": {"id": _names("s", range(30)), "cost": random.uniform(1, 2, 30)},
+        "rivals": points(5),
         "kinds": {"id": _names("s", range(30)), "category": _names("c", np.arange(30) % 3)},
     }
 

@@ -84,6 +84,23 @@ WORKLOADS: dict[str, list[str]] = {
         f"select places calls.csv {_SITES} --within 2km --share 60%",
         f"select places calls.csv {_SITES} {_TOWN} --within 2km --share 60%",
     ],
+    "opening costs and competitors": [
+        *(
+            f"select {problem} {flags}"
+            for problem in (
+                "costs dense.csv --unserved 50",
+                "costs sparse.csv --unserved 50",
+                f"places calls.csv {_SITES}",
+            )
+            for flags in (
+                "--opening 20 --travel-price 1 --certify --time-limit 0.2",
+                "--opening 20 --travel-price 1 --capacity 40 --time-limit 0.2",
+            )
+        ),
+        "select costs dense.csv --within 8 --share 90% --opening prices.csv --time-limit 0.2",
+        f"select places calls.csv {_SITES} --within 2km --share 60% --opening prices.csv --time-limit 0.2",
+        f"select places calls.csv {_SITES} --competitors rivals.csv -k 3 --certify",
+    ],
     "ratings": _training("ratings", "ratings", "ratings.csv", "--items films.csv", ahead=True),
     "sales": _training("sales", "table", "sales.csv", "--additive --window 1w", ahead=True),
 }
