@@ -7,9 +7,31 @@ import sys
 from benchmarks import reference
 
 USUAL = ("peers", "past_greedy", "requests", "training", "ahead", "siting", "vectors", "scaling", "startup")
-NAMES = (*USUAL, "quality", "reading", "embedding_memory", "small_calls", "service", "cluster")
-_NEED_NO_DATA = ("peers", "vectors", "startup", "embedding_memory")
-_ON_ONE_THREAD = ("peers", "past_greedy", "requests", "ahead", "siting", "vectors", "small_calls")
+_PLANNING = ("large_problems", "covering", "opening_costs", "market_share", "street_maps")
+_SALES = ("assortments", "assortments_ahead")
+_OTHERS = ("implicit_feedback", "quality", "reading", "embedding_memory", "small_calls", "service", "cluster")
+NAMES = (*USUAL, *_PLANNING, *_SALES, *_OTHERS)
+_NEED_NO_DATA = (
+    "peers",
+    "vectors",
+    "startup",
+    "embedding_memory",
+    "large_problems",
+    "market_share",
+    "street_maps",
+    *_SALES,
+)
+_ON_ONE_THREAD = (
+    "peers",
+    "past_greedy",
+    "requests",
+    "ahead",
+    "siting",
+    "vectors",
+    "small_calls",
+    *_PLANNING,
+    *_SALES,
+)
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"), "1"
 )
