@@ -126,7 +126,9 @@ class ItemColumn:
 @dataclass(frozen=True)
 class RatingColumns:
     user_column: Annotated[str | None, _column("The user's id.")] = None
-    rating_column: Annotated[str | None, _column("The rating.")] = None
+    rating_column: Annotated[str | None, _column("The rating; none rates each row 1, as in a click log.")] = (
+        None
+    )
     group_size: Annotated[int | None, flag(TASKS, "N", "Make each task a random group of N users.")] = None
 
 

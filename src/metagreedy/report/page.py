@@ -15,7 +15,6 @@ from metagreedy.evaluation.key_figures import CoreRow, KeyFigure, core_rows, key
 from metagreedy.evaluation.score import FULL_GREEDY, HINDSIGHT, Score
 from metagreedy.evaluation.tune import Tuning
 from metagreedy.evaluation.verdict_ahead import forecast_of
-from metagreedy.forecast.cases import ON_KNOWN, POPULARITY
 from metagreedy.model.model import Model
 from metagreedy.pools.tasks import task_list
 from metagreedy.report import charts
@@ -38,8 +37,6 @@ _METHODS = {
     "greedy-train": "One fixed selection for all tasks",
     "random": "One fixed selection, drawn at random",
     FULL_GREEDY: "Choosing afresh: all picks made for each task, with no training",
-    POPULARITY: "The most rated items that the user has not rated yet",
-    ON_KNOWN: "All picks made for the known ratings, with no training",
 }
 
 
@@ -139,7 +136,7 @@ def write_page(
 def _descriptions(results: Sequence[Evaluation | Tuning]) -> dict[str, str]:
     """The training methods, then the baselines as their forecasts describe them, and hindsight last."""
     baselines = [each for result in results if result.ahead for each in forecast_of(result.scores).baselines]
-    described = {each.name: each.description or _METHODS.get(each.name, each.phrase) for each in baselines}
+    described = {each.name: each.description or each.phrase for each in baselines}
     return (
         _METHODS
         | described

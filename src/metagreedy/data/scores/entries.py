@@ -34,7 +34,6 @@ NO_CLIENTS = (
 )
 _WIDE_HINT = "if each item has a column, pass --layout wide"
 _TABLE_HINT = f"{_WIDE_HINT}, and if each line lists a basket, --layout baskets"
-_LOG_HINT = "a log of clicks or purchases has no ratings, and is read by `train table`"
 _PURCHASE_HINT = f"purchases without a score take --score-column {NO_SCORE}"
 
 
@@ -66,9 +65,7 @@ def rating_entries(
     def entries(table: Table) -> ScoreRows:
         table = in_long_form(table, USER, RATING, known.ids if known else None, reading)
         needed = _flagged(reading, USER, TASK) + [USER] * training + [ITEM, RATING]
-        is_log = table.has(ITEM, reading) and not table.has(RATING, reading)
-        hint = reading.unless_given(RATING.option, _LOG_HINT) if is_log else ""
-        table.expect(needed, reading, hint if table.has(ITEM, reading) else _layout_hint(_WIDE_HINT, reading))
+        table.expect(needed, reading, "" if table.has(ITEM, reading) else _layout_hint(_WIDE_HINT, reading))
         if TIME.option in reading.given and table.position_of(reading.given[TIME.option]) is not None:
             reading.used.add(TIME.option)  # though the times are read only where a rating is repeated
         users = table.find(USER, reading)

@@ -57,8 +57,19 @@ class RatingsForecast(Forecast):
     task_kinds: ClassVar = {"ratings": "ratings"}
     baselines = (
         FIXED_PLAN_BASELINE,
-        Baseline(POPULARITY, "a list of the most popular", _most_popular),
-        Baseline(ON_KNOWN, ON_KNOWN, _greedy_on_shown, adapts=True),
+        Baseline(
+            POPULARITY,
+            "a list of the most popular",
+            _most_popular,
+            description="The most rated items that the user has not rated yet",
+        ),
+        Baseline(
+            ON_KNOWN,
+            ON_KNOWN,
+            _greedy_on_shown,
+            adapts=True,
+            description="All picks made for the known ratings, with no training",
+        ),
     )
     hides_part_of_task = rows_are_users = True
     note_if_not_ahead = (
