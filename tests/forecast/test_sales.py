@@ -308,3 +308,25 @@ def test_starts_that_differ_between_shops_draw_a_warning():
     when["starts"] = when["starts"] + np.arange(len(tasks)) * np.timedelta64(1, "h")
     with pytest.warns(UserWarning, match="hardly any two shops"):
         mg.fit(CHAIN.products, tasks, k=5, ahead=True, **when)
+
+
+@pytest.mark.parametrize(
+    ("starts", "within"),
+    [
+        (month(np.arange(7)), 30),
+        (month(3 * np.arange(7)), 89),
+        (month(np.arange(7)) - np.timedelta64(1, "h"), 20),
+        (month(0) + np.arange(7) * np.timedelta64(7, "D"), 6),
+    ],
+    ids=["months", "quarters", "months with an offset", "weeks"],
+)
+@pytest.mark.parametrize("period", [2, 6])
+def test_a_time_within_a_period_stands_for_that_period(starts, within, period):
+    sales, shops = CHAIN.sales, [f"shop {shop}" for shop in range(12)]
+    when = {"starts": starts[:6].repeat(12), "groups": shops * 6}
+    model = mg.fit(CHAIN.products, sales[:6].reshape(72, -1), k=30, core=0, ahead=True, **when)
+    expected = model.forecast.task(list(sales[:period, 0]), starts[:period], starts[period])
+    assert expected != pytest.approx(model.forecast.task(list(sales[:, 0]), starts, starts[period - 1]))
+    for days in (0, 1, within):
+        at = starts[period] + np.timedelta64(days, "D")
+        assert model.forecast.task(list(sales[:, 0]), starts, at) == pytest.approx(expected)

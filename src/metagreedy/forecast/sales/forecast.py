@@ -43,6 +43,7 @@ from metagreedy.training.problem import Learned, Problem
 # Making an expected task takes about so many passes over the products, each with an array of its own.
 _PASSES = 16
 _DAY = 86_400_000_000
+_INSTANT = np.timedelta64(1, "us")
 
 
 class ShopInChain(NamedTuple):
@@ -136,10 +137,12 @@ class SalesForecast(SalesParameters, WindowForecast):
     def task(self, known: Any = None, starts: Any = None, at: Any = None) -> Array:
         """Return a shop's expected sales of each product. The arguments are those of `personalize_ahead`."""
         if isinstance(known, ShopInChain):
-            history = self._before(known.history, at)
+            history = self._before(known.history, at, None if at is None else as_time("at", at))
             by_start = {} if known.name is None else history.of_shop(known.name)
         else:
-            history, by_start = self._before(self.history, at), self._periods(known, starts, at)
+            # A time within a period stands for that period, whose own sales must not reach the choice.
+            end = None if at is None else self.history.latest_start_over_by(as_time("at", at)) + _INSTANT
+            history, by_start = self._before(self.history, at, end), self._periods(known, starts, end)
         if not by_start:
             return chain_shares(history, self.smoothing) * _sales_of_median_shop(history)
         return expected_sales(ShopSales(by_start, history), history, self.smoothing)
@@ -246,22 +249,24 @@ class SalesForecast(SalesParameters, WindowForecast):
     def _n_sales(self) -> int:
         return sum(len(period.chain[0].items) for period in self.history.periods)
 
-    def _before(self, history: SalesHistory, at: Any) -> SalesHistory:
-        earlier = history if at is None else history.before(int(as_time("at", at).astype(np.int64)))
+    def _before(self, history: SalesHistory, at: Any, end: np.datetime64 | None) -> SalesHistory:
+        """Return the periods that start before `end`, from which the choice for `at` is made."""
+        earlier = history if end is None else history.before(int(end.astype(np.int64)))
         if not earlier.periods:
             first = np.datetime64(int(history.starts[0]), "us").astype("datetime64[s]")
-            raise InputError(f"no sales are known from before {at}; choose for a time after {first}")
+            raise InputError(
+                f"no sales are known from before {at}; choose for a period after that of {first}"
+            )
         return earlier
 
-    def _periods(self, known: Any, starts: Any, at: Any) -> dict[int, Sales]:
-        """Return the sales of one shop's periods before `at`, by their starts."""
+    def _periods(self, known: Any, starts: Any, end: np.datetime64 | None) -> dict[int, Sales]:
+        """Return the sales of one shop's periods that start before `end`, by their starts."""
         if getattr(known, "ndim", None) == 1 and known.shape[0] and known.dtype != object:
             raise InputError("the shop's periods must be a list of tasks; for one period pass [task]")
         tasks = [] if known is None else task_list(known)
-        end = None if at is None else as_time("at", at)
-        if starts is None:  # They are the periods just before `at`, or else the chain's latest.
+        if starts is None:  # They are the last periods before `end`, or else the chain's latest.
             step = self.window or np.timedelta64(_DAY, "us")
-            last = np.datetime64(int(self.history.starts[-1]), "us") if end is None else end - step
+            last = np.datetime64(int(self.history.starts[-1]), "us") if end is None else end - _INSTANT
             times = last - step * np.arange(len(tasks))[::-1]
         else:
             times = one_start_each(starts, len(tasks))

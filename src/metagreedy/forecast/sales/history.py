@@ -19,6 +19,8 @@ from metagreedy.kernels.shared.jit import LARGEST, Array
 MEMORY = 60
 # A period counts as whole if it has this share of the mean sales of the few periods before it.
 _WHOLE_PERIOD, _COMPARED_PERIODS = 0.75, 3
+# A period may be this much shorter than others, as February is, or a day on which the clocks change.
+_SHORTEST_PERIOD = 0.9
 # The prior odds that a product is discontinued.
 _ODDS_OF_DISCONTINUING = 0.02
 _MOST_LOG_ODDS = 30.0
@@ -142,6 +144,16 @@ class SalesHistory:
         if not self.periods or self.periods[-1].start < start:
             return self
         return self._of(period for period in self.periods if period.start < start)
+
+    def latest_start_over_by(self, time: np.datetime64) -> np.datetime64:
+        """Return the latest time at which a period can have begun, if it is to be over by `time`."""
+        if not self.step:
+            return time - np.timedelta64(1, "us")
+        months = self.starts.view("datetime64[us]").astype("datetime64[M]")
+        if (months == self.starts.view("datetime64[us]")).all():
+            return np.datetime64(time.astype("datetime64[M]") - np.diff(months).min(), "us")
+        shortest = int(_SHORTEST_PERIOD * np.diff(self.starts).min())
+        return time - np.timedelta64(shortest, "us")
 
     def renumbered(self, positions: Array, n_items: int) -> Self:
         """Move each product to its place in another catalogue. One whose position is -1 is dropped."""
