@@ -125,7 +125,7 @@ def test_requests_in_json_are_those_of_the_service(ahead):
 def test_a_warm_start_keeps_the_history_and_the_products_and_takes_in_new_ones(ahead, run):
     latest = SALES.copy()
     latest[:, :, 7] = 0
-    write("latest.csv", latest, 4, [(shop, "novelty", "2030-06-20", 900) for shop in SHOPS])
+    write("latest.csv", latest, 4, [(shop, "novelty", "2030-06-30", 900) for shop in SHOPS])
     assert "`train --warm-start` takes them in" in ahead("latest.csv").err
     assert run("train table latest.csv --ahead -k 12 --core 6 --warm-start range.mg -o range.mg").status == 0
     assert "p7" in mg.load("range.mg").objective.ids
@@ -142,8 +142,8 @@ def test_the_commands_own_split_lets_no_later_period_reach_an_earlier_choice(run
     )
     few = SALES[:, :, :10]
     altered = np.concatenate([few[:5], few[5:, ::-1, ::-1]])
-    novelties = [(shop, f"a{number}", "2030-06-20", 900) for shop in SHOPS for number in range(5)]
-    for sales, more in ((few, [("West", f"z{n}", "2030-06-20", 1) for n in range(5)]), (altered, novelties)):
+    novelties = [(shop, f"a{number}", "2030-06-30", 900) for shop in SHOPS for number in range(5)]
+    for sales, more in ((few, [("West", f"z{n}", "2030-06-30", 1) for n in range(5)]), (altered, novelties)):
         write("sales.csv", sales, more=more)
         run(TRAIN.format("sales.csv", 11))
         assert run(f"{command} range.mg sales.csv --ahead").status == 0
@@ -176,6 +176,24 @@ def test_a_last_period_that_is_not_over_is_noted(run):
     assert "end on 2030-04-02, so their last period is not over" in run(TRAIN.format("sales.csv", 6)).err
 
 
+@pytest.mark.parametrize("line", ["evaluate range.mg", "evaluate whole.mg", "tune range.mg"])
+def test_a_last_period_that_is_not_over_does_not_lower_the_sales_per_period(ahead, run, line):
+    write("more.csv", more=[(shop, "p1", "2030-07-01", 5) for shop in SHOPS])
+    run(TRAIN.format("more.csv", 6).replace("range.mg", "whole.mg"))
+    whole, more = (run(f"{line} {file} --ahead --format csv") for file in ("all.csv", "more.csv"))
+    assert "the last period is not over, so it is not judged (5 tasks)" in more.err
+    for outcome in (whole, more):
+        rows = {row["name"]: row for row in csv.DictReader(io.StringIO(outcome.out))}
+        best = np.sort(SALES[3 if line != "evaluate range.mg" else 4 :])[..., -12:].sum(axis=2)
+        assert float(rows["hindsight"]["value"]) == pytest.approx(best.mean())
+
+
+def test_a_period_that_is_not_over_is_judged_if_no_other_can_be(ahead, run):
+    write("more.csv", SALES[:4], more=[(shop, "p1", "2030-05-01", 5) for shop in SHOPS])
+    outcome = run("evaluate range.mg more.csv --ahead")
+    assert (outcome.status, "the figures are for a part of one" in outcome.err) == (0, True)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -187,9 +205,11 @@ def test_a_last_period_that_is_not_over_is_noted(run):
         ("personalize range.mg past.csv --ahead --one-task", "chooses for each shop"),
         ("evaluate range.mg all.csv --max-moves 1", "--max-moves is for --ahead"),
         ("evaluate range.mg undated.csv --ahead", "--time-column"),
+        ("tune range.mg one.csv --ahead", "these sales are of one period"),
     ],
 )
 def test_mistakes_are_named(ahead, run, line, message):
     Path("undated.csv").write_text("shop,product,revenue\nWest,p1,5\nWest,p2,3\n")
+    write("one.csv", SALES[:1])
     outcome = run(line)
     assert (outcome.status, message in outcome.err) == (1, True), outcome.err

@@ -57,6 +57,8 @@ class Dataset:
     _user_groups: NDArray[np.intp] | None = None
     _objective_from: Callable[[Sequence[Any], np.datetime64 | None], Objective] | None = None
     _left_out_by_task: list[LeftOut] | None = None
+    # The start of the last period, if the sales end well before it does.
+    _unfinished: np.datetime64 | None = None
 
     def __len__(self) -> int:
         return len(self.tasks)
@@ -138,6 +140,10 @@ class Dataset:
         else:
             in_test = self._random_user_groups(count, seed)
             in_training = ~in_test
+        if not in_training.any() and by == "time" and self.groups is not None:
+            raise InputError(
+                "these sales are of one period, so no later one can be held out; give more periods"
+            )
         if not in_training.any():
             raise InputError(
                 "the tasks overlap in time, so none is left for training; split by user, or hold out fewer"
@@ -231,6 +237,13 @@ def left_out_sentence(data: Dataset) -> str:
 def last_times(data: Dataset) -> Any:
     """When each task ends, if the files say."""
     return data.starts if data._lasts is None else data._lasts
+
+
+def in_unfinished_period(data: Dataset) -> NDArray[np.bool_]:
+    """Return which tasks are of a last period that the files cover only in part."""
+    if data.starts is None or data._unfinished is None:
+        return np.zeros(len(data), bool)
+    return np.asarray(data.starts == data._unfinished)
 
 
 def has_own_sites(data: Dataset) -> bool:

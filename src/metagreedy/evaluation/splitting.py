@@ -7,7 +7,7 @@ import numpy as np
 
 from metagreedy.contracts.capabilities import without_capacity
 from metagreedy.contracts.objective import Objective
-from metagreedy.data.dataset import Dataset, last_times, left_out_sentence
+from metagreedy.data.dataset import Dataset, in_unfinished_period, last_times, left_out_sentence
 from metagreedy.errors import InputError
 from metagreedy.evaluation.fingerprint import FINGERPRINT_KEY, fingerprint, seen_in
 from metagreedy.evaluation.held_out_set import TasksFromFiles
@@ -74,6 +74,8 @@ def split_for_evaluation(
             f"Of {counted(len(data), 'task')}, {seen.sum():,} {how} the training data and are not judged."
         )
     test = data.take(np.flatnonzero(~seen))
+    if rule.ahead:
+        test = _without_unfinished_period(test, 1, notes)
     if not with_rivals:
         return DataSplit(None, _with_left_out(test), False, notes)
     if past is None and 2 * seen.sum() >= model.training.n_tasks:
@@ -93,12 +95,13 @@ def split_for_evaluation(
 
 def split_for_retraining(model: Model, data: Dataset, rule: SplitRule) -> DataSplit:
     """Split `data` for a model that is trained again, without the sites that only held-out events gave."""
-    training, test, how = _split(data, rule)
+    notes: list[str] = []
+    training, test, how = _split(_without_unfinished_period(data, 2, notes) if rule.ahead else data, rule)
     known = model.metadata.get(FINGERPRINT_KEY)
     if known is not None and seen_in(known, test).any() and known.get("own_sites"):
         objective = _without_sites_of(model, test, training)
         training, test = replace(training, objective=objective), replace(test, objective=objective)
-    notes = [how]
+    notes.append(how)
     return DataSplit(_sample(training, rule, notes), _with_left_out(test), True, notes)
 
 
@@ -138,6 +141,23 @@ def timing_of(data: Dataset, prefix: str = "") -> dict[str, Any]:
     if data.starts is None and (forecast := find_forecast(data.objective.task_kind)) and forecast.group_noun:
         raise InputError("--ahead needs the date of each row; name their column with --time-column")
     return {f"{prefix}starts": starts_of(data), f"{prefix}groups": data.groups}
+
+
+def _without_unfinished_period(data: Dataset, periods_needed: int, notes: list[str]) -> Dataset:
+    """Leave out a last period that is not over, as it would lower every figure that is given per period.
+
+    It stays if too few periods would be left without it.
+    """
+    is_unfinished = in_unfinished_period(data)
+    if data.starts is None or not is_unfinished.any():
+        return data
+    if len(np.unique(data.starts[~is_unfinished])) < periods_needed:
+        notes.append("Only a period that is not over can be judged, so the figures are for a part of one.")
+        return data
+    notes.append(
+        f"The last period is not over, so it is not judged ({counted(is_unfinished.sum(), 'task')})."
+    )
+    return data.take(np.flatnonzero(~is_unfinished))
 
 
 def _with_left_out(test: Dataset) -> Dataset:

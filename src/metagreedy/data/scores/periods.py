@@ -56,7 +56,7 @@ def sales_by_period(
     pairs, task_of_row = np.unique(periods.task_of_row * len(shops) + shop_of_row, return_inverse=True)
     period_of_task, shop_of_task = np.divmod(pairs, len(shops))
     warn_if_finer(window, times, reading)
-    _note_partial_periods(times, periods, reading)
+    is_unfinished = _note_partial_periods(times, periods, reading)
     groups = shops.gather(shop_of_task).to_list()
     data = build_dataset(
         products,
@@ -68,7 +68,7 @@ def sales_by_period(
         lasts=periods.lasts[period_of_task],
         user_groups=shop_of_task,
     )
-    return replace(data, groups=groups)
+    return replace(data, groups=groups, _unfinished=periods.starts[-1] if is_unfinished else None)
 
 
 def with_products_of(data: Dataset, earlier: Objective) -> Dataset:
@@ -137,16 +137,18 @@ def _rows(
     ]
 
 
-def _note_partial_periods(times: Times, periods: Grouping, reading: Reading) -> None:
+def _note_partial_periods(times: Times, periods: Grouping, reading: Reading) -> bool:
+    """Note a first or last period that the sales cover only in part. Return whether the last is one."""
     assert periods.starts is not None
     assert periods.lasts is not None
     if pl.Series(times).n_unique() == len(periods.names):
-        return  # These are totals, with one date for each period.
+        return False  # These are totals, with one date for each period.
     grain = grain_of(times)
     end = times.max() + np.timedelta64(0 if grain is None else grain.micros, "us")
     first, last = time_names(np.array([times.min(), times.max()]).astype("datetime64[D]").astype(times.dtype))
     lengths = periods.lasts - periods.starts
     if periods.lasts[0] - times.min() < _WHOLE * lengths[0]:
         reading.note(f"the sales begin on {first}, so they lack the start of their first period")
-    if end - periods.starts[-1] < _WHOLE * lengths[-1]:
+    if is_unfinished := bool(end - periods.starts[-1] < _WHOLE * lengths[-1]):
         reading.note(f"the sales end on {last}, so their last period is not over")
+    return is_unfinished
