@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import metagreedy as mg
+from metagreedy.evaluation.key_figures import core_rows
 from tests.forecast.chains import Chain, generated_chain
 
 CHAIN = generated_chain(shops=8, products=150, trend=0.3, turnover=0.05)
@@ -105,6 +106,19 @@ def test_max_moves_limits_every_shops_changes(result):
     picks = replayed(CHAIN, core=0, max_moves=1)["refined"].picks
     assert max(len({*after} - {*before}) for before, after in zip(picks, picks[8:], strict=False)) == 1
     assert result["no core"].moves > 2
+    limited = replayed(CHAIN, max_moves=1)
+    assert picks_of(limited)["no core"] == [*map(list, picks)]
+    assert "Against no core, a core of 12 " in str(limited)
+
+
+def test_another_methods_result_is_not_given_as_the_cost_of_a_core(result, tmp_path):
+    models = {"ours": result["refined"].model, "drawn": CHAIN.fit(4, k=36, method="random")}
+    tasks, when = CHAIN.part(4)
+    both = mg.evaluate(models, tasks, ahead=True, **when)
+    assert [text for text in both.findings if "Against" in text] == [
+        text for text in result.findings if "Against" in text
+    ]
+    assert [row.score.name for row in core_rows(both.scores)] == ["no core", "ours"]
 
 
 def test_one_period_has_no_moves_and_a_shop_that_opens_is_judged_as_a_new_one():
@@ -145,5 +159,7 @@ def test_periods_of_training_and_tasks_without_shops_are_refused(result):
     tasks, when = CHAIN.part(4)
     with pytest.raises(mg.InputError, match="pass groups"):
         mg.evaluate(model, tasks, ahead=True, starts=when["starts"])
+    with pytest.raises(mg.InputError, match="'shop 0' has 2 held-out tasks that start at 2030-05-01"):
+        mg.evaluate(model, tasks, ahead=True, starts=when["starts"], groups=["shop 0", *when["groups"][:-1]])
     with pytest.raises(mg.InputError, match="groups is for choosing ahead"):
         mg.evaluate(model, tasks, groups=when["groups"])

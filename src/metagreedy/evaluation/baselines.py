@@ -1,6 +1,6 @@
 """The baselines that a model is compared with. Each obeys the pins, bans and rules that the models share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import pairwise
@@ -14,6 +14,7 @@ from metagreedy.contracts.objective import Objective
 from metagreedy.errors import InputError
 from metagreedy.evaluation.measure import Chooser, MeasuredPicks
 from metagreedy.evaluation.score import HINDSIGHT
+from metagreedy.forecast.base import AheadArguments, Forecast
 from metagreedy.forecast.cases import BaselineTools, Case, Known, choose_for_latest
 from metagreedy.forecast.windows import in_series
 from metagreedy.kernels.shared.jit import Array
@@ -67,20 +68,21 @@ def choosers_ahead(
     assert forecast is not None
     fixed = partial(_fixed_plan, planner)
     choosers: dict[str, Any] = {
-        name: partial(_ahead, model, _previous_picks(model, cases, max_moves), max_moves)
+        name: _within_max_moves(model.forecast, partial(_ahead, model), cases, max_moves)
         if model.forecast
         else partial(choose_for_latest, model.personalize, fixed)
         for name, model in models.items()
     }
     top_k = Greedy(Modular(greedy.objective.n_items), greedy.recipes)
     tools = BaselineTools(forecast, fixed, greedy, top_k, greedy.recipes.usual)
-    # Under max_moves, a baseline without that limit would not show what the core alone is worth.
-    needs_no_core = max_moves is None and all(model.n_shared > len(model.pinned) for model in models.values())
-    choosers |= {
-        baseline.name: partial(baseline.choose, tools)
-        for baseline in forecast.baselines
-        if needs_no_core or not baseline.is_model_without_core
-    }
+    for baseline in forecast.baselines:
+        if not baseline.is_model_without_core:
+            choosers[baseline.name] = partial(baseline.choose, tools)
+        elif all(model.n_shared > len(model.pinned) for model in models.values()):
+            # It keeps to max_moves as the models do, so that it shows what the core alone is worth.
+            choosers[baseline.name] = _within_max_moves(
+                forecast, partial(baseline.choose, tools), cases, max_moves
+            )
     blind: dict[str, Chooser] = {name: partial(_blind, choose) for name, choose in choosers.items()}
     return blind | {HINDSIGHT: partial(forecast.in_hindsight, tools)}
 
@@ -90,24 +92,39 @@ def _blind(choose: Any, case: Case) -> Any:
     return choose(case.known)
 
 
-def _ahead(model: Model, previous: dict[Any, Array], max_moves: int | None, known: Known) -> Selection:
-    assert model.forecast is not None
-    arguments = model.forecast.arguments_for(known)
-    if (last := previous.get(_key(known))) is not None:
-        arguments = arguments._replace(previous=last, max_moves=max_moves)
+def _ahead(model: Model, arguments: AheadArguments) -> Selection:
     return model.personalize_ahead(**arguments._asdict())
 
 
-def _previous_picks(model: Model, cases: Sequence[Case], max_moves: int | None) -> dict[Any, Array]:
+def _within_max_moves(
+    forecast: Forecast,
+    choose: Callable[[AheadArguments], Selection],
+    cases: Sequence[Case],
+    max_moves: int | None,
+) -> Callable[[Known], Selection]:
     """Replay the cases in order, to find what each one's moves count from. The first choice is free."""
-    previous: dict[Any, Array] = {}
     if max_moves is not None and any(case.known.at is None for case in cases):
         raise InputError("max_moves counts from one window to the next, so pass starts too")
+    previous: dict[Any, Array] = {}
+    limited = partial(_after_previous, forecast, choose, previous, max_moves)
     for series in () if max_moves is None else in_series(cases):
         for before, after in pairwise(cases[at].known for at in series):
             if _key(after) != _key(before):
-                previous[_key(after)] = _ahead(model, previous, max_moves, before).items
-    return previous
+                previous[_key(after)] = limited(before).items
+    return limited
+
+
+def _after_previous(
+    forecast: Forecast,
+    choose: Callable[[AheadArguments], Selection],
+    previous: dict[Any, Array],
+    max_moves: int | None,
+    known: Known,
+) -> Selection:
+    arguments = forecast.arguments_for(known)
+    if (last := previous.get(_key(known))) is not None:
+        arguments = arguments._replace(previous=last, max_moves=max_moves)
+    return choose(arguments)
 
 
 def _key(known: Known) -> tuple[Any, ...]:

@@ -80,9 +80,17 @@ def standings(subject: Score, scores: Mapping[str, Score]) -> tuple[Standing, di
 
 
 def core_sizes(scores: Mapping[str, Score]) -> dict[str, int]:
-    """Return the size of the core of each model that chooses ahead, and of a baseline that stands for one."""
+    """Return the size of the core of each model that chooses ahead, and of a baseline that stands for one.
+
+    A core of another method than the first model's is left out, as its value differs by more than its size.
+    """
     models = {name: score.model for name, score in scores.items() if score.model and score.model.forecast}
-    sizes = {name: model.n_shared for name, model in models.items()}
+    method = next(iter(models.values())).method
+    sizes = {
+        name: model.n_shared
+        for name, model in models.items()
+        if model.method == method or model.n_shared == len(model.pinned)
+    }
     for baseline in forecast_of(scores).baselines:
         if baseline.is_model_without_core and baseline.name in scores:
             sizes[baseline.name] = min(len(model.pinned) for model in models.values())

@@ -81,16 +81,16 @@ class Baseline(NamedTuple):
     Attributes:
         name: Its row in the table of scores.
         phrase: What a sentence calls it.
-        choose: Returns its selection for one case.
+        choose: Returns its selection for the `Known` of one case.
         adapts: Whether it adapts to what is known. The verdict is against the best baseline that does not.
         description: What a report says of it.
         is_model_without_core: Whether it is the model's own forecast with no core. It is left out where one
-            of the models is just that.
+            of the models is just that. It keeps to `max_moves`, so `choose` gets a model's `AheadArguments`.
     """
 
     name: str
     phrase: str
-    choose: Callable[[BaselineTools, Known], Any]
+    choose: Callable[[BaselineTools, Any], Any]
     adapts: bool = False
     description: str = ""
     is_model_without_core: bool = False

@@ -5,6 +5,7 @@ parameters, and tunes them by `backtest`. `ranges` chooses the products.
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -64,8 +65,8 @@ def _own_best_sellers(tools: BaselineTools, known: Known) -> Any:
     return best_range(tools.forecast.objective, scores, tools.recipe)
 
 
-def _without_core(tools: BaselineTools, known: Known) -> Any:
-    return best_range(tools.forecast.objective, tools.forecast.task(known.context), tools.recipe)
+def _without_core(tools: BaselineTools, request: AheadArguments) -> Any:
+    return tools.forecast.choose(request, lambda excluded: tools.recipe)
 
 
 @dataclass(eq=False, repr=False)
@@ -187,6 +188,7 @@ class SalesForecast(SalesParameters, WindowForecast):
         cases = {}
         for start in np.unique(starts):
             members = np.flatnonzero(starts == start).tolist()
+            _check_one_task_each([shops[at] for at in members], start)
             for at in members:
                 by_start = history.of_shop(shops[at])
                 latest = [sales.as_task(history.n_items) for sales in list(by_start.values())[-1:]]
@@ -280,6 +282,16 @@ def _checked(objective: Objective, task: Any, name: str) -> Sales:
         return Sales.of(objective, task)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
+
+
+def _check_one_task_each(shops: list[str], start: np.datetime64) -> None:
+    """Each task counts as one shop and period, so a period in two parts would halve the figures."""
+    [(shop, count)] = Counter(shops).most_common(1)
+    if count > 1:
+        raise InputError(
+            f"shop {shop!r} has {count} held-out tasks that start at {start.astype('datetime64[s]')}; "
+            "add them up to one"
+        )
 
 
 def _sales_of_median_shop(history: SalesHistory) -> float:
