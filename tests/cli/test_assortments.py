@@ -171,6 +171,20 @@ def test_evaluate_judges_only_later_periods_and_tune_saves_its_choice(ahead, run
     assert set(ranges(ahead("all.csv"))) == set(SHOPS)
 
 
+@pytest.mark.parametrize("periods", [[""], [" 2030-01-01", " 2030-02-01"]], ids=["by shop", "by task"])
+def test_weights_go_by_shop_or_by_task(run, periods):
+    sales = np.zeros((2, 5, 5))
+    sales[:, range(5), range(5)] = [50, 40, 30, 20, 10]
+    write("sales.csv", sales)
+    rows = [f"{shop}{period},{100 if shop == 'West' else 1}" for shop in SHOPS for period in periods]
+    line = "train table sales.csv --additive --ahead -k 1 --core 1 --task-weights weights.csv -o range.mg"
+    Path("weights.csv").write_text("\n".join(["task,weight", *rows]), encoding="utf-8")
+    assert run(line).status == 0
+    assert mg.load("range.mg").personalize_ahead().ids == ["p4"]
+    Path("weights.csv").write_text("\n".join(["task,weight", *rows[1:]]), encoding="utf-8")
+    assert "must list every shop, or else every task" in run(line).err
+
+
 def test_a_last_period_that_is_not_over_is_noted(run):
     write("sales.csv", SALES[:3], more=[("West", "p1", "2030-04-02", 5)])
     assert "end on 2030-04-02, so their last period is not over" in run(TRAIN.format("sales.csv", 6)).err

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from metagreedy.cli.safe_text import printable
 from metagreedy.cli.terminal import explain_compilation, progress_bar, show_remarks, warn
 from metagreedy.cli.training_flags import TrainingFlags
 from metagreedy.errors import InputError
+from metagreedy.wording import quoted
 
 if TYPE_CHECKING:
     from metagreedy.data.dataset import Dataset
@@ -183,7 +185,23 @@ def _task_weights(flags: TrainingFlags, spelling: Spelling, data: Any) -> Any:
         return None
     from metagreedy.data.lookups import read_task_weights
 
-    reading = spelling.for_side_file()
-    weights = read_task_weights(flags.task_weights, data.names, reading)
-    show_remarks(reading)
-    return weights
+    def read(names: list[str]) -> Any:
+        reading = spelling.for_side_file()
+        weights = read_task_weights(path, names, reading)
+        show_remarks(reading)
+        return weights
+
+    path = flags.task_weights
+    if data.groups is None:
+        return read(data.names)
+    with suppress(InputError):
+        return read(data.names)
+    shops = list(dict.fromkeys(data.groups))
+    try:
+        by_shop = dict(zip(shops, read(shops), strict=True))
+    except InputError as error:
+        raise InputError(
+            "--task-weights must list every shop, or else every task, such as "
+            f"{quoted(data.names[0])}: {error}"
+        ) from error
+    return [by_shop[shop] for shop in data.groups]
