@@ -69,6 +69,14 @@ def test_trust_and_fading_are_learned_from_the_chain():
     assert facts(drift=0.7, units=20_000)["shop_fade"] < 0.3 < 0.6 < facts(units=500)["shop_fade"]
 
 
+def test_the_chains_past_need_not_fade_where_all_change_is_noise():
+    fades = []
+    for random in map(np.random.default_rng, range(5)):
+        rates = random.lognormal(0, 0.5, 300) * random.lognormal(0, 1.5, (12, 10, 300))
+        fades.append(Chain(random.poisson(rates), rates).fit(k=30, core=0).forecast.facts()["chain_fade"])
+    assert 0.8 < min(fades) <= max(fades) == 1
+
+
 def test_expected_sales_are_in_money_for_one_period():
     chain = generated_chain(units=20_000)
     model = chain.fit(6, k=40, core=20)

@@ -21,7 +21,7 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.training.problem import Problem
 
 _SHOP_FADES = (0.05, 0.25, 0.45, 0.7, 0.85, 1.0)
-_CHAIN_FADES = (0.05, 0.25, 0.45, 0.85)
+_CHAIN_FADES = (0.05, 0.25, 0.45, 0.85, 1.0)
 _TRENDS = (0.0, 0.5, 1.0)
 _POWERS = (1.0, 0.7)
 # The prior's sales are tried at these multiples of a typical shop's sales in one period.
