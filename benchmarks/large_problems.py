@@ -12,8 +12,8 @@ from metagreedy import threads
 from metagreedy.kernels.points.geometry import EARTH_RADIUS
 
 _LIMIT, _RECORD_LIMIT, _SEEDS = 8, 3, range(3)
-# The mean distances that an untimed swap from exact greedy reaches by searching the site tree for every slot.
-_TREE_SEARCH_COST, _CAPACITATED_COST = 2.7859, 4.910236
+# The mean distances at which release 0.2.0 ends an untimed swap, for 100 sites and under capacities.
+_RELEASED_COST, _CAPACITATED_COST = 2.78857, 4.910236
 
 
 def _straight(points: Any) -> mg.Proximity:
@@ -86,9 +86,7 @@ def _generated(targets: Targets) -> None:
     def above(kind: str, k: int, other: float | None = None) -> float:
         return 100 * (results[kind, k, f"swap, {_LIMIT} s"][0] / (other or results[kind, k, "greedy"][0]) - 1)
 
-    targets.at_most(
-        "Points, k=100: cost above that of the tree search", above("points", 100, _TREE_SEARCH_COST), 0.3, "%"
-    )
+    targets.at_most("Points, k=100: cost above that of 0.2.0", above("points", 100, _RELEASED_COST), 0.3, "%")
     targets.at_least("Points, k=1,000: cost below greedy's", -above("points", 1000), 3.5, "%")
     targets.at_least("Roads, k=50: cost below greedy's", -above("roads", 50), 2.5, "%")
     overrun = max(result[1] for (_, _, name), result in results.items() if name.endswith(" s")) - _LIMIT
@@ -98,7 +96,7 @@ def _generated(targets: Targets) -> None:
     )
     cost, seconds, _, _ = results["capacitated", 30, "swap"]
     targets.at_most("Capacitated, swap: time", seconds, 15, " s")
-    targets.at_most("  its cost over that of the plain interchange", cost / _CAPACITATED_COST, 1)
+    targets.at_most("  its cost over that of 0.2.0", cost / _CAPACITATED_COST, 1)
 
 
 def _timed_runs(objective: mg.Objective, task: Any, k: int) -> list[mg.Selection]:

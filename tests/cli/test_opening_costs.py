@@ -87,3 +87,14 @@ def test_flags_that_do_not_fit_are_refused(run, od, save, flags, message):
     status, out, err = run(f"select costs od.csv {flags}")
     assert (status != 0, out) == (True, "")
     assert message in err
+
+
+def test_the_table_and_csv_give_each_sites_opening_cost(run, od):
+    assert (
+        "opening cost" in run("select costs od.csv --opening rents.csv").out.split("\n\n")[1].splitlines()[0]
+    )
+    header, *rows = run("select costs od.csv --opening rents.csv --format csv").out.splitlines()
+    assert header.endswith(",opening_cost")
+    assert {row.split(",")[2]: float(row.split(",")[-1]) for row in rows}.items() <= dict(
+        zip(SITES, RENTS, strict=True)
+    ).items()

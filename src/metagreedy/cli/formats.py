@@ -9,7 +9,21 @@ from metagreedy.cli.safe_text import csv_text, printable
 from metagreedy.cli.terminal import format_table
 from metagreedy.wording import amount, cost_noun, counted, listed, percent
 
-_ORDER = ("id", "title", "lat", "lon", "x", "y", "role", "gain", "load", "share", "taken", "mean_cost")
+_ORDER = (
+    "id",
+    "title",
+    "lat",
+    "lon",
+    "x",
+    "y",
+    "role",
+    "gain",
+    "load",
+    "share",
+    "taken",
+    "mean_cost",
+    "opening_cost",
+)
 _NUMBERS = (
     "#",
     "lat",
@@ -20,6 +34,7 @@ _NUMBERS = (
     "load",
     "share",
     "taken",
+    "opening cost",
     "mean cost",
     "mean distance",
     "mean time",
@@ -57,7 +72,7 @@ def idle_line(answers: Sequence[Answer]) -> str:
 def item_table(items: Sequence[dict[str, Any]], without: Sequence[str] = (), unit: str | None = None) -> str:
     keys = [key for key in _keys(items) if key not in without]
     rows = [[rank, *(_cell(key, item[key], unit) for key in keys)] for rank, item in enumerate(items, 1)]
-    headers = [f"mean {cost_noun(unit)}" if key == "mean_cost" else key for key in keys]
+    headers = [f"mean {cost_noun(unit)}" if key == "mean_cost" else key.replace("_", " ") for key in keys]
     return format_table(["#", *headers], rows, right=_NUMBERS)
 
 
@@ -145,7 +160,7 @@ def _keys(items: Sequence[dict[str, Any]]) -> list[str]:
 def _cell(key: str, value: Any, unit: str | None) -> object:
     if key == "share":
         return percent(value)
-    if key in ("load", "taken", "mean_cost"):
+    if key in ("load", "taken", "mean_cost", "opening_cost"):
         return amount(value, unit if key == "mean_cost" else None)
     if key == "gain":
         return f"{value:.6g}"
