@@ -338,3 +338,19 @@ def test_a_time_within_a_period_stands_for_that_period(starts, within, period):
     for days in (0, 1, within):
         at = starts[period] + np.timedelta64(days, "D")
         assert model.forecast.task(list(sales[:, 0]), starts, at) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("periods", [2, 4])
+def test_one_off_sales_do_not_pull_the_forecast_below_the_best_simple_rule(periods):
+    totals = 0
+    for seed in range(10, 14):
+        random = np.random.default_rng(seed)
+        popularity = random.lognormal(0, 1.2, 500)
+        sales = random.poisson(popularity * random.lognormal(0, 2, (periods, 15, 500))) * 1.0
+        chain = Chain(sales, popularity)
+        model = chain.fit(k=25, core=0)
+        ours = [chain.choose(model, shop, periods).items for shop in range(15)]
+        totals += np.array(
+            [popularity[np.array(picks)].sum() for picks in (ours, *simple_rules(sales, periods, 25))]
+        )
+    assert totals[0] > 0.98 * totals[1:].max()

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metagreedy.forecast.sales.dispersion import prior_from_dispersion
+from metagreedy.forecast.sales.dispersion import differences_last, fade_from_changes, prior_from_dispersion
 from metagreedy.forecast.sales.history import Period, SalesHistory, summed
 from metagreedy.forecast.sales.shrinkage import ShopSales, Smoothing, shrunk, trend_floor
 from metagreedy.forecast.sales.simple_rules import LOOK_BACKS, LookBacks, chain_totals, own_totals, top
@@ -22,6 +22,7 @@ from metagreedy.training.problem import Problem
 
 _SHOP_FADES = (0.05, 0.25, 0.45, 0.7, 0.85, 1.0)
 _CHAIN_FADES = (0.05, 0.25, 0.45, 0.85, 1.0)
+_FADE_MARGIN, _PRIOR_WITHOUT_DIFFERENCES = 0.1, 32
 _TRENDS = (0.0, 0.5, 1.0)
 _POWERS = (1.0, 0.7)
 # The prior's sales are tried at these multiples of a typical shop's sales in one period.
@@ -57,7 +58,13 @@ class BacktestCase(NamedTuple):
 def tuned_settings(history: SalesHistory, problem: Problem) -> tuple[Smoothing, LookBacks]:
     """Return the best settings for the forecast, and the best look-backs for the simple rules."""
     k, unit = problem.k, _typical_sales(history)
-    best = Smoothing(prior_from_dispersion(history, k))
+    # Where sales are mostly noise, so is a short backtest. It must then not choose a quick fade, or trust
+    # shops.
+    least_fade = fade_from_changes(history) - _FADE_MARGIN
+    chain_fades = [fade for fade in _CHAIN_FADES if fade >= least_fade]
+    least_prior = 0.0 if differences_last(history) else _PRIOR_WITHOUT_DIFFERENCES * unit
+    best = Smoothing(max(prior_from_dispersion(history, k), least_prior))
+    best = best._replace(chain_fade=max(best.chain_fade, chain_fades[0]))
     targets = history.periods[1:][-min(_MOST_PERIODS, max(2, len(history.periods) // 2)) :] if k else ()
     pasts = {target: history.before(target.start) for target in targets}
     cases = list(_cases(pasts, problem))
@@ -66,9 +73,9 @@ def tuned_settings(history: SalesHistory, problem: Problem) -> tuple[Smoothing, 
     stacked, values = _stacked(cases), dict[Smoothing, float]()
     del cases
     grids = (
-        {"prior_sales": [unit * multiple for multiple in _PRIOR_MULTIPLES]},
+        {"prior_sales": [unit * multiple for multiple in _PRIOR_MULTIPLES if unit * multiple >= least_prior]},
         {"shop_fade": _SHOP_FADES},
-        {"chain_fade": _CHAIN_FADES, "trend": _TRENDS},
+        {"chain_fade": chain_fades, "trend": _TRENDS},
         {"power": _POWERS},
     )
     for done, grid in enumerate(grids * _ROUNDS):

@@ -1,13 +1,17 @@
-"""How far shops differ, estimated from a single period, where no backtest is possible.
+"""Settings that follow from how sales vary between shops. They hold where a backtest is short or impossible.
 
-This is the method of moments for a negative binomial. If shops were alike, a product's sales would differ
-between them only by chance, and Pearson's chi-squared statistic per shop would be about the size of one
-purchase, however well the product sells. Real differences between shops add a part that grows with its sales.
+How far shops differ is estimated from a single period, by the method of moments for a negative binomial. If
+shops were alike, a product's sales would differ between them only by chance, and Pearson's chi-squared
+statistic per shop would be about the size of one purchase, however well the product sells. Real differences
+between shops add a part that grows with its sales.
 """
+
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from metagreedy.forecast.sales.history import SalesHistory
+from metagreedy.forecast.sales.history import SalesHistory, summed
 from metagreedy.forecast.sales.simple_rules import top
 from metagreedy.kernels.shared.jit import Array
 
@@ -18,6 +22,8 @@ _FEWEST_SELLERS, _FEWEST_PRODUCTS = 5, 20
 _LEAST_CONTRAST, _MOST_GROWTH = 2.0, 1.6
 # Real shops always differ somewhat, and the estimate is rough.
 _LEAST_ODDS, _MOST_ODDS = 0.15, 1000.0
+_FEWEST_SHOPS, _COMPARED_PRODUCTS, _COMPARED_PERIODS = 6, 200, 6
+_LEAST_CORRELATION = 0.04
 
 
 def prior_from_dispersion(history: SalesHistory, k: int) -> float:
@@ -53,3 +59,54 @@ def _dispersion_by_chance(dispersion: Array, units: Array, sellers: Array) -> fl
     )
     is_flat = fast_units > _LEAST_CONTRAST * slow_units and fast < _MOST_GROWTH * slow
     return float(np.clip(fast, 1, _MOST_UNITS_PER_PURCHASE)) if is_flat else 1.0
+
+
+def fade_from_changes(history: SalesHistory) -> float:
+    """Return the fade that suits the chain's sales, or 0 if too few shops or periods tell.
+
+    A real change in a product's sales moves all shops the same way, and chance does not. The squared sum of
+    the shops' changes, over the sum of their squares, therefore gives the signal-to-noise ratio of a random
+    walk. The best exponential smoothing follows from that (Muth, 1960).
+    """
+    changes = [after - before for before, after in _consecutive_sales(history)]
+    together, apart = (
+        np.concatenate([[], *(each.sum(axis=0) ** 2 for each in changes)]),
+        np.concatenate([[], *((each**2).sum(axis=0) for each in changes)]),
+    )
+    if np.count_nonzero(apart) < _FEWEST_PRODUCTS:
+        return 0.0
+    # The mean shows small changes in many products, and the sums show one large change, such as a launch.
+    ratio = max(np.mean(together[apart > 0] / apart[apart > 0]), together.sum() / apart.sum())
+    signal = 2 * max(ratio - 1, 0.0)
+    return float(1 - (np.sqrt(signal**2 + 4 * signal) - signal) / 2)
+
+
+def differences_last(history: SalesHistory) -> bool:
+    """Whether a shop that sells more of a product than the chain does so again in the next period.
+
+    This is False only if the correlation is measured, and is near zero.
+    """
+    correlations = []
+    for pair in _consecutive_sales(history):
+        before, after = (
+            sales - np.outer(sales.sum(axis=1), sales.sum(axis=0)) / sales.sum() for sales in pair
+        )
+        scales = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
+        correlations += list((before * after).sum(axis=0)[scales > 0] / scales[scales > 0])
+    return len(correlations) < _FEWEST_PRODUCTS or float(np.mean(correlations)) > _LEAST_CORRELATION
+
+
+def _consecutive_sales(history: SalesHistory) -> Iterator[list[Array]]:
+    """Yield the (shops, best sellers) shares of all sales in two consecutive periods, if many shops count."""
+    products = top(history.shares(1.0), _COMPARED_PRODUCTS)
+    for pair in pairwise(history.periods[-_COMPARED_PERIODS:]):
+        shops = sorted(pair[0].shops.keys() & pair[1].shops.keys())
+        sizes = np.array([[period.shops[shop].amounts.sum() for shop in shops] for period in pair])
+        if not shops or sizes[1].sum() ** 2 < _FEWEST_SHOPS * sizes[1] @ sizes[1]:
+            continue
+        shares = [
+            np.array([summed([period.shops[shop]], history.n_items)[products] for shop in shops]) / total
+            for period, total in zip(pair, sizes.sum(axis=1), strict=True)
+        ]
+        if all(each.any() for each in shares):
+            yield shares
