@@ -8,7 +8,7 @@ import numpy as np
 from metagreedy.cli.answers import Answer
 from metagreedy.cli.formats import feature_collection
 from metagreedy.cli.safe_text import csv_text
-from metagreedy.contracts.capabilities import without_capacity
+from metagreedy.contracts.capabilities import unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.data.siting.geography import geography_of
 from metagreedy.kernels.shared.jit import Array
@@ -44,7 +44,7 @@ def _columns(
     objective: Objective, answer: Answer, row_names: Sequence[object] | None
 ) -> dict[str, list[Any]]:
     """A line for each place and site that serves it, and one without a site for what is left unserved."""
-    served, source = answer.assignment, without_capacity(objective)
+    served, source = answer.assignment, unwrapped(objective)
     assert served is not None
     if row_names is None and isinstance(source, Costs):
         row_names = source.place_ids

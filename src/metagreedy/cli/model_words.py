@@ -3,7 +3,7 @@
 from typing import Any
 
 from metagreedy.constraints.combined import Constraints
-from metagreedy.contracts.capabilities import goal_of, without_capacity
+from metagreedy.contracts.capabilities import goal_of, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.forecast.registry import find_forecast
 from metagreedy.model.model import Model
@@ -45,7 +45,7 @@ def goal(model: Model) -> str:
     objective, reading = model.objective, model.metadata.get("reading")
     if isinstance(reading, dict) and reading.get("additive"):
         return f"the highest total score of the selected items ({type(objective).__name__}, additive)"
-    source, sought = without_capacity(objective), goal_of(objective)
+    source, sought = unwrapped(objective), goal_of(objective)
     name = type(source).__name__
     text = _GOALS.get(name, "the highest value")
     if description := sought.description():
@@ -66,7 +66,7 @@ def result(model: Model) -> str:
 
 
 def items(objective: Objective) -> str:
-    source = without_capacity(objective)
+    source = unwrapped(objective)
     text = f"{objective.n_items:,} to choose from"
     if isinstance(source, Roads):
         return f"{text}, on {len(source.nodes):,} nodes and {len(source.edges):,} one-way edges"
@@ -76,7 +76,7 @@ def items(objective: Objective) -> str:
 def limits(model: Model) -> list[str]:
     """What every selection of this model keeps to."""
     objective, settings, found = model.objective, model.settings, []
-    source = without_capacity(objective)
+    source = unwrapped(objective)
     if isinstance(objective, Capacitated):
         sizes = dict.fromkeys(map(amount, (objective.capacity.min(), objective.capacity.max())))
         found.append(f"a site serves at most {' to '.join(sizes).replace('-', 'any amount')} (Capacitated)")

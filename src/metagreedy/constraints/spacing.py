@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from metagreedy.constraints.base import Constraint, Inequalities
-from metagreedy.contracts.capabilities import HasCoordinates, goal_of, without_capacity
+from metagreedy.contracts.capabilities import HasCoordinates, goal_of, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.errors import InputError
 from metagreedy.inputs import checks
@@ -71,6 +71,6 @@ class Spacing(Constraint):
 
 def distance_unit(objective: Objective) -> str | None:
     """Kilometres between sites in degrees. Without coordinates, a square table of costs is the distance."""
-    source = without_capacity(objective)
+    source = unwrapped(objective)
     sites, geographic = source.site_coordinates() if isinstance(source, HasCoordinates) else (None, False)
     return goal_of(objective).unit if sites is None else "km" if geographic else None

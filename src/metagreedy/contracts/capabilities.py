@@ -159,5 +159,5 @@ def capacity_of(objective: Objective) -> Array | None:
     return objective.capacity if isinstance(objective, HasCapacities) else None
 
 
-def without_capacity(objective: Objective) -> Objective:
+def unwrapped(objective: Objective) -> Objective:
     return objective.objective if isinstance(objective, Wraps) else objective

@@ -5,7 +5,7 @@ from typing import Any, Protocol, Unpack
 
 import polars as pl
 
-from metagreedy.contracts.capabilities import without_capacity
+from metagreedy.contracts.capabilities import unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.data.dataset import Dataset
 from metagreedy.data.files.sources import Paths
@@ -94,7 +94,7 @@ def read_tasks(
     rule = TaskRule(window, sample, seed, one_task, whole_windows=whole_windows)
     if one_task:
         _refuse({"window": window, "sample": sample, "group_size": group_size}, "cannot go with --one-task")
-    objective = without_capacity(model.objective)
+    objective = unwrapped(model.objective)
     if isinstance(objective, Proximity | Roads | Costs):
         _refuse({"group_size": group_size}, "is for ratings, and this is a model of places")
         data = _read_demand(paths, objective, trained, reading, rule)

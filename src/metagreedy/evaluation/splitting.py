@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.contracts.capabilities import without_capacity
+from metagreedy.contracts.capabilities import unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.data.dataset import Dataset, in_unfinished_period, last_times, left_out_sentence
 from metagreedy.errors import InputError
@@ -209,7 +209,7 @@ def _without_sites_of(model: Model, test: Dataset, training: Dataset) -> Objecti
 
     Such a site leaks the test data, which would flatter every method, and full greedy most of all.
     """
-    old = without_capacity(model.objective)
+    old = unwrapped(model.objective)
     if not isinstance(old, Proximity) or len(model.objective.barred_items()):
         return model.objective
     sites = old.sites @ (1, 1j)  # One number for each location.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.contracts.capabilities import HasCoordinates, HasCosts, without_capacity
+from metagreedy.contracts.capabilities import HasCoordinates, HasCosts, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Subset
 from metagreedy.contracts.progress import search_time
@@ -77,7 +77,7 @@ def _near(objective: Objective, items: Array, rules: SwapRules) -> SwapRules:
     """Allow only the candidates near these items, if the sites have coordinates."""
     from scipy.spatial import KDTree
 
-    sites, allowed = without_capacity(objective), rules.allowed.items()
+    sites, allowed = unwrapped(objective), rules.allowed.items()
     positions = sites.site_coordinates()[0] if isinstance(sites, HasCoordinates) else None
     if positions is None or len(allowed) <= 4 * _NEIGHBOURS * len(items):
         return rules

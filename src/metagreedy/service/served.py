@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
-from metagreedy.contracts.capabilities import HasPlaces, without_capacity
+from metagreedy.contracts.capabilities import HasPlaces, unwrapped
 from metagreedy.contracts.serving import serve
 from metagreedy.errors import InputError
 from metagreedy.inputs.json_tasks import shown
@@ -111,7 +111,7 @@ class ServedModel:
         keywords = common | keywords if common else keywords
         self._estimator.charge_search(budget, budget.work - before, keywords)
         if assign:
-            places = without_capacity(self.model.objective)
+            places = unwrapped(self.model.objective)
             rows = places.n_places if isinstance(places, HasPlaces) else getattr(task, "shape", (0,))[0]
             budget.spend(0, 0, rows * _BYTES_PER_ASSIGNED_ROW)
         return Query(task, keywords, assign)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metagreedy.contracts.capabilities import HasCoordinates, without_capacity
+from metagreedy.contracts.capabilities import HasCoordinates, unwrapped
 from metagreedy.errors import InputError
 from metagreedy.service.json_text import encode
 from metagreedy.service.served import Query, ServedModel, ServiceJob
@@ -50,7 +50,7 @@ def warm_up(served: ServedModel) -> None:
 
 def _answer_many_points(served: ServedModel) -> None:
     """Large tasks are searched with other kernels, such as landmarks on a road network."""
-    objective = without_capacity(served.model.objective)
+    objective = unwrapped(served.model.objective)
     sites = objective.site_coordinates()[0] if isinstance(objective, HasCoordinates) else None
     if objective.task_kind != "points" or sites is None:
         return

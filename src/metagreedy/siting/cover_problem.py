@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from metagreedy.contracts.best_score import Levels
-from metagreedy.contracts.capabilities import goal_of, without_capacity
+from metagreedy.contracts.capabilities import goal_of, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.progress import report, search_time
 from metagreedy.contracts.serving import in_parts
@@ -143,7 +143,7 @@ def pilot_rows(n_rows: int) -> Array:
 
 def reach_of(objective: Objective, task: Any, candidates: Array, deadline: float = np.inf) -> Reach | None:
     """Which candidate can serve which demand, capacities aside. None if that cannot be listed in time."""
-    inner = without_capacity(objective)
+    inner = unwrapped(objective)
     task = objective.positional_task(task, objective)
     if not goal_of(inner).serves_demand:
         found = _scores(inner, task, deadline)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metagreedy.contracts.capabilities import goal_of, without_capacity
+from metagreedy.contracts.capabilities import goal_of, unwrapped
 from metagreedy.kernels.opening import SiteTable
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.siting.cover_problem import SHORTFALL
@@ -50,7 +50,7 @@ class LocationTask:
     def __init__(self, target: ShareTarget, opening: Array, most: int) -> None:
         objective = target.objective
         self.target, self.opening, self.most, self.fixed = target, opening, most, target.fixed
-        self.pairs = pairs_of(without_capacity(objective), objective.positional_task(target.task, objective))
+        self.pairs = pairs_of(unwrapped(objective), objective.positional_task(target.task, objective))
         self.demand, self.prices = self.pairs.demand, self.pairs.prices
         # Under a limit, only reaching the demand counts.
         self.pays_travel = goal_of(objective).minimises_cost

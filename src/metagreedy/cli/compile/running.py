@@ -49,7 +49,7 @@ def writable_cache() -> str:
 def compile_for_model(path: str) -> bool:
     """Warm the model up as the service does. Return whether anything had to be compiled."""
     require_extra("serve", "pydantic_core")
-    from metagreedy.contracts.capabilities import without_capacity
+    from metagreedy.contracts.capabilities import unwrapped
     from metagreedy.model.storage import load
     from metagreedy.objectives.points.proximity import Proximity
     from metagreedy.service.limits import Limits
@@ -59,7 +59,7 @@ def compile_for_model(path: str) -> bool:
     served = ServedModel(load(path), path, 0.0, Limits())
     with progress_bar("Compiling"), _watching_compiler() as has_compiled:
         warm_up(served)
-        if isinstance(objective := without_capacity(served.model.objective), Proximity):
+        if isinstance(objective := unwrapped(served.model.objective), Proximity):
             objective.nearest_distances(objective.sites[:1])  # Files are checked for far-off points.
         return has_compiled()
 

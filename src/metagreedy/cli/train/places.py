@@ -31,7 +31,7 @@ def places(files: Files, training: TrainingFlags, siting: PlaceSiting, reading: 
       metagreedy train places pickups.csv --roads city.osm.pbf --travel walk --within 5min -k 20 -o walk.mg
       metagreedy train places last-hour.csv -k 20 --core 16 --warm-start city.mg --max-changes 2 -o city.mg
     """
-    from metagreedy.contracts.capabilities import without_capacity
+    from metagreedy.contracts.capabilities import unwrapped
     from metagreedy.data.places.sites import NUMBERED_SITES
     from metagreedy.data.places.tasks import TaskRule
     from metagreedy.data.siting.place_files import read_place_files
@@ -40,7 +40,7 @@ def places(files: Files, training: TrainingFlags, siting: PlaceSiting, reading: 
     from metagreedy.units import Amount
 
     earlier = begin(training, [*files, *siting.files, reading.zones])
-    old = earlier and without_capacity(earlier.objective)
+    old = earlier and unwrapped(earlier.objective)
     if old is not None and not isinstance(old, Proximity | Roads):
         raise InputError(f"{training.warm_start} is not a model of places; give --warm-start one that is")
     reading = as_before(reading, earlier, "places")
@@ -82,12 +82,12 @@ def places(files: Files, training: TrainingFlags, siting: PlaceSiting, reading: 
 
 def _roads(training: TrainingFlags, siting: PlaceSiting, earlier: "Model | None") -> "RoadInputs | KeptRoads":
     """The roads that --roads names, or else those of the warm start."""
-    from metagreedy.contracts.capabilities import without_capacity
+    from metagreedy.contracts.capabilities import unwrapped
     from metagreedy.data.new_tasks import METADATA_KEY
     from metagreedy.data.siting.place_files import KeptRoads
     from metagreedy.objectives.travel.roads import Roads
 
-    if siting.roads or earlier is None or not isinstance(old := without_capacity(earlier.objective), Roads):
+    if siting.roads or earlier is None or not isinstance(old := unwrapped(earlier.objective), Roads):
         return siting.road_inputs(training.seed)
     kept = ("sites", "within", "metric", "decay", "scale", "unit", "cost_column", "two_way", "travel")
     siting.refuse(kept, f"needs --roads, since those of {training.warm_start} are kept as they are")

@@ -71,13 +71,13 @@ def as_before(flags: Flags, earlier: "Model | None", kind: str) -> Flags:
 
 def with_earlier_goal(siting: Flags, earlier: "Model | None") -> Flags:
     """The flags for costs or roads, with the earlier model's --within or --unserved unless one is given."""
-    from metagreedy.contracts.capabilities import goal_of, without_capacity
+    from metagreedy.contracts.capabilities import goal_of, unwrapped
     from metagreedy.objectives.travel.costs import Costs
     from metagreedy.objectives.travel.roads import Roads
     from metagreedy.units import UNITS
 
     flags: Any = siting
-    if earlier is None or not isinstance(old := without_capacity(earlier.objective), Costs | Roads):
+    if earlier is None or not isinstance(old := unwrapped(earlier.objective), Costs | Roads):
         return siting
     if old is not earlier.objective and flags.capacity is None:
         warn("the capacities of the warm start do not carry over; to keep them, give --capacity again")

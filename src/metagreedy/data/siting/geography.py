@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from metagreedy.contracts.capabilities import HasCoordinates, without_capacity
+from metagreedy.contracts.capabilities import HasCoordinates, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.kernels.shared.jit import Array
 
@@ -29,7 +29,7 @@ class Geography:
 
 def geography_of(objective: Objective | None) -> Geography | None:
     """None if the items have no coordinates."""
-    source = objective and without_capacity(objective)
+    source = objective and unwrapped(objective)
     if not isinstance(source, HasCoordinates):
         return None
     sites, geographic = source.site_coordinates()

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from metagreedy.contracts.capabilities import HasCoordinates, HasPlaces, without_capacity
+from metagreedy.contracts.capabilities import HasCoordinates, HasPlaces, unwrapped
 from metagreedy.errors import InputError
 from metagreedy.forecast.base import saved_array
 from metagreedy.inputs import checks
@@ -53,7 +53,7 @@ class PlaceCells(DemandCells):
     """For tasks that give the demand of each place: the places are the cells."""
 
     def __init__(self, objective: Any) -> None:
-        places = without_capacity(objective)
+        places = unwrapped(objective)
         assert isinstance(places, HasPlaces)
         self._objective, self.size, self._ids = places, places.n_places, places.place_ids
 
@@ -86,7 +86,7 @@ class PointCells(DemandCells):
 
     def __init__(self, cuts: Cuts, centres: Array, objective: Any) -> None:
         self._cuts, self.centres, self.size = cuts, centres, len(centres)
-        self._objective, self.geographic = without_capacity(objective), is_geographic(objective)
+        self._objective, self.geographic = unwrapped(objective), is_geographic(objective)
 
     @classmethod
     def around(cls, points: Array, objective: Any, most: int = MOST_CELLS) -> Self:
@@ -159,7 +159,7 @@ class PointCells(DemandCells):
 
 
 def is_geographic(objective: Any) -> bool:
-    sites = without_capacity(objective)
+    sites = unwrapped(objective)
     return not isinstance(sites, HasCoordinates) or sites.site_coordinates()[1]
 
 
