@@ -107,3 +107,10 @@ def test_a_model_on_points_survives_its_file_and_chooses_ahead(tmp_path):
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(mg.InputError, match=message):
         mg.MarketShare(**{"objective": mg.Costs([[1, 2, 3]]), "competitors": [0]} | arguments)
+
+
+def test_a_warm_start_warns_if_it_loses_its_competitors():
+    objective, demand, _ = market(0)
+    old = mg.fit(objective, [demand], k=3, core=2)
+    with pytest.warns(UserWarning, match="trained against competitors"):
+        mg.fit(objective.objective, [demand], k=3, core=2, warm_start=old)

@@ -264,6 +264,11 @@ def _warmed(problem: Problem, old: Model | None, max_changes: int | None) -> Pro
             f"warm_start must be a model with a fixed core, as fit or load returns it, not {old!r}"
         )
     _warn_of_dropped_rules(old, problem.pool.constraints)
+    if len(old.objective.barred_items()) and not len(problem.pool.objective.barred_items()):
+        warn_caller(
+            "the warm start was trained against competitors, and the new model has none, so it may choose their "
+            "sites; to keep them, call fit in Python with a MarketShare"
+        )
     cap = None if max_changes is None else checks.whole_number("max_changes", max_changes, 0)
     core = _in_new_catalogue(old, old.core.tolist(), problem.pool.objective)
     return replace(problem, warm_core=core, max_changes=cap)

@@ -71,7 +71,7 @@ def as_before(flags: Flags, earlier: "Model | None", kind: str) -> Flags:
 
 def with_earlier_goal(siting: Flags, earlier: "Model | None") -> Flags:
     """The flags for costs or roads, with the earlier model's --within or --unserved unless one is given."""
-    from metagreedy.contracts.capabilities import goal_of, unwrapped
+    from metagreedy.contracts.capabilities import capacity_of, goal_of, unwrapped
     from metagreedy.objectives.travel.costs import Costs
     from metagreedy.objectives.travel.roads import Roads
     from metagreedy.units import UNITS
@@ -79,7 +79,7 @@ def with_earlier_goal(siting: Flags, earlier: "Model | None") -> Flags:
     flags: Any = siting
     if earlier is None or not isinstance(old := unwrapped(earlier.objective), Costs | Roads):
         return siting
-    if old is not earlier.objective and flags.capacity is None:
+    if capacity_of(earlier.objective) is not None and flags.capacity is None:
         warn("the capacities of the warm start do not carry over; to keep them, give --capacity again")
     names = [name for name in ("within", "unserved") if hasattr(flags, name)]
     if any(getattr(flags, name) for name in names):
