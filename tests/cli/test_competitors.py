@@ -79,7 +79,7 @@ def test_the_table_and_the_report_speak_of_market_share(run):
         ("--competitors ids.csv --attraction 3", "not every competitor has one"),
         ("--competitors rivals.csv --attraction-column area", "the candidates have none"),
         ("--competitors ids.csv --capacity 9", "--capacity cannot go with --competitors"),
-        ("--competitors ids.csv --require 0", "competitor"),
+        ("--competitors ids.csv --require 0", "the id '0' is in both --competitors and --require"),
         ("--competitors ids.csv --power -1", "power"),
         ("--power 3", "goes with --competitors"),
     ],
@@ -89,3 +89,17 @@ def test_bad_requests_are_refused(run, save, flags, message):
     result = run(f"select costs od.csv -k 2 {flags}")
     assert result.status != 0
     assert message in result.err
+
+
+@pytest.mark.parametrize("command", [PLACES + "--sites ours.csv", "select costs od.csv"])
+def test_a_budget_needs_no_costs_for_competitors(run, save, command):
+    save(delimited([[name, 1] for name in NAMES[:6]], ["id", "cost"]), "prices.csv")
+    found = answer(run(command + " --competitors rivals.csv --costs prices.csv --budget 1 --format json"))
+    assert found["value"] == pytest.approx(max(won([site], np.ones(8)).sum() for site in range(6)))
+
+
+def test_a_candidate_is_a_competitor_if_its_id_matches_at_about_the_same_place(run, save):
+    save(f"id,x,y\nc,{SHOPS[2, 0] + 1e-5},{SHOPS[2, 1]}\nd,500,500\n", "near.csv")
+    done = run(PLACES + "--sites ours.csv --competitors near.csv -k 5 --format json")
+    assert ids(answer(done)) == ["3", "7", "d", "e", "f"]
+    assert "'d' have the id of a candidate but lie elsewhere" in done.err

@@ -53,6 +53,8 @@ def arcs(network):
     ("tags", "drive", "walk", "bike"),
     [
         ("highway=residential", (30, 30), (5, 5), (15, 15)),
+        ("highway=residential, oneway:motor_vehicle=yes, maxspeed=walk", (5, 0), (5, 5), (15, 15)),
+        ("highway=residential, oneway=yes, cycleway:left:oneway=-1", (30, 0), (5, 5), (15, 15)),
         ("highway=primary, oneway=yes, maxspeed=25 mph", (40.2336, 0), (5, 5), (15, 0)),
         ("highway=primary, oneway=-1, oneway:bicycle=no, maxspeed=none", (0, 60), (5, 5), (15, 15)),
         ("highway=tertiary, oneway=yes, cycleway=opposite_lane, maxspeed=0", (40, 0), (5, 5), (15, 15)),
@@ -304,3 +306,40 @@ def test_flags_that_do_not_fit_the_map(run, save, flags, message):
     save(STREET, "map.osm"), layer("a.shp"), save("lat,lon\n0,0.001\n")
     outcome = run(f"select places data.csv -k 1 {flags}")
     assert (outcome.status, message in outcome.err) == (1, True), outcome.err
+
+
+def test_deleted_and_farm_ways_are_closed_and_a_failed_query_is_refused(save):
+    ways = (
+        ((1, 2), "highway=residential"),
+        ((2, 3), "highway=residential"),
+        ((1, 3), "highway=road, motor_vehicle=agricultural"),
+    )
+    edited = extract(*ways).replace('<way id="2">', "<way action='delete' id='2'>")
+    assert arcs(read(save(edited, "edited.osm"))).keys() == {("1", "2"), ("2", "1")}
+    failed = STREET.replace("</osm>", "<remark> runtime error: Query timed out </remark></osm>")
+    with pytest.raises(mg.InputError, match="incomplete"):
+        read(save(failed, "failed.osm"))
+
+
+def test_each_direction_may_have_its_own_time(save):
+    path = layer("a.gpkg", TF_Minutes=[9, 1, np.nan], FT_Minutes=[3, 1, 2])
+    network = read(path, measure="time")
+    assert along_the_street(network) == pytest.approx([1, 2, 6, 3])
+    assert len(network.edges) == 7
+
+
+def test_a_price_per_hour_takes_the_times_of_a_map(run, save):
+    save(STREET, "map.osm")
+    save("lat,lon\n0,0.001\n0,0.003\n", "calls.csv")
+    done = run("select places calls.csv --roads map.osm --opening 1000 --travel-price 30/h --format json")
+    assert json.loads(done.out)["total_cost"] == pytest.approx(1000 + 30 * 2 * STEP / 30_000)
+
+
+def test_a_competitor_far_from_the_map_gets_a_warning(run, save):
+    save(STREET, "map.osm")
+    save("lat,lon\n0,0.001\n0,0.003\n", "calls.csv")
+    save("lat,lon\n0.5,0.5\n", "far.csv")
+    assert (
+        "far from every road: 1 competitor"
+        in run("select places calls.csv --roads map.osm --competitors far.csv -k 1").err
+    )

@@ -49,6 +49,12 @@ class _GivenConstraints:
             else:
                 used[option.name] = _value(option, value, objective, spelling)
         check_disjoint(objective, "--exclude and --require", used.get("exclude", []), used.get("require", []))
+        check_disjoint(
+            objective,
+            "--competitors and --require",
+            objective.barred_items().tolist(),
+            used.get("require", []),
+        )
         return used
 
 
@@ -87,8 +93,11 @@ def _value(option: Option, value: Any, objective: "Objective", spelling: Spellin
     if option.kind in _IN_FILES:
         from metagreedy.data.lookups import read_categories, read_costs
 
-        read: Any = read_categories if option.kind is ValueKind.LABEL_PER_ITEM else read_costs
-        value = read(value, objective.ids, reading := spelling.for_side_file())
+        reading = spelling.for_side_file()
+        if option.kind is ValueKind.LABEL_PER_ITEM:
+            value = read_categories(value, objective.ids, reading)
+        else:
+            value = read_costs(value, objective.ids, reading, objective.barred_items().tolist())
         show_remarks(reading)
     return value
 

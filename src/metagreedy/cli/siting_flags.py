@@ -121,7 +121,7 @@ class PlaceSiting(GoalFlags):
             origin = self.sites or "the warm start"
             warn(f"--max-sites was not used, since the sites are those of {origin}; leave it out")
 
-    def road_inputs(self, seed: int) -> "RoadInputs":
+    def road_inputs(self, seed: int, priced_per: str | None = None) -> "RoadInputs":
         from metagreedy.data.siting.on_roads import RoadInputs
 
         assert self.roads
@@ -135,6 +135,7 @@ class PlaceSiting(GoalFlags):
             self.unit,
             self.amount("within"),
             self.travel,
+            priced_per,
         )
 
     def straight_lines(self, seed: int) -> "StraightLines":
@@ -179,13 +180,19 @@ class CostSiting(GoalFlags):
         return [self.demand, self.sites, self.places, self.capacity]
 
     def read(
-        self, files: list[str], spelling: Spelling, *, window: str | None = None, one_task: bool = False
+        self,
+        files: list[str],
+        spelling: Spelling,
+        *,
+        window: str | None = None,
+        one_task: bool = False,
+        priced_per: str | None = None,
     ) -> "Dataset":
         from metagreedy.data.reading import Reading
         from metagreedy.data.siting.costs import CostInputs, read_cost_files
 
         limits = self.amount("within"), self.amount("unserved")
-        inputs = CostInputs(self.demand, self.sites, self.places, self.rows, self.unit, *limits)
+        inputs = CostInputs(self.demand, self.sites, self.places, self.rows, self.unit, *limits, priced_per)
         data = read_cost_files(
             files, inputs, Reading(self.options(spelling)), window=window, one_task=one_task
         )

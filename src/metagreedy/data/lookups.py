@@ -34,8 +34,12 @@ def read_categories(paths: Paths, ids: Sequence[object], reading: Reading) -> li
     return [(position,) if value is None else value for position, value in enumerate(values)]
 
 
-def read_costs(paths: Paths, ids: Sequence[object], reading: Reading) -> NDArray[np.float64]:
-    return _all_given(_lookup(paths, _ID, _COST, ids, reading), _COST, ids, "item")
+def read_costs(
+    paths: Paths, ids: Sequence[object], reading: Reading, barred: Sequence[int] = ()
+) -> NDArray[np.float64]:
+    """Items that are `barred` from being chosen need no cost."""
+    costs = _lookup(paths, _ID, _COST, ids, reading)
+    return _all_given(costs.scatter(barred, 0.0) if barred else costs, _COST, ids, "item")
 
 
 def read_task_weights(paths: Paths, names: Sequence[str], reading: Reading) -> NDArray[np.float64]:

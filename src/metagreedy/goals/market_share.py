@@ -11,6 +11,7 @@ from metagreedy.wording import amount, cost_noun, percent
 class MaximumCapture(MaximalCovering):
     name = "market share"
     serves_whole_rows = breaks_ties_by_travel = False
+    compared_cost = "cost"
 
     def description(self) -> str:
         limit = "" if self.within is None else f", within {amount(self.within, self.unit)}"

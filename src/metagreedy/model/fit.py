@@ -266,8 +266,8 @@ def _warmed(problem: Problem, old: Model | None, max_changes: int | None) -> Pro
     _warn_of_dropped_rules(old, problem.pool.constraints)
     if len(old.objective.barred_items()) and not len(problem.pool.objective.barred_items()):
         warn_caller(
-            "the warm start was trained against competitors, and the new model has none, so it may choose their "
-            "sites; to keep them, call fit in Python with a MarketShare"
+            "the warm start was trained against competitors, and the new model has none, so it may choose "
+            "their sites; to keep them, call fit in Python with a MarketShare"
         )
     cap = None if max_changes is None else checks.whole_number("max_changes", max_changes, 0)
     core = _in_new_catalogue(old, old.core.tolist(), problem.pool.objective)

@@ -37,7 +37,9 @@ def costs(
     market.check(capacity=siting.capacity, opening=opening.opening, unserved=siting.amount("unserved"))
     command.begin([*siting.files, *market.files])
     with progress_bar("Reading"):
-        data = market.applied_to(siting.read(files, reading, one_task=True), reading)
+        data = market.applied_to(
+            siting.read(files, reading, one_task=True, priced_per=opening.priced_per), reading
+        )
     output.check_objective(
         data.objective, [f"--{name}" for name in ("sites", "places") if not getattr(siting, name)]
     )

@@ -81,6 +81,11 @@ class OpeningFlags:
     ] = None
     opening_column: Annotated[str | None, flag(COLUMNS, "NAME", "The opening cost, in its file.")] = None
 
+    @property
+    def priced_per(self) -> str | None:
+        """The unit that --travel-price names. It chooses between a column of times and one of lengths."""
+        return self._rate()[1]
+
     def check(self) -> None:
         for name in ("travel_price", "opening_column"):
             if self.opening is None and getattr(self, name) is not None:
@@ -110,7 +115,10 @@ class OpeningFlags:
         if per is not None:
             if goal.unit not in UNITS or UNITS[goal.unit].measures != UNITS[per].measures:
                 data = f"is in {goal.unit}" if goal.unit else "names no unit"
-                raise InputError(f"--travel-price is per {per}, but the data {data}; give a bare number")
+                raise InputError(
+                    f"--travel-price is per {per}, but the data {data}; give a price per unit of the data, "
+                    "or name other costs with --cost-column or their unit with --unit"
+                )
             price /= Amount("--travel-price", 1.0, per).to(goal.unit)
         return Pricing(opening, price if goal.minimises_cost else None, goal.unit)
 

@@ -46,7 +46,11 @@ def places(
     command = SelectCommand(files, solving, constraints, output, opening)
     market.check(capacity=siting.capacity, opening=opening.opening, decay=siting.decay)
     command.begin([*siting.files, *market.files, reading.zones])
-    travel = siting.road_inputs(solving.seed) if siting.roads else siting.straight_lines(solving.seed)
+    travel = (
+        siting.road_inputs(solving.seed, opening.priced_per)
+        if siting.roads
+        else siting.straight_lines(solving.seed)
+    )
     if siting.decay is None and siting.within is None:
         siting.refuse(("scale",), "needs a --decay, since mean distance has no scale")
     with progress_bar("Reading"):

@@ -24,6 +24,8 @@ from metagreedy.errors import InputError, require_extra
 _XML_ROOT = re.compile(
     rb"(?s)[^<]{0,100}(?:(?>(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\])?\s*>))\s*)*<osm[\s>/]"
 )
+_DELETED_WAY = re.compile(rb"""<way\s[^<>]{0,1000}?\baction=["']delete["'][^<>]{0,1000}""")
+_ID = re.compile(rb"""\sid=["'](-?\d{1,18})["']""")
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _PER_DEGREE = 10_000_000
 _REPORTED_EVERY = 20_000
@@ -65,12 +67,13 @@ def read_highways(
             elif content.startswith(_UTF16_MARKS):  # An editor leaves the declaration of UTF-8 as it was.
                 content = re.sub(r"^<\?xml.*?\?>", "", content.decode("utf-16"), count=1).encode()
             path.write_bytes(content)
+            deleted = set() if _is_pbf(content) else _deleted_ways(name, content)
             objects = osmium.FileProcessor(path, osmium.osm.NODE | osmium.osm.WAY)
             if objects.header.has_multiple_object_versions:
                 raise InputError(f"{name} holds the history of a map; give an extract of one moment")
             highways = osmium.filter.KeyFilter("highway")
             highways.enable_for(osmium.osm.WAY)
-            return _collect(name, objects.with_filter(highways), rate)
+            return _collect(name, objects.with_filter(highways), rate, deleted)
         except InputError:
             raise
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
@@ -78,8 +81,16 @@ def read_highways(
             raise InputError(f"{name} is damaged or cut short ({cause}); download it again") from error
 
 
+def _deleted_ways(name: str, xml: bytes) -> set[int]:
+    """Read what libosmium passes over: ways that an editor deleted, and Overpass's report of a failure."""
+    if b"<remark> runtime error" in (end := xml[-4096:]) or b"<remark>runtime error" in end:
+        raise InputError(f"{name} is incomplete, since its query failed or timed out; download it again")
+    tags = _DELETED_WAY.findall(xml) if b"action=" in xml else []
+    return {int(found[1]) for tag in tags if (found := _ID.search(tag))}
+
+
 def _collect(
-    name: str, objects: Any, rate: Callable[[Mapping[str, str]], tuple[float, ...] | None]
+    name: str, objects: Any, rate: Callable[[Mapping[str, str]], tuple[float, ...] | None], deleted: set[int]
 ) -> Highways:
     ids, coordinates, vertices, sizes, ratings = array("q"), array("i"), array("q"), array("q"), array("d")
     for count, found in enumerate(objects):
@@ -90,7 +101,11 @@ def _collect(
             location = found.location
             ids.append(found.id)
             coordinates.extend((location.y, location.x))
-        elif found.visible and (rating := rate(dict(found.tags))) is not None:
+        elif (
+            found.visible
+            and not (deleted and found.id in deleted)
+            and (rating := rate(dict(found.tags))) is not None
+        ):
             _check_count(name, len(vertices) + len(found.nodes))
             vertices.extend([node.ref for node in found.nodes])
             sizes.append(len(found.nodes))

@@ -18,6 +18,7 @@ from metagreedy.data.files.table import Table
 from metagreedy.data.places.coordinates import SITE_AXES, read_coordinates
 from metagreedy.data.reading import Reading
 from metagreedy.data.roles import SITE_ID, Role
+from metagreedy.data.siting.on_roads import warn_if_far_from_roads
 from metagreedy.data.siting.roles import SITE
 from metagreedy.data.siting.side_files import (
     SITE_FILE,
@@ -32,10 +33,12 @@ from metagreedy.errors import InputError
 from metagreedy.objectives.market_share import MarketShare
 from metagreedy.objectives.points.proximity import Proximity
 from metagreedy.objectives.travel.roads import Roads
-from metagreedy.wording import quoted
+from metagreedy.wording import listed, quoted
 
 ATTRACTION = Role("attraction", "attraction", "attraction attractiveness", "attraction attractiveness")
 _LAYOUT = replace(SITE_FILE, roles=(*SITE_FILE.roles, ATTRACTION))
+# In degrees, which makes about 100 m, or on a plane as a share of the sites' extent.
+_SAME_LOCATION = 1e-3
 
 
 class _Competitors(NamedTuple):
@@ -57,6 +60,11 @@ def with_competitors(
     positions = np.where(is_new, n_sites + is_new.cumsum() - 1, found.positions)
     if isinstance(objective, Proximity | Roads) and is_new.any():
         objective = _with_sites(objective, found.points[is_new])
+        if isinstance(objective, Roads):
+            remedy = "remove them, or add the roads that lead there"
+            warn_if_far_from_roads(
+                objective.snap(found.points[is_new]), "competitor", remedy, objective, reading
+            )
     sizes = np.full(objective.n_items, np.nan)
     if attraction is not None:
         sizes[:n_sites] = _own_attraction(attraction, data.objective.ids, positions.tolist(), reading)
@@ -86,17 +94,36 @@ def _competitors_in(table: Table, objective: Any, reading: Reading) -> _Competit
         _require_all(table, table.usable(located.faults, reading), "has no usable coordinates")
         points, positions = located.points, np.full(len(table), -1)
         if (cells := table.find(SITE_ID, reading)) is not None:
-            # Two files may number their rows alike, so an id counts only at the same location.
-            positions = find_ids(cells, known)
-            positions = np.where((objective.sites[positions] == points).all(axis=1), positions, -1)
+            positions = _same_sites(objective, find_ids(cells, known), points, reading)
     else:
-        positions = positions_of_rows(table, SITE, known, reading, table.candidates(ATTRACTION, reading))[1]
-        _require_all(table, positions >= 0, "is not among the sites")
+        try:
+            _, positions = positions_of_rows(
+                table, SITE, known, reading, table.candidates(ATTRACTION, reading)
+            )
+        except InputError as error:
+            raise InputError(f"{error}, and list the competitors in any file of --sites too") from error
+        _require_all(table, positions >= 0, "is not among the sites of the costs and of any --sites")
         if (named := table.headers[0]) and len(table.headers) == 1 and named in parse_labels(known):
             raise InputError(
                 f"{table.name} starts with the site {quoted(named)}; put a header such as id above it"
             )
     return _Competitors(positions, points, _attraction_in(table, reading))
+
+
+def _same_sites(
+    objective: Proximity | Roads, positions: NDArray[np.int64], points: NDArray[np.float64], reading: Reading
+) -> NDArray[np.int64]:
+    """Two files may number their rows alike, so a shared id counts only at about the same location."""
+    tolerance = _SAME_LOCATION * (1.0 if objective.geographic else np.ptp(objective.sites, axis=0).max())
+    is_near = (np.abs(objective.sites[positions] - points) <= tolerance).all(axis=1)
+    names = [str(objective.ids[at]) for at in positions[(positions >= 0) & ~is_near].tolist()]
+    if names := [name for name in names if not name.isdecimal()]:
+        reading.warn(
+            f"among the competitors, {listed(map(quoted, names))} have the id of a candidate but lie "
+            "elsewhere, so those candidates can still be chosen; if they are the same sites, give them the "
+            "same coordinates"
+        )
+    return np.where(is_near, positions, -1)
 
 
 def _require_all(table: Table, is_good: NDArray[np.bool_], fault: str) -> None:

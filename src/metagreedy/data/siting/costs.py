@@ -49,6 +49,8 @@ class CostInputs:
     unit: str | None = None
     within: Amount | None = None
     unserved: Amount | None = None
+    priced_per: str | None = None
+    """The unit in --travel-price."""
 
 
 def read_cost_files(
@@ -60,7 +62,7 @@ def read_cost_files(
         demand_files = side_tables(inputs.demand, DEMAND_FILE, aside)
         place_files = side_tables(inputs.places, PLACE_FILE, aside) or demand_files
     amounts = (amount.unit for amount in (inputs.within, inputs.unserved) if amount)
-    hints = Hints(site_files, place_files, measure_among(*amounts, inputs.unit))
+    hints = Hints(site_files, place_files, measure_among(*amounts, inputs.unit, inputs.priced_per))
     with without_options(reading, *_OF_DEMAND * bool(demand_files)) as aside:
         file, tables = _cost_file(paths, inputs.rows, hints, aside)
     _check_flag(SITE, [*tables, *site_files], reading)

@@ -35,6 +35,8 @@ class RoadInputs:
     unit: str | None = None
     within: Amount | None = None
     travel: str | None = None
+    priced_per: str | None = None
+    """The unit in --travel-price."""
 
 
 def read_places_on_roads(paths: Paths, inputs: RoadInputs, rule: TaskRule, reading: Reading) -> Dataset:
@@ -59,7 +61,7 @@ def read_road_tasks(
 
 def read_roads(inputs: RoadInputs, geographic: bool, reading: Reading) -> Roads:
     check_count("max_sites", inputs.max_sites)
-    measure = measure_among(inputs.within and inputs.within.unit, inputs.unit)
+    measure = measure_among(inputs.within and inputs.within.unit, inputs.unit, inputs.priced_per)
     network = read_network(
         inputs.roads,
         geographic,
@@ -88,7 +90,9 @@ def read_roads(inputs: RoadInputs, geographic: bool, reading: Reading) -> Roads:
         geographic=geographic,
     )
     if inputs.sites is not None and sites is not None:
-        _warn_if_far(roads.snap(sites.points), "site", "add the roads that lead there", roads, reading)
+        warn_if_far_from_roads(
+            roads.snap(sites.points), "site", "add the roads that lead there", roads, reading
+        )
     return roads
 
 
@@ -118,7 +122,7 @@ def near_roads(
             if snapped.distance.min() <= limit:
                 flag = f"--max-snap {1000 * limit:g}m" if unit else f"--max-snap {limit:g}"
                 remedy = f"{'training with ' * trained}{flag} leaves such events out"
-        _warn_if_far(snapped, "event", remedy, roads, reading)
+        warn_if_far_from_roads(snapped, "event", remedy, roads, reading)
         return events
     near, within = snapped.distance <= max_snap.to(unit), amount(max_snap.number, max_snap.unit or unit)
     if not near.any():
@@ -133,7 +137,7 @@ def near_roads(
     return events.filter(near)
 
 
-def _warn_if_far(snapped: Snapped, noun: str, remedy: str, roads: Roads, reading: Reading) -> None:
+def warn_if_far_from_roads(snapped: Snapped, noun: str, remedy: str, roads: Roads, reading: Reading) -> None:
     if snapped.far.any():
         typical = amount(float(np.median(snapped.distance[snapped.far])), _straight_unit(roads))
         reading.warn(

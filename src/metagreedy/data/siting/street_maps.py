@@ -127,8 +127,21 @@ def _segments_of(
     forward, backward, unclear = directions(layer, reading, two_way=request.two_way, unmarked="no")
     cells = _cost_cells(layer, request.measure, reading)
     if cells is not None:
-        totals = without_sentinels(layer.name, parse_costs(layer, cells, reading), reading)
-        faults.append(Fault(~np.isfinite(totals), "a missing, unreadable or negative cost", cells))
+        columns = _each_way(layer, cells)
+        by_name = {
+            each.name: without_sentinels(layer.name, parse_costs(layer, each, reading), reading)
+            for each in columns
+        }
+        totals = np.column_stack([by_name[each.name] for each in columns])
+        is_known = np.isfinite(totals)
+        faults.append(
+            Fault(~(is_known[:, 0] | is_known[:, 1]), "a missing, unreadable or negative cost", cells)
+        )
+        forward, backward, totals = (
+            forward & is_known[:, 0],
+            backward & is_known[:, 1],
+            np.where(is_known, totals, totals[:, ::-1]),
+        )
     usable = layer.usable([*faults, unclear], reading)
     starts = np.flatnonzero((parts[1:] == parts[:-1]) & usable[rows[1:]])
     rows, tails, heads = rows[starts], points[starts], points[starts + 1]
@@ -136,15 +149,18 @@ def _segments_of(
     lengths = _geodesics(tails, heads) if geographic else np.hypot(*(heads - tails).T)
     if cells is None:
         costs, unit = _in_wanted_unit(lengths, "m", request.unit) if geographic else (lengths, None)
+        costs = costs[:, None]
         reading.note(f"the lines of {layer.name} are joined where they share a vertex, and cost their length")
     else:  # A line's cost is shared out among its segments.
         whole = np.bincount(rows, lengths)[rows]
-        costs, unit = totals[rows] * lengths / np.where(whole > 0, whole, 1), unit_in(cells.name)
-        reading.note(
-            f"the lines of {layer.name} are joined where they share a vertex, and cost {quoted(cells.name)}"
+        costs, unit = (
+            totals[rows] * lengths[:, None] / np.where(whole > 0, whole, 1)[:, None],
+            unit_in(cells.name),
         )
+        names = " and ".join(map(quoted, by_name))
+        reading.note(f"the lines of {layer.name} are joined where they share a vertex, and cost {names}")
     is_open = np.column_stack([forward[rows], backward[rows]]) | request.two_way
-    return _Segments(points, starts, np.where(is_open, costs[:, None], np.inf)), unit
+    return _Segments(points, starts, np.where(is_open, costs, np.inf)), unit
 
 
 def _vertices(
@@ -186,6 +202,15 @@ def _cost_cells(layer: Table, measure: str | None, reading: Reading) -> pl.Serie
             "give a distance, as in --within 800m, or name a column of times with --cost-column and --unit"
         )
     return cells
+
+
+def _each_way(layer: Table, cells: pl.Series) -> list[pl.Series]:
+    """The costs along a line and against it. Esri names such a pair of columns FT_Minutes and TF_Minutes."""
+    headers, name = [header.lower() for header in layer.headers], cells.name.lower()
+    pair = [start + name[2:] for start in ("ft", "tf")]
+    if name in pair and set(pair) <= set(headers):
+        return [layer.column(headers.index(each)) for each in pair]
+    return [cells, cells]
 
 
 def _in_wanted_unit(

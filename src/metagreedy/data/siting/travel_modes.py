@@ -6,6 +6,7 @@ The kinds of way follow OSMnx's network types. A mode's own access tag overrides
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 _DRIVING_SPEEDS = {
     **{"motorway": 100, "trunk": 80, "primary": 60, "secondary": 50, "tertiary": 40},
@@ -16,7 +17,7 @@ _MOTORWAYS = frozenset({"motorway", "motorway_link"})
 _SHARED_WAYS = (_DRIVING_SPEEDS.keys() - _MOTORWAYS) | {"service", "track", "path", "pedestrian", "bridleway"}
 _FOOTWAYS = {"footway", "steps", "corridor", "elevator"}
 _WALKING_SPEED, _CYCLING_SPEED = 5, 15
-_CLOSED, _OPEN = {"no", "private"}, {"yes", "designated", "permissive"}
+_CLOSED, _OPEN = {"no", "private", "agricultural", "forestry"}, {"yes", "designated", "permissive"}
 _FORWARD, _BACKWARD, _BOTH = (True, False), (False, True), (True, True)
 # A reversible road changes its direction during the day, so neither can be relied on.
 _ONE_WAY = {
@@ -58,11 +59,19 @@ class TravelMode:
         limits = _speed_limit(tags.get("maxspeed:forward")), _speed_limit(tags.get("maxspeed:backward"))
         return forward, backward, limits[0] or speed, limits[1] or speed
 
+    @cached_property
+    def _one_way_tags(self) -> list[str]:
+        return [f"oneway:{mode}" for mode in self.access_tags[:-1]]
+
     def _directions(self, tags: Mapping[str, str]) -> tuple[bool, bool]:
-        mark = tags.get(f"oneway:{self.access_tags[0]}")
+        mark = next((tags[key] for key in self._one_way_tags if key in tags), None)
         if mark is None and self is BIKE:
-            sides = ("cycleway", "cycleway:left", "cycleway:right")
-            mark = "no" if any(tags.get(side, "").startswith("opposite") for side in sides) else None
+            against = "yes" if tags.get("oneway") == "-1" else "-1"
+            has_contraflow_lane = any(
+                tags.get(side, "").startswith("opposite") or tags.get(f"{side}:oneway") in (against, "no")
+                for side in ("cycleway", "cycleway:left", "cycleway:right")
+            )
+            mark = "no" if has_contraflow_lane else None
         if mark is None and self is not WALK:
             is_implied = tags["highway"] == "motorway" or tags.get("junction") in ("roundabout", "circular")
             mark = tags.get("oneway", "yes" if is_implied else "no")
@@ -71,6 +80,8 @@ class TravelMode:
 
 def _speed_limit(text: str | None) -> float | None:
     """In km/h. Words such as `none` and `signals` give no limit, and of several numbers the first counts."""
+    if text == "walk":
+        return _WALKING_SPEED
     found = _SPEED.fullmatch(text) if text else None
     return float(found[1]) * _KM_PER_HOUR.get(found[2], 1) if found else None
 
