@@ -207,3 +207,21 @@ def test_a_bound_that_pauses_counts_twins_once(many_pauses, monkeypatch):
     at_once = state.largest(20, allowed)
     monkeypatch.setattr(point_rows, "_MOST_UNINTERRUPTED", 0)
     assert state.largest(20, allowed).items.tolist() == at_once.items.tolist()
+
+
+def test_a_poor_sample_does_not_end_the_picks_under_min_gain(monkeypatch):
+    scores = np.zeros((3000, 3000))
+    np.fill_diagonal(scores, np.where(np.arange(3000) % 2, 2.0, 0.5))
+    chosen = mg.maximize(Slow(3000, monkeypatch), scores, 30, min_gain=1, optimizer="swap", time_limit=0.5)
+    assert GREEDY_WAS_CUT in chosen.notes
+    assert chosen.gains.tolist() == [2.0] * 30
+
+
+def test_adding_many_sites_reports_and_gives_the_same_gains(monkeypatch):
+    points, stages = towns(100), []
+    objective = mg.Proximity(points[:, :2], geographic=False)
+    at_once = mg.maximize(objective, points, 60, range(60))
+    monkeypatch.setattr(point_rows, "_PAIRS_PER_PAUSE", 1000)
+    in_parts = mg.maximize(objective, points, 60, range(60), progress=lambda stage, *_: stages.append(stage))
+    assert in_parts.gains.tolist() == at_once.gains.tolist()
+    assert len(stages) > 5

@@ -145,7 +145,7 @@ class Recipe:
         rules = start.constraints
         if not stages:
             return _GreedyRun(NO_ITEMS, [], 0.0, 0)
-        if not rules.narrows and len(stages) == 1:
+        if not rules.narrows and len(stages) == 1 and not isinstance(optimizer, TimedGreedy):
             return _until_min_gain(batch.branch(task), stages[0], optimizer, rules.min_gain)
         scalings = (False,) if rules.gain_factors is None else (False, True)
         # Where k is only a ceiling, the best picks may use up the money or the space that a minimum needs.

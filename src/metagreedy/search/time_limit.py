@@ -20,8 +20,8 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.greedy import Optimizer, first_best
 
 GREEDY_WAS_CUT = (
-    "Exact greedy could not finish within the time limit, so the search started from the best of random "
-    "samples instead. The value is not certain to be as high as greedy's."
+    "Exact greedy was not on course to finish within the time limit, so the search started from the best of "
+    "random samples instead. The value is not certain to be as high as greedy's."
 )
 SWAPS_WERE_CUT = "The time limit ended the search before it had shown that no single swap helps."
 BOUND_WAS_CUT = "The time limit ended before any bound had been found, so there is no certificate."
@@ -32,6 +32,7 @@ BOUND_WAS_CUT = "The time limit ended before any bound had been found, so there 
 _GREEDY_SHARE, _TRIAL_SHARE, _SAMPLING_SHARE = 0.85, 0.25, 0.5
 # Problems that take no longer than this are solved by exact greedy under any limit.
 GRACE_SECONDS = 0.1
+_MOST_LATE_SAMPLE = 16
 
 
 class AtMost(NamedTuple):
@@ -109,12 +110,9 @@ class TimedGreedy(Optimizer):
             except OutOfTime as stop:
                 items, gains = stop.picks, stop.gains
             self.clock.give_up()
-        rest, allowed = count - len(items), allowed.without(np.array([*self.fixed, *items], np.int64))
-        queue: Queue
-        if feasible is None:
-            queue = _PacedSamples(state, allowed, rest, None, self.clock, self.seed, may_quit=True)
-        else:
-            queue = self.queue(state, allowed.without(feasible.chosen), rest, feasible.gain_factors)
+        taken = self.fixed if feasible is None else feasible.chosen
+        rest, allowed = count - len(items), allowed.without(np.array([*taken, *items], np.int64))
+        queue = _PacedSamples(state, allowed, rest, self.clock, self.seed, feasible)
         more_items, more_gains = _made(self.take_from(queue, state, rest, feasible))
         return Picks.of_one_task(items + more_items, gains + more_gains, count, queue.evaluations)
 
@@ -131,7 +129,7 @@ class TimedGreedy(Optimizer):
     def queue(self, state: State, allowed: Allowed, count: int, factors: Array | None = None) -> Queue:
         if self.clock.sampling_ends is None:
             return super().queue(state, allowed, count, factors)
-        return _PacedSamples(state, allowed, count, factors, self.clock, self.seed, may_quit=False)
+        return _PacedSamples(state, allowed, count, self.clock, self.seed, None, is_needed=True)
 
 
 def _made(picks: Picks) -> tuple[list[int], list[float]]:
@@ -142,7 +140,8 @@ def _made(picks: Picks) -> tuple[list[int], list[float]]:
 class _PacedSamples:
     """Gives the best item of a random sample, whose size spreads the remaining time over `count` picks.
 
-    Once that time is over, it gives nothing more if it `may_quit`, and otherwise samples single items.
+    Once that time is over, it gives nothing more, since the rest can be added in one step. Under constraints,
+    or for a pick that `is_needed` for a minimum, that is not so, and it goes on with single items.
     """
 
     def __init__(
@@ -150,14 +149,16 @@ class _PacedSamples:
         state: State,
         allowed: Allowed,
         count: int,
-        factors: Array | None,
         clock: _GreedyClock,
         seed: int,
+        feasible: FeasibilityState | None,
         *,
-        may_quit: bool,
+        is_needed: bool = False,
     ) -> None:
         assert clock.sampling_ends is not None
-        self._state, self._factors, self._may_quit = state, factors, may_quit
+        self._state, self._goes_on = state, is_needed or feasible is not None
+        self._factors = None if feasible is None else feasible.gain_factors
+        self._min_gain = 0.0 if feasible is None else feasible.constraints.min_gain
         self._ends, self._picks_left, self._size = clock.sampling_ends, count, 1
         self._waiting, self._last_began = np.random.default_rng(seed).permutation(allowed.items()), -np.inf
         self.evaluations = 0
@@ -166,14 +167,15 @@ class _PacedSamples:
         now, self._picks_left = search_time(), self._picks_left - 1
         affordable = (self._ends - now) / max(self._picks_left + 1, 1) / max(now - self._last_began, 1e-9)
         self._size, self._last_began = max(1, int(self._size * min(affordable, 4))), now
-        if is_open is not None:
-            self._waiting = self._waiting[is_open[self._waiting]]
         size = self._size
-        while len(self._waiting) and not (self._may_quit and search_time() > self._ends):
-            sample, self._waiting = self._waiting[:size], self._waiting[size:]
+        while len(sample := self._sample(size, is_open)):
+            # After the time is over, a few samples that all fail are taken to mean that nothing is left.
+            if search_time() > self._ends and (not self._goes_on or size > _MOST_LATE_SAMPLE * self._size):
+                break
             gains = self._state.gains(sample)
             self.evaluations += len(sample)
-            if (best := first_best(gains, value)) is None:  # These will never gain again.
+            gains = np.where(gains < self._min_gain, 0.0, gains)
+            if (best := first_best(gains, value)) is None:  # These will never gain enough again.
                 size *= 2
                 continue
             if self._factors is not None:
@@ -182,3 +184,10 @@ class _PacedSamples:
                 self._waiting = np.concatenate([self._waiting, np.delete(sample, best)])
             return int(sample[best]), float(gains[best])
         return None
+
+    def _sample(self, size: int, is_open: Array | None) -> Array:
+        """Take the next open items. All are filtered only when a closed one is met, since that is slow."""
+        if is_open is not None and not is_open[self._waiting[:size]].all():
+            self._waiting = self._waiting[is_open[self._waiting]]
+        sample, self._waiting = self._waiting[:size], self._waiting[size:]
+        return sample

@@ -88,6 +88,14 @@ class PointRows(Rows):
         return gains
 
     def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
+        if len(items) > WIDTH and len(items) > (
+            size := 1 + _PAIRS_PER_PAUSE // (1 + int(spans[-1] - spans[0]))
+        ):
+            gains = []
+            for start in range(0, len(items), size):
+                progress.report("scoring the sites", start, len(items))
+                gains.append(self.add(items[start : start + size], weights, levels, spans))
+            return np.hstack(gains)
         return scores.site_gains(
             self._rule, self._coordinates, items, self.points, weights, levels, spans, True
         )
