@@ -248,7 +248,7 @@ WITH_ROWS = {
     "FacilityLocation": _scores,
 }
 OBJECTIVES = WITH_ROWS | {
-    name: partial(_by_formula, name=name) for name in cases.NAMES if name not in WITH_ROWS
+    name: partial(_by_formula, name=name) for name in cases.NAMES if name not in (*WITH_ROWS, "MarketShare")
 }
 OBJECTIVES |= {
     f"MarketShare-{name}": partial(_market, wrapped=WITH_ROWS[name])

@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 
 import metagreedy as mg
 from tests import plain
-from tests.siting.plain_siting import travel_costs
+from tests.siting.plain_siting import huff_shares, travel_costs
 
 # Not a multiple of any vector width, so that kernels meet a ragged end.
 COLUMNS = 21
@@ -184,6 +184,18 @@ def _roads(draw):
     return Case(partial(mg.Roads, edges=edges, sites=range(draw.n), within=1.5), nodes, tasks, formula)
 
 
+def _market_share(draw):
+    """The contract lets every item be chosen, so this has no competitors. The differential test adds some."""
+    costs = draw.numbers(COLUMNS, draw.n, density=0.2)
+    costs = np.where(costs > 0, costs, np.inf)
+    costs[0, 0] = 1.0
+
+    def formula(task, items):
+        return task @ huff_shares(costs, list(items), [], np.ones(draw.n), 2).sum(axis=1)
+
+    return Case(partial(mg.MarketShare, competitors=[]), mg.Costs(costs), draw.weights(COLUMNS), formula)
+
+
 def _capacitated(draw):
     def formula(task, items):
         seats = np.repeat(task[:, items], 2, axis=1)
@@ -236,6 +248,7 @@ BUILDERS = {
     "Costs": _costs,
     "Roads": _roads,
     "Capacitated": _capacitated,
+    "MarketShare": _market_share,
     "Mixture": lambda draw: _mixture(draw, BUILDERS["Embedding-cosine"], _modular),
     "Mixture-nested": lambda draw: _mixture(
         draw,
