@@ -26,6 +26,8 @@ from tests.service.conftest import InProcess
 
 # docs/siting.md: differences in reach below this share of the demand may be weighed against cost.
 REACH_RESOLUTION = 9 / 2**14
+# Among equal covers, travel is told apart to this share of the highest cost for all demand.
+TRAVEL_RESOLUTION = 1e-5
 # With this warning, and only then, ties may be wider than a thousandth of the highest cost.
 BLURRED = "the prices in unserved, times the demand, span so many digits"
 
@@ -113,6 +115,21 @@ def check_local_optimum(problem, rule, items):
             assert not (rule.accepts(rival) and beats(problem, 0, rival, items)), (items, rival)
 
 
+def check_least_travel(problem, rule, items, opening=None):
+    """No allowed swap covers as much with less travel, at no higher `opening` cost."""
+    if problem.goal != "reach":
+        return
+    demand, costs = problem.tables[0].demand, problem.tables[0].costs
+    own, at_stake = problem.outcome(0, items), demand.sum() * costs.max(initial=0, where=np.isfinite(costs))
+    for at in np.flatnonzero(~np.isin(items, rule.required)):
+        for item in set(range(problem.objective.n_items)) - set(items):
+            rival = [*items[:at], item, *items[at + 1 :]]
+            if rule.accepts(rival) and (opening is None or opening[item] <= opening[items[at]]):
+                other = problem.outcome(0, rival)
+                if other.served >= own.served * (1 - 1e-12):
+                    assert other.travel >= own.travel - TRAVEL_RESOLUTION * at_stake, (items, rival)
+
+
 def mean_cost(problem, task, items):
     outcome = problem.outcome(task, items)
     paying = problem.tables[task].demand.sum() if problem.goal == "price" else outcome.served
@@ -183,6 +200,7 @@ def check_search(problem, rule, k, random):
             check_greedy(problem, rule, found[name].items.tolist(), sets)
     if "min_gain" not in rule.keywords:
         check_local_optimum(problem, rule, found["swap"].items.tolist())
+        check_least_travel(problem, rule, found["swap"].items.tolist())
     check_bounds(problem, found[certified], sets)
     best = max(sets, key=lambda items: problem.objective.value(problem.tasks[0], items))
     assert not [rival for rival in sets if beats(problem, 0, rival, best)], best
@@ -215,6 +233,7 @@ def check_fewest(problem, rule, k, random):
         assert found.share >= share - 1e-8
         assert rule.allows(found.items.tolist())
         assert set(rule.required) <= set(found.items.tolist())
+        check_least_travel(problem, rule, found.items.tolist())
 
 
 def check_cheapest(problem, rule, k, random):
@@ -228,6 +247,8 @@ def check_cheapest(problem, rule, k, random):
     demand, _, costs, prices = problem.tables[0]
     usual = demand.sum() * costs.mean(where=np.isfinite(costs)) if np.isfinite(costs).any() else 1.0
     opening = usual * random.choice([0.02, 0.3, 3]) * random.random(n) * (random.random(n) < 0.9)
+    if problem.goal == "reach" and random.random() < 0.5:
+        opening = np.ceil(2 * opening / (opening.max() or 1.0))  # Equal costs leave the choice to travel.
     share = 1.0 if prices is not None else random.choice([0.5, 0.9, 1.0])
     k = k + len(rule.required) if random.random() < 0.4 else None
     options = {"share": share, "k": k, "initial": rule.required, "exclude": _barred(problem, rule)}
@@ -257,10 +278,9 @@ def _check_cheapest(problem, rule, opening, options):
         assert found.total_cost == pytest.approx(
             total(items, 10 * precision(problem)), rel=1e-6, abs=rounding
         )
-        # Where more room means more travel to pay for, only trying all sets is sure to find the best.
-        is_exact = facility_location._MOST_ENUMERATED > 0 or problem.capacity is None or options["share"] == 1
-        assert found.total_cost <= best * (1 + 1e-6) + rounding or not is_exact
+        assert found.total_cost <= best * (1 + 1e-6) + rounding
         assert 0 <= found.cost_bound <= best * (1 + 1e-12) + rounding
+        check_least_travel(problem, rule, items, opening)
 
 
 def _best_model(problem, rule, k, core):
@@ -385,6 +405,7 @@ def check_large(problem, rule, k, random):
         check_greedy(problem, rule, greedy.items.tolist())
     if "min_gain" not in rule.keywords:
         check_local_optimum(problem, rule, swapped.items.tolist())
+        check_least_travel(problem, rule, swapped.items.tolist())
     if problem.goal == "reach" and not rule.keywords:
         assert greedy.upper_bound >= relaxed_optimum(problem.tables[0], k) * (1 - 1e-6)
     if not rule.keywords:

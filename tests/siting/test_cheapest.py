@@ -1,6 +1,7 @@
 """cheapest against an integer program that is written out here. tests/differential has brute force."""
 
 import pickle
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from scipy.optimize import LinearConstraint, milp
 
 import metagreedy as mg
 from benchmarks import covering_instances, reference
-from metagreedy.siting import facility_location, location_problem
+from metagreedy.siting import capacitated_search, facility_location, location_problem
+from metagreedy.siting.share_target import ShareTarget
 from tests import plain as formulas
 from tests.siting import plain_siting as plain
 
@@ -76,6 +78,68 @@ def test_under_capacities_the_search_comes_within_a_percent(variant, no_program,
     found = mg.cheapest(objective, demand, opening, k=variant.get("k"), time_limit=0.8, certify=True)
     best = optimum(costs, demand, opening, 27, **variant)
     assert 0.95 * best <= found.cost_bound <= best <= found.total_cost * (1 + 1e-9) <= 1.01 * best
+
+
+def optimum_with_full_sites(costs, demand, opening, capacity, share):
+    """The least cost of sites that all fill up. The variables are the sites, and each pair's amount."""
+    (places, sites), eye = costs.shape, sparse.eye_array
+    rules = sparse.block_array(
+        [
+            [None, sparse.kron(eye(places), np.ones((1, sites)))],
+            [-sparse.diags_array(capacity), sparse.kron(np.ones((1, places)), eye(sites))],
+            [sparse.csr_array(capacity[None]), None],
+        ]
+    )
+    lowest = np.append(np.zeros(places + sites), share * demand.sum())
+    highest = np.concatenate([demand, np.zeros(sites), [np.inf]])
+    is_site = np.arange(sites + costs.size) < sites
+    return milp(
+        np.append(opening, costs),
+        integrality=is_site,
+        bounds=(0, np.where(is_site, 1, np.inf)),
+        constraints=LinearConstraint(rules, lowest, highest),
+        options={"mip_rel_gap": 0},
+    ).fun
+
+
+def test_under_capacities_and_a_share_the_search_nears_the_integer_program(no_program):
+    _, _, costs, demand, opening = town(1, 30, 16)
+    capacity, opening = np.resize([0.04, 0.07, 0.15, 2], 16) * demand.sum(), opening / 20
+    found = mg.cheapest(mg.Capacitated(mg.Costs(costs), capacity), demand, opening, share=0.3, certify=True)
+    # Sites that reach every place either all fill up, or serve everything.
+    best = optimum_with_full_sites(costs, demand, opening, capacity, 0.3)
+    assert best < optimum(costs, demand, opening)
+    assert found.cost_bound <= best <= found.total_cost * (1 + 1e-6) <= 1.01 * best
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_demand_that_is_served_beyond_the_share_pays_its_travel(seed, monkeypatch):
+    monkeypatch.setattr(facility_location, "_MOST_ENUMERATED", -1)
+    random = np.random.default_rng(seed)
+    costs, demand = plain.costs_with_gaps(random, 6, 5, seed % 2 / 2), random.uniform(1, 9, 6)
+    capacity, opening = random.choice([0.2, 0.3, 0.6, 2], 5) * demand.sum(), random.uniform(0, 20, 5)
+    totals = []
+    for items in (list(each) for size in range(1, 6) for each in combinations(range(5), size)):
+        served, travel = plain.most_served_at_least_cost(costs[:, items], demand, capacity[items])
+        totals.append(opening[items].sum() + travel if served >= 0.45 * demand.sum() else np.inf)
+    found = mg.cheapest(mg.Capacitated(mg.Costs(costs), capacity), demand, opening, share=0.45, certify=True)
+    assert found.total_cost == pytest.approx(min(totals))
+    assert min(totals) * (1 - 1e-4) <= found.cost_bound <= min(totals)
+
+
+def test_a_move_under_a_share_is_charged_for_all_that_its_sites_can_serve(monkeypatch):
+    monkeypatch.setattr(capacitated_search, "_NEIGHBOURS", 1)
+    _, _, costs, demand, opening = town(1, 25, 14)
+    costs[costs > 3.5] = np.inf
+    capacity, none = np.full(14, 0.2 * demand.sum()), np.empty(0, np.int64)
+    target = ShareTarget(mg.Capacitated(mg.Costs(costs), capacity), demand, 0.3, none, none)
+    search = capacitated_search.CapacitatedSearch(location_problem.LocationTask(target, opening, 14))
+    state = search.allocation(np.arange(0, 14, 2))
+    for _ in range(40):
+        state = search._moved(state, np.arange(14)) or state
+        items = state.plan.items
+        most = plain.best_split(np.where(np.isfinite(costs[:, items]), 1, -np.inf), demand, capacity[items])
+        assert demand.sum() - state.unserved.sum() == pytest.approx(most)
 
 
 @pytest.mark.parametrize("pairs", [150, 600])

@@ -2,8 +2,10 @@
 
 A move adds, drops or swaps sites. It is judged by solving the transportation problem again for the nearest
 few open sites alone. That gives a true plan, whose cost the best split of all demand can only lower.
+With a share below 1 it must also serve all that its sites can, so further sites may have to take part.
 """
 
+import heapq
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -21,9 +23,11 @@ from metagreedy.siting.location_problem import LocationTask, Plan
 
 _NEIGHBOURS = 7
 _MOST_REMEMBERED_COSTS = 2**24
-# Temperatures are shares of the cost per open site.
-_HOTTEST, _COLDEST = 0.02, 0.001
+# Temperatures are shares of the cost per open site. Under a share, good plans lie further apart.
+_HOTTEST, _HOTTEST_FOR_SHARE, _COLDEST = 0.02, 0.2, 0.001
 _MOVES_PER_SITE = 40
+# Where only a share must be served, a site may move to any other region, and this share of the moves do.
+_FAR_MOVES = 0.5
 # A search without a time limit ends after so many runs that save less than this share.
 _PATIENCE, _PROGRESS = 2, 1e-4
 
@@ -59,11 +63,51 @@ class CapacitatedSearch:
         """The best split of all demand among these sites."""
         return self._resplit(Allocation({}, self._demand, np.inf), [], items.tolist())
 
+    def greedy_for_share(self, items: Array, deadline: float) -> tuple[Array, Array]:
+        """Open the sites that cost least per unit served, until they serve the share.
+
+        This is Chvátal's rule for set covering, where each site fills up with the nearest unserved demand.
+        Returns the open sites, and the other `items` from the most promising on.
+        """
+        task, unserved, chosen = self._task, self._demand.copy(), list[int]()
+
+        def offer(item: int) -> tuple[float, Array, Array]:
+            """The cost per unit that is still missing, and the rows and amounts that the site would serve."""
+            report("greedy", len(chosen), 0)
+            costs = self._costs_from(item)
+            rows = np.flatnonzero(np.isfinite(costs) & (unserved > 0))
+            rows = rows[costs[rows].argsort(kind="stable")]
+            amounts = np.diff(np.minimum(unserved[rows].cumsum(), task.capacity[item]), prepend=0.0)
+            missing, slots = unserved.sum() - task.slack, task.most - len(chosen)
+            if missing <= 0 or amounts.sum() * slots < missing:
+                return np.inf, rows, amounts
+            return (task.opening[item] + amounts @ costs[rows]) / min(amounts.sum(), missing), rows, amounts
+
+        def add(item: int, rows: Array, amounts: Array) -> None:
+            unserved[rows] -= amounts
+            chosen.append(item)
+
+        for item in task.fixed.tolist():
+            add(item, *offer(item)[1:])
+        listing_ends = (search_time() + deadline) / 2
+        others = [item for item in items.tolist() if item not in chosen]
+        queue = sorted((offer(item)[0], item) for item in others if search_time() < listing_ends)
+        ranked = [item for _, item in queue]
+        # Offers seldom get better as demand is taken, so only the one at the front is made again.
+        while queue and unserved.sum() > task.slack and len(chosen) < task.most:
+            price, rows, amounts = offer(item := heapq.heappop(queue)[1])
+            if queue and price > queue[0][0] and search_time() < deadline:
+                heapq.heappush(queue, (price, item))
+            elif price < np.inf:
+                add(item, rows, amounts)
+        return np.sort(np.array(chosen, np.int64)), np.array(ranked, np.int64)
+
     def improved(
         self, best: Allocation, pool: Array, enough: float, deadline: float, *, settles: bool
     ) -> tuple[Allocation, bool]:
         """Bring in sites from the `pool`, until the cost is down to `enough`. Also says if time ran out."""
         stalled, longest = 0, 0.0
+        hottest = _HOTTEST_FOR_SHARE if self._task.pays_beyond_share else _HOTTEST
         while best.cost > enough and (stalled < _PATIENCE or not settles):
             state, before, began = best, best.cost, search_time()
             moves, cooled = _MOVES_PER_SITE * (len(best.loads) + 2), 0.0
@@ -75,8 +119,9 @@ class CapacitatedSearch:
                 # Where there is time for few moves, none is spent on going uphill.
                 is_rushed = (now - began) * moves > (deadline - began) * move
                 cooled = 1.0 if is_rushed and move > 5 else move / moves
-                trial = self._moved(state, pool)
-                heat = _HOTTEST * (_COLDEST / _HOTTEST) ** cooled
+                is_far = self._task.pays_beyond_share and self._random.random() < _FAR_MOVES
+                trial = self._moved_far(state, pool) if is_far else self._moved(state, pool)
+                heat = hottest * (_COLDEST / hottest) ** cooled
                 if trial is not None and trial.cost < state.cost - paid * heat * math.log(
                     1 - self._random.random()
                 ):
@@ -122,7 +167,46 @@ class CapacitatedSearch:
             _NEIGHBOURS + int(has_room[_NEIGHBOURS - 1 :].argmax()) if len(near) >= _NEIGHBOURS else len(near)
         )
         touched = list({*near[:count], *leaving})
-        return self._resplit(state, touched, [item for item in touched if item not in leaving] + entering)
+        return self._exchanged(state, touched, leaving, entering)
+
+    def _moved_far(self, state: Allocation, pool: Array) -> Allocation | None:
+        """Close up to three sites anywhere, and open others that just bring back the room for the share."""
+        task, random, open_ = self._task, self._random, list(state.loads)
+        leaving = random.permutation(np.setdiff1d(state.plan.items, task.fixed))[
+            : random.integers(1, 4)
+        ].tolist()
+        missing = task.needed - task.capacity[open_].sum() + task.capacity[leaving].sum()
+        closed, entering = np.setdiff1d(pool, open_), list[int]()
+        while missing > 0 and len(closed):
+            # Room beyond the share is paid for in travel, so of two sites the one that wastes less opens.
+            drawn = random.choice(closed, 2)
+            item = int(drawn[np.maximum(task.capacity[drawn] - missing, 0).argmin()])
+            closed, missing = closed[closed != item], missing - task.capacity[item]
+            entering.append(item)
+        if missing > 0 or len(open_) - len(leaving) + len(entering) > task.most:
+            return None
+        touched = set(leaving)
+        for item in entering:
+            touched.update(self._by_distance(open_, np.array([self._costs_from(item).argmin()]))[:2])
+        return self._exchanged(state, list(touched), leaving, entering)
+
+    def _exchanged(
+        self, state: Allocation, touched: list[int], leaving: list[int], entering: list[int]
+    ) -> Allocation:
+        """Close some of the `touched` sites, open others, and split their demand again."""
+        moved = self._resplit(state, touched, [item for item in touched if item not in leaving] + entering)
+        if self._task.pays_beyond_share and (linked := self._sites_that_can_serve_more(moved)):
+            return self._resplit(moved, linked, linked)
+        return moved
+
+    def _sites_that_can_serve_more(self, state: Allocation) -> list[int]:
+        """The open sites that augmenting paths from the unserved demand reach; none if all those are full."""
+        rows, others, linked = np.flatnonzero(state.unserved), list(state.loads), list[int]()
+        while reached := [item for item in others if np.isfinite(self._costs_from(item)[rows]).any()]:
+            rows = np.concatenate([state.loads[item].rows for item in reached])
+            others, linked = [item for item in others if item not in reached], linked + reached
+        loads = np.array([state.loads[item].amounts.sum() for item in linked])
+        return linked if (loads < self._task.capacity[linked] * (1 - TIE)).any() else []
 
     def _by_distance(self, items: list[int], rows: Array) -> list[int]:
         """Those that reach more of the rows come first, and then the nearer."""

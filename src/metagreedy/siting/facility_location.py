@@ -99,9 +99,16 @@ class FacilityLocationSolver:
         best = rounded if best is None or rounded.cost < best.cost else best
         # The answer is split again when it is scored, and once more for its costs.
         self._deadline -= 2.5 * (search_time() - began)
+        rankings = [pool]
+        if task.pays_beyond_share:
+            # Few sites that all fill up may be far cheaper, but dropping sites one by one leads uphill first.
+            items, ranked = splits.greedy_for_share(pool, self._after(0.3))
+            best = min(best, splits.allocation(items), key=lambda each: each.cost)
+            rankings.append(ranked)
         if np.isinf(best.cost):
             best = splits.allocation(self._fewest_that_serve())
-        pool = np.union1d(pool[: _POOL_PER_SITE * len(best.loads) + _LEAST_POOL], best.plan.items)
+        size = _POOL_PER_SITE * len(best.loads) + _LEAST_POOL
+        pool = np.union1d(np.concatenate([each[:size] for each in rankings]), best.plan.items)
 
         def improved(start: Allocation, deadline: float, settles: bool) -> tuple[Allocation, bool]:
             return splits.improved(start, pool, self._bound * (1 + PROVEN), deadline, settles=settles)

@@ -6,7 +6,7 @@ give a bound, and subgradient steps raise it (Cornuéjols, Sridharan and Thizy, 
 relaxations for the capacitated plant location problem", 1991).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -136,7 +136,7 @@ def solve_location(task: LocationTask, problem: LocationProblem, cost: float, de
     """The integer program for a problem that has all pairs, given the `cost` of some plan.
 
     Its variables are the sites, the part of a row that each pair serves, and the part that stays unserved.
-    Under capacities and a share below 1 it may serve less than the sites would, and is only a relaxation.
+    Under capacities and a share below 1, those of `_maximum_flow_rules` follow the sites.
     """
     from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
@@ -156,14 +156,47 @@ def solve_location(task: LocationTask, problem: LocationProblem, cost: float, de
         rules.append(([-room, of_site * demand[rows], None], np.zeros(n)))
     elif task.prices is None:  # A row that an open site reaches is served, whatever that costs.
         rules.append(([of_site.T, None, of_row.T], np.ones(len(pairs))))
+    n_binary = n
+    if task.target.capacity is not None and task.pays_beyond_share:
+        capacity = SCALE / total * task.capacity[problem.items]
+        rules = [([blocks[0], None, None, *blocks[1:]], limits) for blocks, limits in rules]
+        rules, n_binary = rules + _maximum_flow_rules(of_row, of_site, demand, capacity), 2 * n
     matrix = block_array([blocks for blocks, _ in rules], format="csr")
-    costs = np.concatenate([table.opening, task.demand[rows] * table.row_costs, task.demand * table.fallback])
-    least = np.append(table.is_fixed, np.zeros(len(pairs) + n_rows))
+    travel = np.append(task.demand[rows] * table.row_costs, task.demand * table.fallback)
+    costs = np.concatenate([table.opening, np.zeros(matrix.shape[1] - n - len(travel)), travel])
+    least = np.append(table.is_fixed, np.zeros(len(costs) - n))
 
     def is_enough(columns: Array) -> bool:
-        return task.prices is not None or task.target.is_enough(problem.items[columns])
+        return task.prices is not None or task.target.is_enough(problem.items[columns[columns < n]])
 
     # Costs far above that of a whole plan would spoil the solver's precision. Lower ones keep the bound true.
     costs, limits = np.minimum(costs / cost, 1e4) * SCALE, np.concatenate([limits for _, limits in rules])
-    columns, bound = solve_for_sites(n, costs, matrix, limits, least, is_enough, deadline, is_monotone=True)
-    return Solved(columns, bound * cost / SCALE)
+    columns, bound = solve_for_sites(
+        n_binary, costs, matrix, limits, least, is_enough, deadline, is_monotone=True
+    )
+    return Solved(None if columns is None else columns[columns < n], bound * cost / SCALE)
+
+
+def _maximum_flow_rules(
+    of_row: Any, of_site: Any, demand: Array, capacity: Array
+) -> list[tuple[list[Any], Array]]:
+    """Constraints that make the open sites serve all that they can.
+
+    A flow is maximal if it fills some cut (Ford and Fulkerson, 1956). Further variables say which sites and
+    which rows lie on the cut's source side. The blocks are for the open sites, the sites in the cut, the rows
+    in the cut, the pairs, and the unserved parts.
+    """
+    from scipy.sparse import diags_array, eye_array
+
+    (n_rows, n_pairs), n = of_row.shape, len(capacity)
+    loads, room = of_site * (demand @ of_row), diags_array((1 - 1e-7) * capacity)
+    return [
+        # Only rows in the cut go unserved, and every open site that reaches one of them is in the cut.
+        ([None, None, -eye_array(n_rows), None, eye_array(n_rows)], np.zeros(n_rows)),
+        ([of_site.T, -of_site.T, of_row.T, None, None], np.ones(n_pairs)),
+        # A site in the cut is full, and serves only rows in the cut.
+        ([None, room, None, -loads, None], np.zeros(n)),
+        ([None, of_site.T, -of_row.T, eye_array(n_pairs), None], np.ones(n_pairs)),
+        # No row is served more than once, which would be a way to fill a site.
+        ([None, None, None, of_row, eye_array(n_rows)], np.ones(n_rows)),
+    ]

@@ -64,6 +64,8 @@ class LocationTask:
         if target.capacity is not None:
             self.capacity = np.minimum(target.capacity, total)
         self.rows = np.arange(len(self.demand))
+        # Sites serve all that they can, even beyond the share, so a split that serves less looks too cheap.
+        self.pays_beyond_share = share < 1 and self.pays_travel and self.prices is None
 
     @cached_property
     def whole(self) -> LocationProblem | None:
