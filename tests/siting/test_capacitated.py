@@ -1,12 +1,17 @@
 """Capacitated against a linear program."""
 
 from itertools import combinations
+from unittest import mock
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import metagreedy as mg
+from benchmarks.hard_cases import towns
+from metagreedy.kernels import transportation
+from metagreedy.search.swaps import local_search
+from metagreedy.search.swaps.plain import PlainSwaps
 from tests import plain as plain_scores
 from tests.siting import plain_siting as plain
 
@@ -80,6 +85,32 @@ def test_pruned_greedy_is_plain_greedy():
         lazy, slow = (mg.maximize(objective, demand, 18, optimizer=name) for name in ("lazy", "plain"))
         assert lazy.items.tolist() == slow.items.tolist()
         assert_allclose(lazy.gains, slow.gains, rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_swaps_under_capacities_are_those_of_the_plain_search(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    costs = np.linalg.norm(random.random((90, 1, 2)) - random.random((45, 2)), axis=2)
+    capacity, demand = 7.5 if seed < 2 else random.uniform(0, 9, 45), random.random(90)
+    objective = mg.Capacitated(mg.Costs(costs, unserved=0.4 if seed % 2 else None), capacity)
+    greedy, swapped = (mg.maximize(objective, demand, 8, [3], optimizer=name) for name in ("lazy", "swap"))
+    assert swapped.value > greedy.value
+    for slot in range(1, 8):
+        others = objective.start_batch([demand])
+        others.add(np.delete(swapped.items, slot))
+        assert others.values()[0] + others.states()[0].gains(np.arange(45)).max() <= swapped.value * (
+            1 + 1e-12
+        )
+    monkeypatch.setattr(local_search, "FlowSwaps", lambda *arguments: PlainSwaps(*arguments[:3]))
+    assert mg.maximize(objective, demand, 8, [3], optimizer="swap").items.tolist() == swapped.items.tolist()
+
+
+def test_sites_that_were_tried_rule_out_their_neighbours(monkeypatch):
+    points, opened = towns(1000), mock.Mock(wraps=transportation.open_site)
+    sites = mg.Proximity(points[:, :2], geographic=False, metric="euclidean", decay="distance")
+    monkeypatch.setattr(transportation, "open_site", opened)
+    chosen = mg.maximize(mg.Capacitated(sites, points[:, 2].sum() / 16), points, 20)
+    assert opened.call_count < chosen.evaluations / 2
 
 
 def test_ample_capacity_changes_nothing():

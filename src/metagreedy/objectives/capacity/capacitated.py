@@ -3,7 +3,7 @@
 Demand may be split among sites, so the value of a set of sites is the optimum of a transportation problem.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,7 @@ from metagreedy.inputs.items import Id, Items
 from metagreedy.inputs.json_tasks import Form
 from metagreedy.inputs.labels import each_by_label
 from metagreedy.kernels.shared.jit import LARGEST, TIE, Array
-from metagreedy.objectives.capacity.transportation import Flow
+from metagreedy.objectives.capacity.transportation import Flow, FlowBatch
 from metagreedy.objectives.item_scores import GivenScores, ItemScores
 from metagreedy.objectives.wrapper import CostlierForm, WrappingObjective
 
@@ -107,6 +107,11 @@ class Capacitated(WrappingObjective, HasCapacities):
 
     def start(self, task: _PreparedTask) -> Flow:
         return Flow(task, task.rows.weights, self._limits)
+
+    def start_batch(self, tasks: Sequence[Any], first: int | None = None) -> FlowBatch:
+        return FlowBatch(
+            self.start, self.prepare_each(tasks, first), type(self).__name__, thread_safe=self.thread_safe
+        )
 
     def covering_with_travel(self, task: Any) -> Callable[[], State]:
         rows = self.prepare(task).rows

@@ -8,7 +8,8 @@ worse.
 
 This module picks the search that is fastest for an objective and its size. `stored` is the fast interchange
 on a table of costs or scores, `sites` searches a tree of coordinates, `eager` serves many points and large
-road networks, `subsets` serves large sets of vectors, and `plain` works for anything.
+road networks, `subsets` serves large sets of vectors, `flows` serves capacities, and `plain` works for
+anything.
 """
 
 import math
@@ -26,9 +27,11 @@ from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.progress import search_time
 from metagreedy.contracts.state import State
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.objectives.capacity.transportation import Flow, FlowBatch
 from metagreedy.search.greedy import Optimizer, in_parts
 from metagreedy.search.selection import Selection
 from metagreedy.search.swaps.eager import EagerSwaps
+from metagreedy.search.swaps.flows import FlowSwaps
 from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState, state_with
 from metagreedy.search.swaps.plain import PlainSwaps
 from metagreedy.search.swaps.rules import EMPTY, SwapRules
@@ -153,6 +156,8 @@ def _neighbourhood(new_state: NewState, base: State, items: Array, rules: SwapRu
             return StoredSwaps(new_state, items, rules, base, *stored)
         if isinstance(base.rows, HasRowSubsets):
             return SubsetSwaps(new_state, items, rules, base, base.rows.row_subsets(base.span))
+    if isinstance(base, Flow):
+        return FlowSwaps(new_state, items, rules, base)
     return PlainSwaps(new_state, items, rules)
 
 
@@ -187,6 +192,8 @@ def improved_selections(
 
     def search(task: int) -> Improved:
         items, new_state = greedy[task].items[n_fixed:], partial(batch.branch, task)
+        if isinstance(batch, FlowBatch):
+            new_state = partial(state_with, batch.flow_makers[task], rules.fixed)
         if missing := k - len(greedy[task]):
             items = np.append(items, [EMPTY] * missing)
         if optimizer.name == "polish":
