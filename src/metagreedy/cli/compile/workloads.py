@@ -48,6 +48,7 @@ WORKLOADS: dict[str, list[str]] = {
     "costs": [
         *_siting("costs dense.csv", "8"),
         *_siting("costs sparse.csv", "18", "--unserved 50 --optimizer stochastic"),
+        "select costs dense.csv -k 3 --within 3 --time-limit 0.5",  # Maximal covering has its own annealing.
         *_training("sparse", "costs sparse.csv --demand", "demand.csv", "--window 6h"),
         *_training("costs", "costs dense.csv --demand", "demand.csv", "--window 6h", ahead=True),
     ],

@@ -8,8 +8,8 @@ worse.
 
 This module picks the search that is fastest for an objective and its size. `stored` is the fast interchange
 on a table of costs or scores, `sites` searches a tree of coordinates, `eager` serves many points and large
-road networks, `subsets` serves large sets of vectors, `flows` serves capacities, and `plain` works for
-anything.
+road networks, `subsets` serves large sets of vectors, `flows` serves capacities, `covering` serves maximal
+covering under a time limit, and `plain` works for anything.
 """
 
 import math
@@ -22,7 +22,7 @@ import numpy as np
 from metagreedy.contracts import progress
 from metagreedy.contracts.batch import Batch
 from metagreedy.contracts.best_score import Levels
-from metagreedy.contracts.capabilities import HasRowSubsets
+from metagreedy.contracts.capabilities import HasRowSubsets, goal_of
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.progress import search_time
 from metagreedy.contracts.state import State
@@ -30,6 +30,7 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.objectives.capacity.transportation import Flow, FlowBatch
 from metagreedy.search.greedy import Optimizer, in_parts
 from metagreedy.search.selection import Selection
+from metagreedy.search.swaps.covering import CoverSwaps, cover_lists
 from metagreedy.search.swaps.eager import EagerSwaps
 from metagreedy.search.swaps.flows import FlowSwaps
 from metagreedy.search.swaps.neighbourhood import Neighbourhood, NewState, state_with
@@ -65,12 +66,14 @@ def improve(
     seed: int = 0,
     perturb: bool = True,
     grace: float = 0.0,
+    is_covering: bool = False,
 ) -> Improved:
     """Swap the movable `items` until no swap helps; an EMPTY slot may be filled.
 
     With a `deadline` on the clock of `search_time`, go on looking for a better set until then. Without
     `perturb`, a deadline only cuts the descent short. The descent gets `grace` seconds however near the
-    deadline is, unless that passed longer ago than this.
+    deadline is, unless that passed longer ago than this. If the objective `is_covering`, every score is 0
+    or 1.
     """
     if not len(items):
         return Improved(items, 0)
@@ -82,7 +85,8 @@ def improve(
     is_local_optimum = False
     with progress.abandoned_at(max(deadline, min(search_time(), deadline + grace) + grace)):
         progress.report("swapping", 0, 0)
-        searches.append(search := _search(new_state, items, rules, anneals=perturb))
+        covering = _cover_search(new_state, items, rules, deadline) if is_covering and perturb else None
+        searches.append(search := covering or _search(new_state, items, rules, anneals=perturb))
         if not (perturb and isinstance(search, EagerSwaps)):
             search.descend()
             is_local_optimum = True
@@ -131,6 +135,13 @@ def _search(new_state: NewState, items: Array, rules: SwapRules, anneals: bool) 
     if isinstance(base, Levels) and _prefers_eager(base, items, rules, anneals):
         return EagerSwaps(items, rules, base)
     return _neighbourhood(new_state, base, items, rules)
+
+
+def _cover_search(new_state: NewState, items: Array, rules: SwapRules, deadline: float) -> CoverSwaps | None:
+    if rules.depend_on_the_set or EMPTY in items or not isinstance(base := new_state(), Levels):
+        return None
+    lists = cover_lists(base, rules, len(items), deadline)
+    return None if lists is None else CoverSwaps(new_state, items, rules, lists)
 
 
 def _prefers_eager(base: Levels, items: Array, rules: SwapRules, anneals: bool) -> bool:
@@ -200,7 +211,8 @@ def improved_selections(
             return polish(new_state, items, rules)
         if limit is None:
             return improve(new_state, items, rules)
-        return improve_in_time(new_state, items, rules, optimizer.seed, limit)
+        is_covering = goal_of(objective).value_is_demand
+        return improve_in_time(new_state, items, rules, optimizer.seed, limit, is_covering=is_covering)
 
     parts = in_parts(batch, lambda tasks: [search(task) for task in range(len(batch))[tasks]])
     improved = list(chain.from_iterable(parts))
@@ -226,7 +238,13 @@ def improved_selections(
 
 
 def improve_in_time(
-    new_state: NewState, items: Array, rules: SwapRules, seed: int, limit: TimeLimit
+    new_state: NewState,
+    items: Array,
+    rules: SwapRules,
+    seed: int,
+    limit: TimeLimit,
+    *,
+    is_covering: bool = False,
 ) -> Improved:
     """`improve` under a limit. It stops early enough for the caller to add the result to a state."""
     began, deadline = search_time(), limit.deadline
@@ -239,7 +257,16 @@ def improve_in_time(
         deadline -= search_time() - began
     # A small problem gets its descent however short the user's limit is.
     perturb, grace = limit.uses_all_time, _LONG_SECONDS * limit.uses_all_time
-    found = improve(new_state, items, rules, deadline=deadline, seed=seed, perturb=perturb, grace=grace)
+    found = improve(
+        new_state,
+        items,
+        rules,
+        deadline=deadline,
+        seed=seed,
+        perturb=perturb,
+        grace=grace,
+        is_covering=is_covering,
+    )
     if not found.is_local_optimum and SWAPS_WERE_CUT not in limit.notes:
         limit.notes.append(SWAPS_WERE_CUT)
     return found
