@@ -30,6 +30,12 @@ def amount(number: float | None, unit: str | None = None) -> str:
     return f"{text} {unit}" if unit else text
 
 
+def total(number: float, unit: str | None = None) -> str:
+    """Two decimals, or six significant digits if that is more, without trailing zeros."""
+    text = f"{number:,.{max(2, decimals_for(number, 6))}f}".rstrip("0").removesuffix(".")
+    return f"{text} {unit}" if unit else text
+
+
 def percent(share: float) -> str:
     """Only all is 100%, and only none is 0%."""
     if 0 < share < 0.001 or 0.999 < share < 1 - 1e-12:

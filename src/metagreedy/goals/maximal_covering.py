@@ -6,7 +6,7 @@ It is due to Church and ReVelle (1974). `fewest` turns it round, into the set co
 import math
 
 from metagreedy.goals.base import Goal, Outcome
-from metagreedy.wording import amount
+from metagreedy.wording import amount, total
 
 
 class MaximalCovering(Goal):
@@ -21,7 +21,7 @@ class MaximalCovering(Goal):
     def value_line(self, value: float, served: Outcome | None) -> str:
         if served is None:
             return super().value_line(value, served)
-        return f"Value: {value:,.12g}, the demand served out of {served.total_demand:,.12g}"
+        return f"Value: {total(value)}, the demand served out of {total(served.total_demand)}"
 
     def share_bound(self, served: Outcome, slack: float) -> float | None:
         return min(served.share_served + slack / served.total_demand, 1.0) if served.total_demand else None

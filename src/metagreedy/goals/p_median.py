@@ -7,7 +7,7 @@ serving the most comes first; `big_m` has that order.
 import math
 
 from metagreedy.goals.base import Goal, Outcome
-from metagreedy.wording import amount, cost_noun
+from metagreedy.wording import amount, cost_noun, total
 
 
 class PMedian(Goal):
@@ -20,8 +20,8 @@ class PMedian(Goal):
     def value_line(self, value: float, served: Outcome | None) -> str:
         if served is None:
             return ""
-        total = f"{served.total_cost:,.12g} {self.unit or ''}".strip()
-        return f"Total {cost_noun(self.unit)}: {total}, for a demand of {served.paying_demand:,.12g}"
+        cost, demand = total(served.total_cost, self.unit), total(served.paying_demand)
+        return f"Total {cost_noun(self.unit)}: {cost}, for a demand of {demand}"
 
     def cost_bound(self, served: Outcome, slack: float) -> float | None:
         if not served.paying_demand:
