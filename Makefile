@@ -6,7 +6,7 @@ DETERMINISM := -m determinism tests/kernels tests/pools tests/training
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma
 GENERIC := NUMBA_CPU_NAME=generic
 
-.PHONY: demo test coverage hooks test-deep test-processors test-avx2 test-generic test-lowest bench docs wheel
+.PHONY: demo test coverage hooks test-browser test-deep test-processors test-avx2 test-generic test-lowest bench docs wheel
 
 demo: .venv-demo/.ready
 	.venv-demo/bin/metagreedy demo
@@ -18,6 +18,10 @@ test: .venv/.peers
 	.venv/bin/lint-imports --no-logo
 	.venv/bin/$(PYTEST)
 	@test -e .venv/.peers || echo 'NOT ALL TESTS RAN: the peers could not be installed, so the comparisons with them were skipped.'
+
+# The pages of `explore`, in Chromium. CHROMIUM names the program if it is not on the PATH.
+test-browser: .venv/.browser
+	.venv/bin/pytest -m browser tests/explore
 
 coverage: .venv/.peers
 	.venv/bin/$(PYTEST) --cov --cov-report term-missing:skip-covered --cov-report html
@@ -70,8 +74,8 @@ wheel: .venv/.ready
 	rm -f $@
 	-.venv/bin/pip install --quiet --editable '.[peers]' && touch $@
 
-.venv/.bench: .venv/.peers
-.venv/.docs: .venv/.ready
-.venv/.bench .venv/.docs:
+.venv/.bench: .venv/.peers .venv/.browser
+.venv/.browser .venv/.docs: .venv/.ready
+.venv/.bench .venv/.browser .venv/.docs:
 	.venv/bin/pip install --quiet --editable '.[$(subst .,,$(@F))]'
 	touch $@

@@ -59,6 +59,7 @@ nav:
       - Siting in Python: siting.md
       - Market share: market-share.md
       - Siting from files: select.md
+      - Exploring plans on a map: explore.md
       - Summarising and re-ranking: vectors.md
       - Serving over HTTP: service.md
       - Training on a cluster: cluster.md

@@ -9,7 +9,16 @@ from benchmarks import reference
 USUAL = ("peers", "past_greedy", "requests", "training", "ahead", "siting", "vectors", "scaling", "startup")
 _PLANNING = ("large_problems", "covering", "opening_costs", "market_share", "street_maps")
 _SALES = ("assortments", "assortments_ahead")
-_OTHERS = ("implicit_feedback", "quality", "reading", "embedding_memory", "small_calls", "service", "cluster")
+_OTHERS = (
+    "explore",
+    "implicit_feedback",
+    "quality",
+    "reading",
+    "embedding_memory",
+    "small_calls",
+    "service",
+    "cluster",
+)
 NAMES = (*USUAL, *_PLANNING, *_SALES, *_OTHERS)
 _NEED_NO_DATA = (
     "peers",

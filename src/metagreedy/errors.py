@@ -4,7 +4,10 @@ import sys
 import warnings
 from importlib.util import find_spec
 
-_MODULES_OF_EXTRA = {"serve": ("fastapi", "uvicorn", "prometheus_client")}
+_MODULES_OF_EXTRA = {
+    "serve": ("fastapi", "uvicorn", "prometheus_client"),
+    "explore": ("fastapi", "uvicorn", "xstatic"),
+}
 
 
 class InputError(ValueError):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from metagreedy.contracts.serving import serve
-from metagreedy.data.siting.geography import geography_of
+from metagreedy.data.siting.geography import geography_of, without_outliers
 from metagreedy.objectives.travel.roads import Roads
 from metagreedy.report.canvas import Plane, journeys
 
@@ -23,3 +23,9 @@ def test_journeys_follow_one_way_streets():
 def test_the_plane_is_in_km_across_the_date_line():
     points = np.array([[60, 179.9], [60, -179.9]])
     assert Plane(points, True)(points)[:, 0] == pytest.approx([-5.56, 5.56], abs=0.01)
+
+
+def test_a_thinly_settled_end_stays_on_the_map_and_a_far_outlier_does_not():
+    random = np.random.default_rng(0)
+    city = np.vstack([random.uniform(0, (3, 12), (5_000, 2)), random.uniform((2, 12), (4, 20), (20, 2))])
+    assert np.array_equal(without_outliers(np.vstack([city, [[90, 5]]])), city)

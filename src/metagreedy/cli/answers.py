@@ -5,10 +5,8 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from metagreedy.data.left_out import LeftOut
-from metagreedy.goals.assignment import Assignment, item_figures
+from metagreedy.goals.assignment import Assignment, cost_by_item, item_figures
 from metagreedy.goals.base import NO_COSTS, Goal
 from metagreedy.goals.summary import cost_line, summary_of
 from metagreedy.kernels.shared.jit import Array
@@ -69,18 +67,12 @@ class Answer:
         if served is None or not self.detailed:
             return answer
         for item, figures, cost in zip(
-            answer["items"], item_figures(served), _cost_by_item(served), strict=True
+            answer["items"], item_figures(served), cost_by_item(served), strict=True
         ):
             item |= figures
             if served.terms:
                 item["mean_cost"] = cost / item["load"] if item["load"] else None
         return {"served": summary_of(served, self.limit), **answer}
-
-
-def _cost_by_item(served: Assignment) -> list[float]:
-    flows = served.flows
-    totals = np.bincount(flows.item, flows.amount * flows.cost, served.items.max(initial=-1) + 1)
-    return list(map(float, totals[served.items]))
 
 
 def pooled(answers: Sequence[Answer], left_out: LeftOut) -> Answer:

@@ -4,7 +4,19 @@ from typing import Annotated
 
 import typer
 
-from metagreedy.cli import demo, evaluate, fetch, inspect, personalize, reproduce, select, serve, train, tune
+from metagreedy.cli import (
+    demo,
+    evaluate,
+    explore,
+    fetch,
+    inspect,
+    personalize,
+    reproduce,
+    select,
+    serve,
+    train,
+    tune,
+)
 from metagreedy.cli.commands import add_command, new_group
 from metagreedy.cli.compile import compile_kernels
 from metagreedy.version import __version__
@@ -20,6 +32,7 @@ app = new_group(
 )
 app.add_typer(train.group, name="train")
 app.add_typer(select.group, name="select")
+app.add_typer(explore.group, name="explore")
 add_command(app, personalize.personalize)
 add_command(app, evaluate.evaluate)
 add_command(app, tune.tune)

@@ -5,7 +5,7 @@ import functools
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import typer
@@ -29,27 +29,16 @@ def new_group(description: str) -> typer.Typer:
 def add_command(group: typer.Typer, function: Callable[..., None], name: str | None = None) -> None:
     """Register `function` under its own name.
 
-    A parameter whose type is a dataclass stands for that class's fields, each of them a flag; this is how
-    commands share flags. What follows "Examples:" in the docstring ends the help, with its lines unchanged.
+    A parameter whose type is a dataclass stands for that class's fields, which are flags or dataclasses in
+    turn; this is how commands share flags. What follows "Examples:" in the docstring ends the help, with its
+    lines unchanged.
     """
-    parameters = inspect.signature(function, eval_str=True).parameters
-    bundles: dict[str, Any] = {
-        key: parameter.annotation
-        for key, parameter in parameters.items()
-        if dataclasses.is_dataclass(parameter.annotation)
-    }
-    flags = [parameter for key, parameter in parameters.items() if key not in bundles]
-    for bundle in bundles.values():
-        flags += inspect.signature(bundle).parameters.values()
+    flags = list(_flags_of(function))
 
     @functools.wraps(function)
     def command(**values: Any) -> None:
-        for key, bundle in bundles.items():
-            values[key] = bundle(
-                **{field.name: values.pop(field.name) for field in dataclasses.fields(bundle)}
-            )
         try:
-            function(**values)
+            _called_with(function, values)
             sys.stdout.flush()
         except BrokenPipeError:
             # The reader has had enough, as `head` does. Keep the flush at exit from failing again.
@@ -59,6 +48,24 @@ def add_command(group: typer.Typer, function: Callable[..., None], name: str | N
     command.__signature__ = inspect.Signature([flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags])  # type: ignore[attr-defined]
     command.__annotations__ = {flag.name: flag.annotation for flag in flags}
     group.command(name, cls=_SectionedCommand, **_help_texts(function.__doc__ or ""))(command)
+
+
+def _flags_of(target: Any) -> Iterator[inspect.Parameter]:
+    parameters = inspect.signature(target, eval_str=True).parameters.values()
+    yield from (each for each in parameters if not dataclasses.is_dataclass(each.annotation))
+    for each in parameters:
+        if dataclasses.is_dataclass(each.annotation):
+            yield from _flags_of(each.annotation)
+
+
+def _called_with(target: Any, values: dict[str, Any]) -> Any:
+    arguments = {
+        name: _called_with(each.annotation, values)
+        if dataclasses.is_dataclass(each.annotation)
+        else values[name]
+        for name, each in inspect.signature(target, eval_str=True).parameters.items()
+    }
+    return target(**arguments)
 
 
 def _help_texts(description: str) -> dict[str, Any]:

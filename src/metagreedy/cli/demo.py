@@ -1,11 +1,13 @@
 """`metagreedy demo`."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from metagreedy.atomic import atomic_writer, check_writable
+from metagreedy.cli.explore.page_flags import PageFlags
 from metagreedy.cli.judging import as_csv
 from metagreedy.cli.terminal import explain_compilation, note, progress_bar
 from metagreedy.errors import InputError
@@ -17,10 +19,13 @@ if TYPE_CHECKING:
 _K, _CORE, _CORE_AHEAD = 20, 16, 4
 _SITES_AHEAD = 5_000  # Training ahead backtests many windows, and a demo should be quick.
 _METHODS = ("refined", "shortlist", "meta-greedy", "greedy-train")
+_EXPLORED = "-k 8 --max-sites 2000 --metric euclidean"
 _FILES = ("past.csv", "next.csv", "now.csv")
 
 
 def demo(
+    context: typer.Context,
+    page: PageFlags,
     report: Annotated[str, typer.Option(metavar="FILE", help="Where the report goes.")] = "demo-report.html",
     data: Annotated[
         str | None,
@@ -29,6 +34,9 @@ def demo(
         ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="For the generated pickups.")] = 0,
+    explore: Annotated[
+        bool, typer.Option("--explore", help="Train nothing, and plan sites for the city on a map.")
+    ] = False,
 ) -> None:
     """Train on a generated city, and show what the model is worth.
 
@@ -37,9 +45,15 @@ def demo(
 
     Examples:
       metagreedy demo
+      metagreedy demo --explore
       metagreedy demo --data city && metagreedy train places city/past.csv -k 20 --scale 1 --ahead -o city.mg
     """
-    check_writable(report)
+    if explore:
+        page.check()
+    elif page != PageFlags():
+        raise InputError("--port, --no-browser and --tiles go with --explore; give that too")
+    else:
+        check_writable(report)
     for name in _FILES:
         if data is not None and Path(data, name).exists():
             raise InputError(f"{Path(data, name)} exists already; give --data another folder")
@@ -55,6 +69,9 @@ def demo(
         for name, part in zip(_FILES, (past, future, future.take([len(future) - 1])), strict=True):
             _save_pickups(Path(data, name), part)
         note(f"the generated pickups are in {data}")
+    if explore:
+        _explore(context, page, past, data)
+        return
     story = [
         f"The city is generated: {past.objective.n_items:,} sites, and pickups that move through the day.",
         f"Each half hour needs {_K} drivers, {_CORE} of them at shared sites.",
@@ -74,6 +91,16 @@ def demo(
         write_page(report, [result, ahead], future.tasks, future.names, "demo: a generated city", notes)
     print(result, "\n".join(sequel), ahead, sep="\n\n", flush=True)
     note(f"the report is in {report}")
+
+
+def _explore(context: typer.Context, page: PageFlags, past: "Dataset", folder: str | None) -> None:
+    """Run `explore places` on a file, so that the command which the page offers can be run as well."""
+    with TemporaryDirectory(prefix="metagreedy-") as scratch:
+        pickups = Path(scratch, "generated-city.csv") if folder is None else Path(folder, _FILES[0])
+        if folder is None:
+            _save_pickups(pickups, past)
+        words = ["explore", "places", str(pickups.absolute()), *_EXPLORED.split(), *page.words()]
+        context.find_root().command.main(words, "metagreedy", standalone_mode=False)
 
 
 def _chosen_ahead(city: "Dataset") -> tuple["Evaluation", list[str]]:

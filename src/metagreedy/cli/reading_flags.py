@@ -218,6 +218,11 @@ def check_output(output: str, inputs: Iterable[str | None]) -> None:
         raise InputError(f"the output would overwrite the input {output}; choose another name")
 
 
+def short_names(files: list[str]) -> str:
+    """The first few files without their folders, for a title."""
+    return ", ".join([Path(file).name for file in files[:3]] + ["..."] * (len(files) > 3))
+
+
 def load_model(path: str) -> "Model":
     from metagreedy.model.storage import load
 

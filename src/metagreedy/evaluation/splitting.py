@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metagreedy.contracts.capabilities import unwrapped
 from metagreedy.contracts.objective import Objective
@@ -44,16 +45,22 @@ class DataSplit:
     notes: list[str]
 
 
+def seen_in_training(model: Model, data: Dataset, *, ahead: bool) -> NDArray[np.bool_]:
+    """Which tasks the model is known to have been trained on. With `ahead`, earlier ones count too."""
+    seen = np.zeros(len(data), bool)
+    if ahead and model.forecast and model.forecast.last_start is not None and data.starts is not None:
+        seen |= data.starts <= model.forecast.last_start
+    if FINGERPRINT_KEY in model.metadata:
+        seen |= seen_in(model.metadata[FINGERPRINT_KEY], data, or_earlier=ahead)
+    return seen
+
+
 def split_for_evaluation(
     model: Model, data: Dataset, past: Dataset | None, rule: SplitRule, *, with_rivals: bool
 ) -> DataSplit:
     """Hold out tasks that are in neither the model's training data nor that of the other methods."""
-    notes, seen = [], np.zeros(len(data), bool)
-    if rule.ahead and model.forecast and model.forecast.last_start is not None and data.starts is not None:
-        seen |= data.starts <= model.forecast.last_start
-    if FINGERPRINT_KEY in model.metadata:
-        seen |= seen_in(model.metadata[FINGERPRINT_KEY], data, or_earlier=rule.ahead)
-    else:
+    notes, seen = [], seen_in_training(model, data, ahead=rule.ahead)
+    if FINGERPRINT_KEY not in model.metadata:
         notes.append(
             "The model does not record its training data, so make sure that these tasks are new to it."
         )

@@ -251,6 +251,13 @@ def item_figures(served: Assignment) -> list[dict[str, Any]]:
     return [{name: float(column[at]) for name, column in columns.items()} for at in range(len(served.items))]
 
 
+def cost_by_item(served: Assignment) -> list[float]:
+    """The total cost of the demand that each item serves."""
+    flows = served.flows
+    totals = np.bincount(flows.item, flows.amount * flows.cost, served.items.max(initial=-1) + 1)
+    return list(map(float, totals[served.items]))
+
+
 def _ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole else math.nan
 

@@ -3,7 +3,6 @@
 Its pictures show who goes where, and how much of the demand lies within each cost.
 """
 
-import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,9 +10,8 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from metagreedy import wording
-from metagreedy.atomic import atomic_writer
 from metagreedy.contracts.objective import Objective
-from metagreedy.data.siting.geography import Geography, geography_of
+from metagreedy.data.siting.geography import Geography, geography_of, without_outliers
 from metagreedy.goals.assignment import Assignment
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.objectives.travel.roads import Roads
@@ -36,19 +34,12 @@ class PlanContent(NamedTuple):
     headline: str
 
 
-def write_plan(
-    path: str | os.PathLike[str],
-    plan: PlanContent,
-    *,
-    title: str,
-    findings: Sequence[str],
-    notes: Sequence[str],
-) -> None:
+def plan_page(plan: PlanContent, *, title: str, findings: Sequence[str], notes: Sequence[str]) -> str:
     served, items, geography = plan.served, plan.answer["items"], geography_of(plan.objective)
     terms, figures = None if served is None else served.terms, plan.answer.get("served")
     colours = site_colours(geography, np.arange(len(items)) if served is None else served.items)
     unit = terms and terms.unit
-    page = render(
+    return render(
         "plan.html",
         {"amount": wording.amount, "percent": wording.percent},
         title=title,
@@ -75,8 +66,6 @@ def write_plan(
         notes=notes,
         version=__version__,
     )
-    with atomic_writer(path) as file:
-        file.write(page.encode())
 
 
 _PALETTE = ("#1f5fbf", "#d9600f", "#0f8a6c", "#8a4fc7", "#cf4f8e", "#9a7400", "#1596b3", "#7a4b2a")
@@ -109,9 +98,7 @@ def plan_map(
         return None
     plane = Plane(np.vstack([located, sites]), geography.geographic)
     dots, sites = plane(located), plane(sites)
-    # Among many points, a few strays must not shrink the city to a dot.
-    bulk = plane(geography.as_served(located))
-    bulk = np.quantile(bulk, [0.01, 0.99], axis=0) if len(bulk) > 1000 else bulk
+    bulk = without_outliers(plane(geography.as_served(located)))
     with new_map(View.around(plane, np.vstack([bulk, sites]), (0.9, 0.6)), geography, 7.5) as (figure, axes):
         if points is not None and len(rows):
             ways = journeys(geography, points, served, plane)

@@ -1,16 +1,17 @@
 """What `select places`, `costs` and `table` do once the files are read: choose, prove, and write."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from metagreedy.atomic import atomic_writer
 from metagreedy.cli.commands import flag
 from metagreedy.cli.constraint_flags import ConstraintFlags
 from metagreedy.cli.judging import parse_share
-from metagreedy.cli.reading_flags import Spelling, check_output
+from metagreedy.cli.reading_flags import Files, Spelling, check_output, short_names
 from metagreedy.cli.select.opening import OpeningFlags, Pricing
 from metagreedy.cli.selections import OUTPUT, OutputFlags, OutputFormat
 from metagreedy.cli.terminal import explain_compilation, note, progress_bar, show_remarks
@@ -19,7 +20,6 @@ from metagreedy.errors import InputError
 
 if TYPE_CHECKING:
     from metagreedy.cli.answers import Answer
-    from metagreedy.contracts.objective import Objective
     from metagreedy.data.dataset import Dataset
     from metagreedy.search.selection import Selection
 
@@ -67,6 +67,20 @@ class SelectCommand:
 
     def begin(self, side_files: Sequence[str | None]) -> None:
         """Refuse what can be refused before any long work."""
+        self.check_goal()
+        inputs = [*self.files, *side_files, *self.constraints.files, self.opening.opening]
+        self.output.check(inputs)
+        if self.solving.report is not None:
+            check_output(self.solving.report, [*inputs, self.output.output, self.output.assignment])
+        explain_compilation()
+
+    @property
+    def finds_k(self) -> bool:
+        """Whether the number of items follows from a share, from opening costs or from a constraint."""
+        by_constraint = any(option.replaces_k for option in self.constraints.given)
+        return by_constraint or self.solving.share is not None or self.opening.opening is not None
+
+    def check_goal(self) -> None:
         flags, limits = self.solving, self.constraints
         self.opening.check()
         if flags.share is not None:
@@ -83,62 +97,77 @@ class SelectCommand:
             for option in limits.given:
                 if option.kind not in (ValueKind.ITEMS, ValueKind.AMOUNT_PER_ITEM):
                     raise InputError(f"{option.flag} cannot go with --share; give -k instead")
-        elif flags.k is None and not any(option.replaces_k for option in limits.given):
+        elif flags.k is None and not self.finds_k:
             raise InputError(
                 "say how many to choose: -k 20, or --share 90% for the fewest that reach so much"
             )
-        inputs = [*self.files, *side_files, *limits.files, self.opening.opening]
-        self.output.check(inputs)
-        if flags.report is not None:
-            check_output(flags.report, [*inputs, self.output.output, self.output.assignment])
-        explain_compilation()
 
     def finish(self, data: "Dataset", spelling: Spelling, row_names: Sequence[object] | None = None) -> None:
-        """Solve the one task of `data`."""
-        from metagreedy.cli.formats import idle_line
+        """Solve the one task of `data`, and write the answer."""
         from metagreedy.contracts.progress import reported_to
+
+        keywords, pricing = self.prepare(data, spelling)
+        with progress_bar("Choosing") as progress, reported_to(progress):
+            answer = self.answer(data, self.choose(data, keywords, pricing), pricing)
+        self.write(data, answer, row_names)
+
+    def prepare(self, data: "Dataset", spelling: Spelling) -> tuple[dict[str, Any], Pricing | None]:
+        """Read the constraints and the opening costs, which name the items of `data`."""
+        show_remarks(data)
+        self.output.check_objective(data.objective)
+        return (
+            self.constraints.keywords(data.objective, spelling),
+            self.opening.pricing(data.objective, spelling),
+        )
+
+    def choose(self, data: "Dataset", keywords: dict[str, Any], pricing: Pricing | None) -> "Selection":
+        from metagreedy.data.siting.merging import merged_events
+
+        task, keywords = merged_events(data.objective, data.tasks[0]), dict(keywords)
+        found = (
+            self._choose(data, task, keywords)
+            if pricing is None
+            else self._cheapest(data, task, keywords, pricing)
+        )
+        found.notes = tuple(sentence.replace("time_limit", "--time-limit") for sentence in found.notes)
+        return found
+
+    def answer(self, data: "Dataset", selection: "Selection", pricing: Pricing | None) -> "Answer":
         from metagreedy.siting.cheapest import Cheapest
 
-        show_remarks(data)
-        objective, flags = data.objective, self.solving
-        self.output.check_objective(objective)
-        keywords = self.constraints.keywords(objective, spelling)
-        pricing = self.opening.pricing(objective, spelling)
-        with progress_bar("Choosing") as progress, reported_to(progress):
-            selection = (
-                self._choose(data, keywords) if pricing is None else self._cheapest(data, keywords, pricing)
-            )
-            [answer] = self.output.answers(objective, [selection], data.names, data.tasks, from_model=False)
-        selection.notes = tuple(
-            sentence.replace("time_limit", "--time-limit") for sentence in selection.notes
-        )
+        [answer] = self.output.answers(data.objective, [selection], data.names, data.tasks, from_model=False)
         answer = replace(answer, left_out=data.left_out)
         if pricing is not None and isinstance(selection, Cheapest):
-            answer = replace(answer, findings=pricing.findings(selection), opening=pricing.opening)
-        else:
-            answer = replace(answer, findings=_findings(answer, flags, data))
-        if flags.report is not None:
+            return replace(answer, findings=pricing.findings(selection), opening=pricing.opening)
+        return replace(answer, findings=_findings(answer, self.solving, data))
+
+    def write(self, data: "Dataset", answer: "Answer", row_names: Sequence[object] | None) -> None:
+        from metagreedy.cli.formats import idle_line
+
+        report = self.solving.report
+        if report is not None:
             with progress_bar("Drawing"):
-                self._write_report(flags.report, data, answer)
-        self.output.write_answers(objective, [answer], row_names)
+                page = self.report_page(data, answer)
+            with atomic_writer(report) as file:
+                file.write(page.encode())
+        self.output.write_answers(data.objective, [answer], row_names)
         if self.output.form is not OutputFormat.TABLE and (
             idle := idle_line([answer])
         ):  # The table says so itself.
             note(idle[0].lower() + idle[1:-1])
-        for sentence in selection.notes:
+        for sentence in answer.selection.notes:
             note(sentence[0].lower() + sentence[1:-1])
-        if flags.report is not None:
-            note(f"the report is in {flags.report}")
+        if report is not None:
+            note(f"the report is in {report}")
 
-    def _choose(self, data: "Dataset", keywords: dict[str, Any]) -> "Selection":
+    def _choose(self, data: "Dataset", task: Any, keywords: dict[str, Any]) -> "Selection":
         from metagreedy.cli.select.shares import with_share_of_all
         from metagreedy.constraints.combined import allowed_items
         from metagreedy.search.maximize import maximize
         from metagreedy.search.time_limit import AtMost
         from metagreedy.siting.fewest import fewest
 
-        objective, task = data.objective, _pooled(data.objective, data.tasks[0])
-        flags, required = self.solving, keywords.pop("require", ())
+        objective, flags, required = data.objective, self.solving, keywords.pop("require", ())
         if flags.share is not None:
             keywords |= {"initial": required, "time_limit": flags.time_limit}
             chosen, seen = with_share_of_all(fewest, data, task, flags.share, **keywords)
@@ -159,13 +188,15 @@ class SelectCommand:
             found.notes += (f"The limit is {_DEFAULT_SECONDS} s by default; time_limit SECONDS changes it.",)
         return found
 
-    def _cheapest(self, data: "Dataset", keywords: dict[str, Any], pricing: Pricing) -> "Selection":
+    def _cheapest(
+        self, data: "Dataset", task: Any, keywords: dict[str, Any], pricing: Pricing
+    ) -> "Selection":
         import numpy as np
 
         from metagreedy.cli.select.shares import with_share_of_all
         from metagreedy.constraints.combined import allowed_items
 
-        objective, task, flags = data.objective, _pooled(data.objective, data.tasks[0]), self.solving
+        objective, flags = data.objective, self.solving
         required = keywords.pop("require", ())
         if flags.k is not None and flags.k < len(required):
             raise InputError(
@@ -177,26 +208,35 @@ class SelectCommand:
             return pricing.cheapest(objective, task, 1.0, certify=flags.certify, **how)
         return with_share_of_all(pricing.cheapest, data, task, flags.share, certify=flags.certify, **how)[0]
 
-    def _write_report(self, path: str, data: "Dataset", answer: "Answer") -> None:
-        from metagreedy.cli.formats import idle_line
-        from metagreedy.report.plan import PlanContent, write_plan
+    def report_page(self, data: "Dataset", answer: "Answer") -> str:
+        from metagreedy.report.plan import PlanContent, plan_page
 
-        names = [Path(file).name for file in self.files]
-        findings = list(filter(None, [*answer.findings, idle_line([answer]), *answer.selection.notes]))
         plan = PlanContent(data.objective, answer.task, answer.to_dict(), answer.assignment, answer.headline)
-        title = ", ".join(names[:3] + ["..."] * (len(names) > 3))
-        write_plan(path, plan, title=title, findings=findings, notes=[*data.warnings, *data.notes])
+        notes = [*data.warnings, *data.notes]
+        return plan_page(plan, title=short_names(self.files), findings=remarks_on(answer), notes=notes)
 
 
-def _pooled(objective: "Objective", task: Any) -> Any:
-    """Merge events at the same location into one weighted point, which gives the same problem but smaller."""
-    import numpy as np
+@dataclass(frozen=True)
+class SitingProblem(ABC):
+    """The flags of `select places` or `select costs`, which `explore` takes too."""
 
-    if objective.task_kind != "points":
-        return task
-    spots, rows = np.unique(task[:, 0] + 1j * task[:, 1], return_inverse=True)
-    weights = np.bincount(rows, task[:, 2] if task.shape[1] == 3 else None)
-    return np.column_stack([spots.real, spots.imag, weights])
+    files: Files
+    solving: SolveFlags
+
+    @property
+    @abstractmethod
+    def command(self) -> SelectCommand: ...
+
+    @abstractmethod
+    def read(self) -> tuple["Dataset", Spelling, Sequence[object] | None]:
+        """Check the flags and read the files. Returns the arguments of `SelectCommand.finish`."""
+
+
+def remarks_on(answer: "Answer") -> list[str]:
+    """What is proven, which picks add nothing, and what a time limit has cost."""
+    from metagreedy.cli.formats import idle_line
+
+    return list(filter(None, [*answer.findings, idle_line([answer]), *answer.selection.notes]))
 
 
 def _findings(answer: "Answer", flags: SolveFlags, data: "Dataset") -> list[str]:

@@ -3,9 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from metagreedy.contracts.capabilities import HasCoordinates, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.kernels.shared.jit import Array
+
+# Among this many points or fewer, none counts as an outlier.
+_FEW_POINTS = 1_000
 
 
 @dataclass(frozen=True)
@@ -34,3 +39,16 @@ def geography_of(objective: Objective | None) -> Geography | None:
         return None
     sites, geographic = source.site_coordinates()
     return None if sites is None else Geography(sites, geographic, source)
+
+
+def without_outliers(points: Array) -> Array:
+    """The flat points that a map should show, since a few that lie far away would shrink the city to a dot.
+
+    The fences (after Tukey) lie well outside the middle 98%, so that a thinly settled district stays in.
+    """
+    if len(points) <= _FEW_POINTS:
+        return points
+    low, high = np.quantile(points, [0.01, 0.99], axis=0)
+    margin = 0.75 * (high - low).max()
+    kept: Array = points[((points >= low - margin) & (points <= high + margin)).all(axis=1)]
+    return kept

@@ -1,0 +1,1 @@
+"""The local pages of `metagreedy explore`: their server, and what they are given to draw."""
