@@ -53,6 +53,8 @@ def generated_chain(
     turnover=0.0,
     stocked=1.0,
     bulk=1.0,
+    noise=0.0,
+    orders=0.0,
 ):
     """Poisson sales of about `units` per shop and period, at prices that vary by product.
 
@@ -60,6 +62,9 @@ def generated_chain(
     (`trend`), and a yearly `season`, each with this standard deviation. In each period, the share `turnover`
     of the products is launched, and as many are discontinued. A shop has the share `stocked` of them, and a
     purchase is of `bulk` units on average.
+
+    Two things vary the sales and not their expectation. `noise` is the standard deviation of the logarithm of
+    a factor that lasts for one period in one shop, and `orders` that of the size of each purchase.
     """
     random = np.random.default_rng(seed)
     time = np.arange(periods)[:, None, None]
@@ -76,7 +81,12 @@ def generated_chain(
         rates *= np.where(random.random(products) < 0.5, time >= launch - 1, True) * (time < end)
     rates *= units * random.lognormal(0, 0.6, (shops, 1)) / rates.sum(axis=2, keepdims=True)
     prices = random.lognormal(1, 0.6, products).round(2)
-    purchases = random.poisson(rates / bulk)
+    luck = random.lognormal(-(noise**2) / 2, noise, rates.shape) if noise else 1
+    purchases = random.poisson(rates * luck / bulk)
+    if orders:
+        cells = np.repeat(np.arange(rates.size), purchases.ravel())
+        sizes = random.lognormal(-(orders**2) / 2, orders, len(cells))
+        return Chain(np.bincount(cells, sizes, rates.size).reshape(rates.shape) * prices, rates * prices)
     further_units = random.negative_binomial(np.maximum(purchases, 1), 1 / bulk) * (purchases > 0)
     return Chain((purchases + further_units) * prices, rates * prices)
 
@@ -92,3 +102,15 @@ def simple_rules(sales, period, k):
 def taken(amounts, picks):
     """The share of all `amounts`, which have a row per shop, that the shops' picks take."""
     return sum(row[items].sum() for row, items in zip(amounts, picks, strict=True)) / amounts.sum()
+
+
+def against_the_best_rule(seeds, periods, k, **kind):
+    """What the forecast takes of the true rates, over what the best simple rule does, on these chains."""
+    totals = 0
+    for seed in seeds:
+        chain = generated_chain(seed, periods=periods + 1, **kind)
+        model = chain.fit(periods, k=k, core=0)
+        ours = [chain.choose(model, shop, periods).items for shop in range(chain.sales.shape[1])]
+        everyone = (ours, *simple_rules(chain.sales, periods, k))
+        totals += np.array([taken(chain.truth[periods], picks) for picks in everyone])
+    return totals[0] / totals[1:].max()

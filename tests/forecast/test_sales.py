@@ -11,7 +11,7 @@ from scipy import sparse
 import metagreedy as mg
 from metagreedy.model import container
 from metagreedy.model.facts import model_facts
-from tests.forecast.chains import Chain, generated_chain, month, simple_rules, taken
+from tests.forecast.chains import Chain, against_the_best_rule, generated_chain, month, simple_rules, taken
 
 pytestmark = pytest.mark.filterwarnings("ignore:there is only one period")
 
@@ -354,3 +354,29 @@ def test_one_off_sales_do_not_pull_the_forecast_below_the_best_simple_rule(perio
             [popularity[np.array(picks)].sum() for picks in (ours, *simple_rules(sales, periods, 25))]
         )
     assert totals[0] > 0.98 * totals[1:].max()
+
+
+@pytest.mark.parametrize(("shops", "periods"), [(2, 2), (3, 2), (3, 3), (5, 4)])
+def test_a_few_noisy_shops_do_not_mislead_the_backtest(shops, periods):
+    assert against_the_best_rule(range(6), periods, 30, shops=shops, taste=0, noise=2, units=3000) > 0.98
+
+
+@pytest.mark.parametrize("kind", [{"taste": 0, "noise": 2}, {"taste": 2}], ids=["passing", "lasting"])
+def test_one_period_loses_little_whether_differences_pass_or_last(kind):
+    assert against_the_best_rule(range(3), 1, 30, shops=15, units=6000, **kind) > 0.9
+
+
+def test_one_period_says_how_far_a_shop_is_trusted():
+    with pytest.warns(UserWarning, match="as a compromise, a shop's own sales count for at most 60"):
+        model = generated_chain(periods=1, taste=2, units=20_000).fit(k=30, core=0)
+    assert model.forecast.facts()["highest_trust"] == pytest.approx(0.6, abs=0.01)
+
+
+def test_a_model_file_keeps_the_settings_for_one_period_and_may_lack_them(tmp_path):
+    model = CHAIN.fit(1, k=30, core=20)
+    model.save(path := tmp_path / "range.mg")
+    assert CHAIN.choose(mg.load(path), 2, 1).to_dict() == CHAIN.choose(model, 2, 1).to_dict()
+    content, arrays = container.read(path)
+    del content["arrays"], content["forecast"]["most_trust"], content["forecast"]["chain_power"]
+    container.write(path, content, arrays)
+    assert mg.load(path).forecast.smoothing == model.forecast.smoothing._replace(most_trust=1, chain_power=1)

@@ -8,6 +8,7 @@ those by the products that could reach its top k under some setting.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -24,7 +25,11 @@ _SHOP_FADES = (0.05, 0.25, 0.45, 0.7, 0.85, 1.0)
 _CHAIN_FADES = (0.05, 0.25, 0.45, 0.85, 1.0)
 _FADE_MARGIN, _PRIOR_WITHOUT_DIFFERENCES = 0.1, 32
 _TRENDS = (0.0, 0.5, 1.0)
-_POWERS = (1.0, 0.7)
+_POWERS, _CHAIN_POWERS = (1.0, 0.7), (1.0, 0.7, 0.5)
+# One period cannot tell a shop's lasting taste from a passing one. Full trust would lose up to two fifths of
+# the sales if it passes, and none up to half if it lasts. This weight keeps the regret low in both cases.
+MOST_TRUST_IN_ONE_PERIOD, _LEAST_CHAIN_POWER = 0.6, 0.3
+_WINSORIZED_SALES = 30
 # The prior's sales are tried at these multiples of a typical shop's sales in one period.
 _PRIOR_MULTIPLES = tuple(2.0**exponent for exponent in (-10, -7, -5, *range(-3, 7), 8))
 _MOST_PERIODS = 12
@@ -40,7 +45,7 @@ class BacktestCase(NamedTuple):
     Attributes:
         own: The shop's shares, for each of its fades and each power.
         evidence: The sales that those rest on, for each fade.
-        chain: The chain's shares, for each of the shop's fades.
+        chain: The chain's shares, for each of the shop's fades and each of the chain's powers.
         on_sale, floor: As in `SalesHistory.on_sale` and `shrunk`.
         outcome: What then sold, times the case's weight in the sample.
         own_rules: What the shop's own top k took of that, for each look-back.
@@ -65,6 +70,10 @@ def tuned_settings(history: SalesHistory, problem: Problem) -> tuple[Smoothing, 
     least_prior = 0.0 if differences_last(history) else _PRIOR_WITHOUT_DIFFERENCES * unit
     best = Smoothing(max(prior_from_dispersion(history, k), least_prior))
     best = best._replace(chain_fade=max(best.chain_fade, chain_fades[0]))
+    if len(history.periods) == 1 and len(history.shops) > 1:
+        # The more the shops differ beyond chance, the more one large sale would sway the chain's sum.
+        power = 1 - (1 - _LEAST_CHAIN_POWER) * best.trust(unit)
+        best = best._replace(most_trust=MOST_TRUST_IN_ONE_PERIOD, chain_power=power)
     targets = history.periods[1:][-min(_MOST_PERIODS, max(2, len(history.periods) // 2)) :] if k else ()
     pasts = {target: history.before(target.start) for target in targets}
     cases = list(_cases(pasts, problem))
@@ -72,11 +81,13 @@ def tuned_settings(history: SalesHistory, problem: Problem) -> tuple[Smoothing, 
         return best, LookBacks()
     stacked, values = _stacked(cases), dict[Smoothing, float]()
     del cases
+    stacked = stacked._replace(outcome=_winsorized(stacked.outcome))
     grids = (
         {"prior_sales": [unit * multiple for multiple in _PRIOR_MULTIPLES if unit * multiple >= least_prior]},
         {"shop_fade": _SHOP_FADES},
         {"chain_fade": chain_fades, "trend": _TRENDS},
         {"power": _POWERS},
+        {"chain_power": _CHAIN_POWERS},
     )
     for done, grid in enumerate(grids * _ROUNDS):
         problem.report("backtest", done, len(grids) * _ROUNDS)
@@ -91,10 +102,17 @@ def tuned_settings(history: SalesHistory, problem: Problem) -> tuple[Smoothing, 
     return best, LookBacks(own, max(LOOK_BACKS, key=lambda periods: _chain_rule(pasts, periods, problem)))
 
 
+def _winsorized(outcomes: Array) -> Array:
+    """Cap the few largest sales, or the setting that happened to catch them would win a short backtest."""
+    sold = np.sort(outcomes[outcomes > 0])[::-1]
+    return outcomes.clip(max=sold[min(_WINSORIZED_SALES, len(sold) // 4)]) if len(sold) else outcomes
+
+
 def _sales_taken(cases: BacktestCase, smoothing: Smoothing, k: int) -> float:
     fade, chain_fade = map(_SHOP_FADES.index, (smoothing.shop_fade, smoothing.chain_fade))
     own, evidence = cases.own[:, fade, _POWERS.index(smoothing.power)], cases.evidence[:, fade, None]
-    then, now = cases.chain[:, fade], cases.chain[:, chain_fade]
+    chain = cases.chain[:, :, _CHAIN_POWERS.index(smoothing.chain_power)]
+    then, now = chain[:, fade], chain[:, chain_fade]
     expected = shrunk(own, evidence, then, now, cases.floor, smoothing) * cases.on_sale
     chosen = np.argpartition(-expected, min(k, expected.shape[1]) - 1, axis=1)[:, :k]
     return float(np.take_along_axis(cases.outcome, chosen, axis=1).sum())
@@ -120,10 +138,12 @@ def _cases(pasts: dict[Period, SalesHistory], problem: Problem) -> Iterator[Back
         if problem.seconds_left() <= 0:
             return
         problem.report("forecast", done, len(drawn))
-        (target, name), past = pairs[at], pasts[pairs[at][0]]
+        target, name = pairs[at]
         if target is not current:
+            past = replace(pasts[target])  # A copy, so that the shares that it caches are freed with it.
             current, on_sale, floor = target, past.on_sale * is_allowed, trend_floor(past)
-            chain = np.array([past.shares(fade) for fade in _SHOP_FADES])
+            means = np.array([[past.shares(fade, power) for power in _CHAIN_POWERS] for fade in _SHOP_FADES])
+            chain = means[:, 0]
             popular = np.union1d(*(top(shares * on_sale, 3 * k // 2 + 1) for shares in chain[[0, -1]]))
         if not (by_start := past.of_shop(name)):  # A shop that has just opened gets the chain's range anyway.
             continue
@@ -139,7 +159,7 @@ def _cases(pasts: dict[Period, SalesHistory], problem: Problem) -> Iterator[Back
         yield BacktestCase(
             (shares[:, :, columns] * (shop.items[columns] == items)).astype(np.float32),
             np.array([shop.timeline.evidence(fade) for fade in _SHOP_FADES]),
-            chain[:, items].astype(np.float32),
+            means[:, :, items].astype(np.float32),
             on_sale[items],
             np.array([floor], np.float32),
             outcome[items],

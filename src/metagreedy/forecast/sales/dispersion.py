@@ -13,7 +13,7 @@ import numpy as np
 
 from metagreedy.forecast.sales.history import SalesHistory, summed
 from metagreedy.forecast.sales.simple_rules import top
-from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.shared.jit import TIE, Array
 
 # The highest price that is believed, as a multiple of the lower quartile of prices.
 _DEAREST = 5
@@ -22,8 +22,10 @@ _FEWEST_SELLERS, _FEWEST_PRODUCTS = 5, 20
 _LEAST_CONTRAST, _MOST_GROWTH = 2.0, 1.6
 # Real shops always differ somewhat, and the estimate is rough.
 _LEAST_ODDS, _MOST_ODDS = 0.15, 1000.0
-_FEWEST_SHOPS, _COMPARED_PRODUCTS, _COMPARED_PERIODS = 6, 200, 6
-_LEAST_CORRELATION = 0.04
+_CORRECTION, _MOST_CORRECTION = 6.0, 10.0
+_FEWEST_SHOPS, _COMPARED_PRODUCTS, _COMPARED_PERIODS = 1.5, 200, 6
+# A correlation must exceed the first by so many standard errors to count.
+_LEAST_CORRELATION, _MARGIN_OF_CHANCE = 0.04, 0.7
 
 
 def prior_from_dispersion(history: SalesHistory, k: int) -> float:
@@ -40,6 +42,8 @@ def prior_from_dispersion(history: SalesHistory, k: int) -> float:
     dispersion = (squares[sold] / totals - totals) / max(1, len(sizes) - 1) / prices
     by_chance = _dispersion_by_chance(dispersion, totals / prices, sellers)
     odds = dispersion[top(totals, 2 * k + 1)].mean() / by_chance - 1
+    # Where shops differ much, few sell just one unit, so prices are overstated and the odds understated.
+    odds *= np.clip(1 + _CORRECTION * odds, 1, _MOST_CORRECTION)
     return float(sizes.mean() / np.clip(odds, _LEAST_ODDS, _MOST_ODDS))
 
 
@@ -68,16 +72,22 @@ def fade_from_changes(history: SalesHistory) -> float:
     the shops' changes, over the sum of their squares, therefore gives the signal-to-noise ratio of a random
     walk. The best exponential smoothing follows from that (Muth, 1960).
     """
-    changes = [after - before for before, after in _consecutive_sales(history)]
-    together, apart = (
-        np.concatenate([[], *(each.sum(axis=0) ** 2 for each in changes)]),
-        np.concatenate([[], *((each**2).sum(axis=0) for each in changes)]),
-    )
-    if np.count_nonzero(apart) < _FEWEST_PRODUCTS:
+    ratios, counts = [], []
+    for roots in _consecutive_roots(history):
+        change, both, sizes = roots[1] - roots[0], roots.sum(axis=0), (roots**2).mean(axis=0).sum(axis=1)
+        # A shop that grows or shrinks as a whole says nothing about products.
+        change -= both * (change.sum(axis=1) / both.sum(axis=1))[:, None]
+        change *= np.sqrt(sizes)[:, None]
+        together, apart = change.sum(axis=0) ** 2, (change**2).sum(axis=0)
+        if np.count_nonzero(moved := apart > TIE**2) >= _FEWEST_PRODUCTS:
+            # The mean shows small changes in many products, and the sums one large change, such as a launch.
+            ratios.append(max(np.mean(together[moved] / apart[moved]), together.sum() / apart.sum()))
+            counts.append(1 / (sizes @ sizes))
+    # The ratio is 1 if all change is chance, and the effective number of shops if none is.
+    ratio, n_shops = np.mean(ratios or 1), np.mean(counts or 1)
+    if n_shops < _FEWEST_SHOPS or ratio >= n_shops:
         return 0.0
-    # The mean shows small changes in many products, and the sums show one large change, such as a launch.
-    ratio = max(np.mean(together[apart > 0] / apart[apart > 0]), together.sum() / apart.sum())
-    signal = 2 * max(ratio - 1, 0.0)
+    signal = 2 * max(ratio - 1, 0.0) * n_shops / (n_shops - ratio)
     return float(1 - (np.sqrt(signal**2 + 4 * signal) - signal) / 2)
 
 
@@ -86,27 +96,31 @@ def differences_last(history: SalesHistory) -> bool:
 
     This is False only if the correlation is measured, and is near zero.
     """
-    correlations = []
-    for pair in _consecutive_sales(history):
-        before, after = (
-            sales - np.outer(sales.sum(axis=1), sales.sum(axis=0)) / sales.sum() for sales in pair
-        )
-        scales = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
-        correlations += list((before * after).sum(axis=0)[scales > 0] / scales[scales > 0])
-    return len(correlations) < _FEWEST_PRODUCTS or float(np.mean(correlations)) > _LEAST_CORRELATION
+    correlations, n_cells = [], 0
+    for roots in _consecutive_roots(history):
+        by_shop, by_product = roots.sum(axis=2, keepdims=True), roots.sum(axis=1, keepdims=True)
+        before, after = roots - by_shop * by_product / by_shop.sum(axis=1, keepdims=True)
+        variances = (before**2 + after**2).sum(axis=0) / 2
+        differs = variances > TIE**2
+        correlations += list((before * after).sum(axis=0)[differs] / variances[differs])
+        n_cells += (len(before) - 1) * np.count_nonzero(differs)
+    if len(correlations) < _FEWEST_PRODUCTS:
+        return True
+    return bool(np.mean(correlations) > _LEAST_CORRELATION + _MARGIN_OF_CHANCE / np.sqrt(n_cells))
 
 
-def _consecutive_sales(history: SalesHistory) -> Iterator[list[Array]]:
-    """Yield the (shops, best sellers) shares of all sales in two consecutive periods, if many shops count."""
-    products = top(history.shares(1.0), _COMPARED_PRODUCTS)
+def _consecutive_roots(history: SalesHistory) -> Iterator[Array]:
+    """Yield the square roots of the shares of sales, with the axes period (two), shop and best seller.
+
+    Counts vary about equally on that scale, and a few large sales cannot decide a comparison.
+    """
+    products = top(history.shares(1.0, 0.5), _COMPARED_PRODUCTS)
     for pair in pairwise(history.periods[-_COMPARED_PERIODS:]):
         shops = sorted(pair[0].shops.keys() & pair[1].shops.keys())
-        sizes = np.array([[period.shops[shop].amounts.sum() for shop in shops] for period in pair])
-        if not shops or sizes[1].sum() ** 2 < _FEWEST_SHOPS * sizes[1] @ sizes[1]:
-            continue
-        shares = [
-            np.array([summed([period.shops[shop]], history.n_items)[products] for shop in shops]) / total
-            for period, total in zip(pair, sizes.sum(axis=1), strict=True)
-        ]
-        if all(each.any() for each in shares):
-            yield shares
+        sales = np.zeros((2, len(shops), len(products)))
+        for rows, period in zip(sales, pair, strict=True):
+            for row, shop in zip(rows, shops, strict=True):
+                row[:] = summed([period.shops[shop]], history.n_items)[products]
+        sales = sales[:, sales.any(axis=2).all(axis=0)]
+        if sales.shape[1] > 1:
+            yield np.sqrt(sales / sales.sum(axis=(1, 2), keepdims=True))

@@ -123,6 +123,8 @@ class SalesForecast(SalesParameters, WindowForecast):
     @classmethod
     def restore(cls, objective: Objective, saved: dict[str, Any]) -> Self:
         lowest = {"shop_fade": 0.01, "chain_fade": 0.01, "trend": 0.0, "power": 0.5}
+        # Files that lack these two settings were trained with their defaults.
+        lowest |= {name: 0.1 for name in ("chain_power", "most_trust") if name in saved}
         smoothing = Smoothing(
             checks.real_number("prior_sales", saved["prior_sales"], high=LARGEST**3, above=True),
             **{name: checks.real_number(name, saved[name], low=low, high=1) for name, low in lowest.items()},
@@ -222,7 +224,7 @@ class SalesForecast(SalesParameters, WindowForecast):
                 for shop in history.periods[-1].shops
             ]
         )
-        trust = evidence / (evidence + self.smoothing.prior_sales)
+        trust = self.smoothing.trust(evidence)
         facts = {"kind": self.kind, "shops": len(history.shops), "periods": len(history.periods)}
         if history.step:
             facts |= {"window_seconds": history.step / 1e6}

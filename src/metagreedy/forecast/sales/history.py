@@ -62,6 +62,7 @@ class Period:
 
     start: int
     shops: dict[str, Sales]
+    _pooled: dict[float, Array] = field(default_factory=dict, init=False)
 
     @cached_property
     def chain(self) -> tuple[Sales, Array]:
@@ -70,6 +71,16 @@ class Period:
         sellers = np.bincount(items)
         sold = np.flatnonzero(sellers)
         return Sales(sold, np.bincount(items, amounts)[sold]), sellers[sold]
+
+    def pooled(self, power: float) -> Array:
+        """For each product of `chain`, sum the shops' shares to this power, weighted by the shops' sales."""
+        if power == 1:
+            return self.chain[0].amounts
+        if power not in self._pooled:
+            items = np.concatenate([sales.items for sales in self.shops.values()])
+            terms = [amounts**power * amounts.sum() ** (1 - power) for _, amounts in self.shops.values()]
+            self._pooled[power] = np.bincount(items, np.concatenate(terms))[self.chain[0].items]
+        return self._pooled[power]
 
 
 class Timeline(NamedTuple):
@@ -123,7 +134,7 @@ class SalesHistory:
 
     n_items: int
     periods: tuple[Period, ...] = ()
-    _shares: dict[float, Array] = field(default_factory=dict, init=False)
+    _shares: dict[tuple[float, float], Array] = field(default_factory=dict, init=False)
 
     def updated(self, sales: Sequence[Sales], starts: Array, shops: Sequence[str]) -> Self:
         """Add sales. They replace what is known of the same shop and period, which may not have been over."""
@@ -189,30 +200,35 @@ class SalesHistory:
         totals = np.array([period.chain[0].amounts.sum() for period in self.periods])
         return Timeline.of(self.starts, totals, self.step)
 
-    def shares(self, fade: float) -> Array:
-        """Return each product's share of the chain's sales, by exponential smoothing."""
-        if fade not in self._shares:
+    def shares(self, fade: float, power: float = 1.0) -> Array:
+        """Return each product's share of the chain's sales, by exponential smoothing.
+
+        It is a power mean over shops and periods. A `power` below 1 damps a large sale in one of them.
+        """
+        if (fade, power) not in self._shares:
             totals = np.zeros(self.n_items)
             for period, weight in zip(self.periods, smoothing_weights(fade, self.timeline), strict=True):
-                items, amounts = period.chain[0]
-                totals[items] += weight * amounts
-            self._shares[fade] = totals / totals.sum()
-        return self._shares[fade]
+                totals[period.chain[0].items] += weight * period.pooled(power)
+            means = (totals / totals.max()) ** (1 / power)
+            self._shares[fade, power] = means / means.sum()
+        return self._shares[fade, power]
 
     @cached_property
     def on_sale(self) -> Array:
         """The probability that each product is still on sale.
 
-        Suppose that m shops would have been expected to sell a product since it last sold anywhere. If it is
-        still on sale, that silence has the Poisson probability exp(-m). Bayes' rule gives the rest.
+        Suppose that m of n shops usually sell a product. If it is still on sale, a period in which none does
+        has the probability (1 - m / n) ** n. Bayes' rule gives the rest. One shop that never sells it is
+        added to n, so that no silence is impossible.
         """
         sellers, missed = np.zeros(self.n_items), np.zeros(self.n_items)
+        n_shops = 1 + max(len(period.shops) for period in self.periods)
         for period, length in zip(self.periods, self.timeline.lengths, strict=True):
             (items, _), counts = period.chain
-            missed += length * sellers
+            missed -= length * n_shops * np.log1p(-sellers / n_shops)
             missed[items] = 0
             sellers *= _FADE_OF_SELLERS**length
-            sellers[items] += (1 - _FADE_OF_SELLERS) * counts
+            sellers[items] = np.minimum(sellers[items] + (1 - _FADE_OF_SELLERS) * counts, n_shops - 1)
         return 1 / (1 + _ODDS_OF_DISCONTINUING * np.expm1(np.minimum(missed, _MOST_LOG_ODDS)))
 
     @cached_property

@@ -15,7 +15,7 @@ import numpy as np
 from metagreedy.contracts.objective import Objective
 from metagreedy.errors import InputError, warn_caller
 from metagreedy.forecast.base import Past, for_each_task, pool_like
-from metagreedy.forecast.sales.backtest import tuned_settings
+from metagreedy.forecast.sales.backtest import MOST_TRUST_IN_ONE_PERIOD, tuned_settings
 from metagreedy.forecast.sales.history import Sales, SalesHistory, usual_step
 from metagreedy.forecast.sales.shrinkage import (
     ShopSales,
@@ -30,6 +30,7 @@ from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.training.methods import train
 from metagreedy.training.problem import Learned, Problem
 from metagreedy.training.record import Training
+from metagreedy.wording import percent
 
 # A shop's say in the core falls by this factor for each period since its last sale, as it may have closed.
 _STILL_OPEN, _CLOSED_AFTER = 0.2, 4
@@ -119,8 +120,13 @@ def _check_history(history: SalesHistory) -> None:
         )
     n_tasks = sum(len(period.shops) for period in history.periods)
     if len(history.periods) == 1:
+        compromise = (
+            "whether the shops' differences last; as a compromise, a shop's own sales count for at most "
+            + percent(MOST_TRUST_IN_ONE_PERIOD)
+        )
         warn_caller(
-            "there is only one period of sales, so no backtest can tell how far to trust each shop's own; "
+            "there is only one period of sales, so no backtest can tell "
+            f"{compromise if len(history.shops) > 1 else 'how fast the past fades'}; "
             "give more periods, or shorter ones"
         )
     elif len(history.shops) > 2 and n_tasks < 1.1 * len(history.periods):

@@ -29,6 +29,8 @@ class Smoothing(NamedTuple):
         trend: How far a shop's sales of a product follow its rise or fall in the chain, from 0 to 1.
         power: The exponent of the mean over the shop's periods. Below 1, one large sale counts for less than
             the same amount in steady sales.
+        chain_power: The same for the chain's mean over its shops and periods.
+        most_trust: The weight that a shop's own shares approach as its sales grow.
     """
 
     prior_sales: float
@@ -36,6 +38,12 @@ class Smoothing(NamedTuple):
     chain_fade: float = 0.25
     trend: float = 0.5
     power: float = 1.0
+    chain_power: float = 1.0
+    most_trust: float = 1.0
+
+    def trust(self, evidence: Any) -> Any:
+        """Return the weight of a shop's own shares, if they rest on these sales."""
+        return self.most_trust * evidence / (evidence + self.prior_sales)
 
 
 class ShopSales:
@@ -77,28 +85,28 @@ def shrunk(own: Array, evidence: Any, then: Array, now: Array, floor: Any, smoot
     """
     if smoothing.trend:
         own = own * ((now + floor) / (then + floor)) ** smoothing.trend
-    weight = evidence / (evidence + smoothing.prior_sales)
+    weight = smoothing.trust(evidence)
     mixed: Array = weight * own + (1 - weight) * now
     return mixed
 
 
 def chain_shares(chain: SalesHistory, smoothing: Smoothing) -> Array:
     """Return the expected shares of a shop of which nothing is known."""
-    shares: Array = chain.shares(smoothing.chain_fade) * chain.on_sale
+    shares: Array = chain.shares(smoothing.chain_fade, smoothing.chain_power) * chain.on_sale
     return shares / float(shares.sum())
 
 
 def expected_sales(shop: ShopSales, chain: SalesHistory, smoothing: Smoothing) -> Array:
     """Return the shop's expected sales of every product in one period."""
     fade, timeline, items = smoothing.shop_fade, shop.timeline, shop.items
-    now, evidence, on_sale = chain.shares(smoothing.chain_fade), timeline.evidence(fade), chain.on_sale[items]
+    now, then = (chain.shares(each, smoothing.chain_power) for each in (smoothing.chain_fade, fade))
+    evidence, on_sale = timeline.evidence(fade), chain.on_sale[items]
     # The shop's latest periods may be later than the chain's, and then they know better than the chain does.
     if (is_later := shop.starts > chain.starts[-1] + chain.step // 2).any():
         weights = smoothing_weights(fade, timeline) * timeline.totals
         smoothing = smoothing._replace(trend=smoothing.trend * weights[~is_later].sum() / weights.sum())
         on_sale = np.where(shop.weighted(is_later) > 0, 1.0, on_sale)
     own = shop.shares(fade, smoothing.power)
-    expected = np.multiply(now, chain.on_sale) * (smoothing.prior_sales / (evidence + smoothing.prior_sales))
-    then = chain.shares(fade)[items]
-    expected[items] = shrunk(own, evidence, then, now[items], trend_floor(chain), smoothing) * on_sale
+    expected = np.multiply(now, chain.on_sale) * (1 - smoothing.trust(evidence))
+    expected[items] = shrunk(own, evidence, then[items], now[items], trend_floor(chain), smoothing) * on_sale
     return np.asarray(expected * (timeline.mean_total(fade) / expected.sum()), np.float64)
