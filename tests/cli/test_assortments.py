@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import metagreedy as mg
+from metagreedy.data.dataset import first_parts
 from tests.forecast.chains import generated_chain
 
 SALES = generated_chain(shops=5, products=60, periods=6, trend=0.4, units=400).sales
@@ -227,3 +228,40 @@ def test_mistakes_are_named(ahead, run, line, message):
     write("one.csv", SALES[:1])
     outcome = run(line)
     assert (outcome.status, message in outcome.err) == (1, True), outcome.err
+
+
+def test_a_shop_that_has_stopped_selling_is_named(ahead):
+    sales = SALES.copy()
+    sales[5:, 4] = 0
+    write("closed.csv", sales, more=[("Returns", "p1", "2030-06-02", -5)])
+    outcome = ahead("closed.csv")
+    assert "1 shop ('West') had no sales in the latest whole period" in outcome.err
+    assert "nothing is known of 'Returns'" in outcome.err
+    assert "West" in ranges(outcome)
+    for flags in ("all.csv", "closed.csv --task 2", "closed.csv --at 2030-06-01"):
+        assert "may have closed" not in ahead(flags).err
+
+
+@pytest.mark.parametrize("opening", ["2030-06-01", "2030-06-19", "2030-05-19"])
+def test_a_shop_that_opens_within_a_period_is_expected_to_sell_for_a_whole_one(ahead, opening):
+    days = np.arange(opening, "2030-07-01", dtype="datetime64[D]")
+    write("opened.csv", more=[("New", f"p{item}", day, 10) for day in days for item in range(12)])
+    outcome = ahead("opened.csv --task New")
+    assert ("began to sell in the middle" in outcome.err) == (opening == "2030-06-19")
+    model = mg.load("range.mg")
+    known = mg.read_tasks("opened.csv", model)
+    arguments = known.tasks, known.starts, known.groups, first_parts(known)
+    expected = model.forecast.task(model.forecast.known_by_group(*arguments)["New"])
+    assert expected.sum() == pytest.approx(30 * 12 * 10)
+    assert json.loads(outcome.out)["value"] > 0.5 * expected.sum()
+
+
+def test_rare_orders_are_not_taken_for_an_opening(run):
+    orders = [("One", "p1", "2030-06-28", 5), *(("Few", "p1", f"2030-06-{day}", 5) for day in (14, 22))]
+    write("rare.csv", more=orders)
+    assert first_parts(mg.read_table("rare.csv", additive=True, window="1mo")) == {}
+
+
+def test_tune_says_that_a_share_goes_by_its_interval(ahead, run):
+    outcome = run("tune range.mg all.csv --ahead --share 90%")
+    assert "only if its whole 95% interval does" in " ".join(outcome.out.split())

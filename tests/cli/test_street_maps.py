@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import json
+import zipfile
 import zlib
 from itertools import pairwise
 from pathlib import Path
@@ -109,6 +110,22 @@ def test_every_form_of_an_extract_gives_the_same_network(save):
     assert len(read("data.csv", two_way=True).edges) == 2
 
 
+def test_a_zipped_extract_is_read_unless_tables_come_with_it(save):
+    def zipped(members):
+        with zipfile.ZipFile("map.zip", "w") as archive:
+            for name, content in members.items():
+                archive.writestr(name, content)
+        return read("map.zip")
+
+    path = save(STREET, "map.osm")
+    for extract_ in ({"city/map.osm.pbf": as_pbf(path)}, {"map.osm": STREET, "CHECKSUM.txt": "0"}):
+        assert arcs(zipped(extract_)) == pytest.approx(arcs(read(path)))
+    tables = {"nodes.csv": "id,lat,lon\na,5,5\nb,5,6", "edges.csv": "from,to,length\na,b,7\nb,a,7"}
+    assert arcs(zipped(tables | {"map.osm": STREET})) == {("a", "b"): 7, ("b", "a"): 7}
+    with pytest.raises(mg.InputError, match="cannot be joined"):
+        zipped({"east.osm": STREET, "west.osm": STREET})
+
+
 def test_missing_nodes_cut_a_way_and_are_not_bridged(save):
     path, reading = save(extract(((1, 2, 3, 4, 5), "highway=road"), nodes=(1, 2, 4, 5))), Reading()
     assert arcs(read(path, reading)).keys() == {("1", "2"), ("2", "1"), ("4", "5"), ("5", "4")}
@@ -132,8 +149,10 @@ def test_missing_nodes_cut_a_way_and_are_not_bridged(save):
         (extract(((1, 1), "highway=road")), "no open street between two different points"),
         ("<!doctype html><html>Too many requests</html>", "not an OpenStreetMap extract"),
         ("", "not an OpenStreetMap extract"),
+        ('{"version": 0.6, "osm3s": {}, "elements": []}', r"Overpass's JSON.*\[out:xml\]"),
+        ('{"elements": [\n{"type": "node", "id": 1}]}', r"Overpass's JSON.*\[out:xml\]"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_bad_extracts_are_refused(save, content, message):
     with pytest.raises(mg.InputError, match=message):

@@ -380,3 +380,8 @@ def test_a_model_file_keeps_the_settings_for_one_period_and_may_lack_them(tmp_pa
     del content["arrays"], content["forecast"]["most_trust"], content["forecast"]["chain_power"]
     container.write(path, content, arrays)
     assert mg.load(path).forecast.smoothing == model.forecast.smoothing._replace(most_trust=1, chain_power=1)
+
+
+def test_a_cluster_learns_the_same_model(model, client):
+    remote = CHAIN.fit(6, k=30, core=20, client=client)
+    assert CHAIN.choose(remote, 1, 7).to_dict() == CHAIN.choose(model, 1, 7).to_dict()

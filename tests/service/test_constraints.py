@@ -127,3 +127,18 @@ def test_only_unrated_items_are_recommended(client_of):
 def test_a_model_without_a_forecast_says_how_to_get_one(client_of):
     response = client_of(fitted("Proximity")).post("/v1/personalize/ahead", json={})
     assert (response.status_code, "--ahead" in response.text) == (422, True)
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"require": [IDS[-1]]}, f"require holds item {IDS[-1]!r}, which is a competitor"),
+        ({"require": [IDS[-1]], "only": IDS}, f"require holds item {IDS[-1]!r}, which is a competitor"),
+        ({"require": [IDS[2]], "exclude": [IDS[2]]}, f"item {IDS[2]!r} is in both require and exclude"),
+    ],
+)
+def test_a_required_item_that_must_stay_out_is_named_by_its_id(limits, message, client_of):
+    body = {"task": cases()["MarketShare"].tasks[0][0], **limits}
+    response = client_of(fitted("MarketShare")).post("/v1/personalize", json=body)
+    assert response.is_client_error
+    assert message in response.text

@@ -74,6 +74,7 @@ def _from_history(
 ) -> list[Asked]:
     import numpy as np
 
+    from metagreedy.data.dataset import first_parts
     from metagreedy.evaluation.splitting import timing_of
 
     noun, tasks, starts, groups = forecast.group_noun, [], np.empty(0, "datetime64[us]"), []
@@ -86,10 +87,14 @@ def _from_history(
         forecast, starts, at, data.options["window"] if data else recorded_window(model)
     )
     used = np.flatnonzero(starts < start) if start is not None else np.arange(len(tasks))
-    known = forecast.known_by_group([tasks[i] for i in used], starts[used], [groups[i] for i in used])
+    known = forecast.known_by_group(
+        [tasks[i] for i in used], starts[used], [groups[i] for i in used], first_parts(data) if data else {}
+    )
     names = list(dict.fromkeys(names or _in_order(groups) or [forecast.newcomer]))
     if new := [name for name in names if name not in known]:
         note(f"nothing is known of {listed(map(quoted, new))}, so each is taken as a new {noun}")
+    for remark in forecast.group_notes({name: known[name] for name in names if name in known}):
+        note(remark)
     when = {} if start is None else {"at": start}
     return [Asked(name, known.get(name, known[forecast.newcomer]), when) for name in names]
 

@@ -20,7 +20,9 @@ def tune(
     share: Annotated[
         str | None,
         typer.Option(
-            "--share", metavar="SHARE", help="How much of full greedy's value to keep, such as 98%."
+            "--share",
+            metavar="SHARE",
+            help="How much of full greedy's value to keep, such as 98%. The whole 95% interval must pass.",
         ),
     ] = None,
     fixed_core: Annotated[

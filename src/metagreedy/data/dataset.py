@@ -59,6 +59,7 @@ class Dataset:
     _left_out_by_task: list[LeftOut] | None = None
     # The start of the last period, if the sales end well before it does.
     _unfinished: np.datetime64 | None = None
+    _first_parts: dict[str, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.tasks)
@@ -244,6 +245,11 @@ def in_unfinished_period(data: Dataset) -> NDArray[np.bool_]:
     if data.starts is None or data._unfinished is None:
         return np.zeros(len(data), bool)
     return np.asarray(data.starts == data._unfinished)
+
+
+def first_parts(data: Dataset) -> dict[str, float]:
+    """Return, for each shop that opened within a period, the part of it in which the shop was open."""
+    return data._first_parts
 
 
 def has_own_sites(data: Dataset) -> bool:

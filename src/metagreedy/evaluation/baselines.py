@@ -51,9 +51,7 @@ def full_greedy_for(models: Sequence[Model]) -> Greedy:
         ):
             rules |= shared
     constraints = Constraints.checked(objective, k, rules)
-    return Greedy(
-        objective, Recipes(objective.n_items, k, len(pinned), pinned, None, banned, LAZY, constraints)
-    )
+    return Greedy(objective, Recipes(objective, k, len(pinned), pinned, None, banned, LAZY, constraints))
 
 
 def choosers_ahead(

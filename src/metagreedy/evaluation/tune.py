@@ -212,7 +212,8 @@ def _outcome(
     chosen = target.choose_ahead(tried) if ahead else target.choose(tried, full)
     setting, model = search.model_of(chosen)
     if ahead:
-        said, findings = target.verdict_ahead(chosen, scores), verdict_ahead.findings(chosen, scores)
+        said = target.verdict_ahead(chosen, scores)
+        findings = [*verdict_ahead.findings(chosen, scores), *target.rule_for_share()]
     else:
         said = target.verdict(chosen, full)
         findings = target.findings(chosen, full) + verdict.taken_as_known(model.objective)

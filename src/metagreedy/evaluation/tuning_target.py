@@ -113,9 +113,11 @@ class TuningTarget:
                 found.append(f"{self._already_fits(full)}; the core is only for what must be shared.")
             elif self.fixed_core and self.share is None:
                 found.append("To size a core that must be shared, give the share of value that you need.")
-        if self.share is not None and chosen is not full:
-            found.append("A setting counts as reaching the share only if its whole 95% interval does.")
-        return found
+        return found + self.rule_for_share()
+
+    def rule_for_share(self) -> list[str]:
+        rule = "A setting counts as reaching the share only if its whole 95% interval does."
+        return [] if self.share is None else [rule]
 
     def _already_fits(self, full: Score) -> str:
         assert self.time_budget is not None

@@ -147,12 +147,19 @@ class Forecast(ABC):
         """
         raise NotImplementedError
 
-    def known_by_group(self, tasks: Sequence[Any], starts: Array, groups: Sequence[str]) -> dict[str, Any]:
+    def known_by_group(
+        self, tasks: Sequence[Any], starts: Array, groups: Sequence[str], first_parts: Mapping[str, float]
+    ) -> dict[str, Any]:
         """Return the `known` argument for each group of these tasks or of training, and for `newcomer`.
 
         Each may draw on the tasks of all groups. This is called only if the forecast has a `group_noun`.
+        `first_parts` has, for each group that began within its first window, the part that it covers.
         """
         raise NotImplementedError
+
+    def group_notes(self, known: Mapping[str, Any]) -> list[str]:
+        """Return what the user should know about these entries of `known_by_group`."""
+        return []
 
     # The cost of a request to the service.
 

@@ -67,7 +67,7 @@ class Model:
         self._core, self._shortlist, self._pinned, self._banned = core, shortlist, pinned, banned
         self._optimizer, self._constraints = optimizer, constraints
         listed = None if shortlist is None else objective.index_subset(shortlist)
-        self._recipes = Recipes(objective.n_items, k, n_shared, core, listed, banned, optimizer, constraints)
+        self._recipes = Recipes(objective, k, n_shared, core, listed, banned, optimizer, constraints)
         _ = objective.item_tree, self._recipes.usual  # Built now, so that the first task does not wait.
 
     @property

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from metagreedy.constraints.combined import Constraints, split_exclusions
+from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Allowed, Subset
 from metagreedy.errors import InputError
 from metagreedy.forecast.base import RecipeWithout
@@ -21,7 +22,7 @@ from metagreedy.search.recipe import Recipe, Stage
 class Recipes:
     """What all of one model's recipes have in common."""
 
-    n_items: int
+    objective: Objective
     k: int
     n_shared: int
     core: Array
@@ -29,6 +30,10 @@ class Recipes:
     banned: Array
     optimizer: Optimizer
     constraints: Constraints | None
+
+    @cached_property
+    def n_items(self) -> int:
+        return self.objective.n_items
 
     @cached_property
     def usual(self) -> Recipe:
@@ -67,11 +72,22 @@ class Recipes:
             return self.usual
         return self._written(unwanted, required, asked)
 
+    def _refusal(self, item: int, out_name: str) -> InputError:
+        """Name a required item that must stay out. The service's clients know it only by its id."""
+        name = f"item {self.objective.ids[item]!r}"
+        if item in self.objective.barred_items():
+            return InputError(
+                f"require holds {name}, which is a competitor and can never be chosen; take it out"
+            )
+        return InputError(f"{name} is in both require and {out_name}; take it out of one")
+
     def _written(self, unwanted: Array, required: Array, asked: Constraints | None) -> Recipe:
         # For the few items of a usual request, sets are many times faster than NumPy's set routines.
         n, out = self.n_items, {*unwanted.tolist(), *self.banned.tolist()}
         excluded = np.array(sorted(out), np.int64)
         out_name = "exclude (with the model's bans)" if len(self.banned) else "exclude"
+        if refused := out.intersection(required.tolist()):
+            raise self._refusal(min(refused), out_name)
         check_room(self.k, n, "require", required, out_name, excluded)
         core = [item for item in self.core.tolist() if item not in out]
         fixed = list(dict.fromkeys(core + required.tolist()))

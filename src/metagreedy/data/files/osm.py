@@ -24,6 +24,7 @@ from metagreedy.errors import InputError, require_extra
 _XML_ROOT = re.compile(
     rb"(?s)[^<]{0,100}(?:(?>(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\])?\s*>))\s*)*<osm[\s>/]"
 )
+_JSON_ELEMENTS = re.compile(rb'"osm3s"\s*:|"elements"\s*:\s*\[\s*\{\s*"type"\s*:\s*"(?:node|way|relation)"')
 _DELETED_WAY = re.compile(rb"""<way\s[^<>]{0,1000}?\baction=["']delete["'][^<>]{0,1000}""")
 _ID = re.compile(rb"""\sid=["'](-?\d{1,18})["']""")
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
@@ -46,6 +47,11 @@ class Highways(NamedTuple):
 
 def is_osm(content: bytes) -> bool:
     return _is_pbf(content) or bool(_XML_ROOT.match(content[:8192].replace(b"\0", b"")))
+
+
+def is_overpass_json(content: bytes) -> bool:
+    head = content[:8192].replace(b"\0", b"")
+    return b"{" in head[:100] and b"FeatureCollection" not in head and bool(_JSON_ELEMENTS.search(head))
 
 
 def _is_pbf(content: bytes) -> bool:

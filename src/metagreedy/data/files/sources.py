@@ -58,8 +58,11 @@ class Source:
         return unpacked(self.name, self.load())
 
 
-def find_sources(paths: Paths) -> list[Source]:
-    """Every table that `paths` names or contains, each once. `-` is standard input."""
+def find_sources(paths: Paths, also: tuple[str, ...] = ()) -> list[Source]:
+    """Every table that `paths` names or contains, each once. `-` is standard input.
+
+    In a zip archive, files with the suffixes in `also` are taken too.
+    """
     names = [paths] if isinstance(paths, str | os.PathLike) else paths
     if not isinstance(names, Iterable) or isinstance(names, bytes):
         raise InputError(f"paths is of type {type(paths).__name__}; give a path or a list of paths")
@@ -67,7 +70,7 @@ def find_sources(paths: Paths) -> list[Source]:
     for name in names:
         if not isinstance(name, str | os.PathLike):
             raise InputError(f"paths holds a {type(name).__name__}; give a path or a list of paths")
-        for source in _expand(os.fspath(name)):
+        for source in _expand(os.fspath(name), also):
             found.setdefault(source.path.resolve() if source.path else source.name, source)
     if not found:
         raise InputError("no file was given; name at least one, or - for standard input")
@@ -96,12 +99,12 @@ def read_member(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo, al
         return limits.read_bounded(name, stream, allowance)
 
 
-def _expand(name: str) -> list[Source]:
+def _expand(name: str, also: tuple[str, ...]) -> list[Source]:
     if name == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("- means standard input, but nothing is piped in; pipe a file or name one")
         piped = limits.read_bounded("standard input", sys.stdin.buffer, limits.MAX_BYTES)
-        return _file_or_members("standard input", piped)
+        return _file_or_members("standard input", piped, also)
     path = Path(name).expanduser()
     with _readable(name):
         if name and path.is_dir():
@@ -113,10 +116,10 @@ def _expand(name: str) -> list[Source]:
             with path.open("rb") as file:
                 if not file.read(4).startswith(ZIP_MAGIC):
                     return [file_source(path)]
-    return _file_or_members(name, file_source(path).load())
+    return _file_or_members(name, file_source(path).load(), also)
 
 
-def _file_or_members(name: str, content: bytes) -> list[Source]:
+def _file_or_members(name: str, content: bytes, also: tuple[str, ...]) -> list[Source]:
     itself = [Source(name, lambda: content)]
     if not content.startswith(ZIP_MAGIC):
         return itself
@@ -124,7 +127,7 @@ def _file_or_members(name: str, content: bytes) -> list[Source]:
         archive = zipfile.ZipFile(io.BytesIO(content))
     if any(member.startswith("xl/") for member in archive.namelist()):
         return itself
-    members = sorted((m for m in archive.infolist() if _is_table(m.filename)), key=lambda m: m.filename)
+    members = sorted((m for m in archive.infolist() if _is_table(m.filename, also)), key=lambda m: m.filename)
     limits.check_members(name, len(members))
     allowance = limits.unpacked_allowance(len(content))
     by_name = {member.filename.lower(): member for member in archive.infolist()}
@@ -160,11 +163,12 @@ def _plain_name(name: str) -> PurePosixPath:
     return path.with_suffix("") if path.suffix in _PACKED_SUFFIXES else path
 
 
-def _is_table(relative_name: str) -> bool:
+def _is_table(relative_name: str, also: tuple[str, ...] = ()) -> bool:
     """Whether a file may hold data, unlike prose, hidden and lock files, and what macOS and Spark leave."""
     path = _plain_name(relative_name)
     hidden = any(part.startswith((".", "_", "~$")) for part in path.parts)
-    return path.suffix in _TABLE_SUFFIXES and not hidden and not path.name.startswith(_PROSE)
+    is_wanted = path.suffix in _TABLE_SUFFIXES or path.suffix in also
+    return is_wanted and not hidden and not path.name.startswith(_PROSE)
 
 
 @contextmanager

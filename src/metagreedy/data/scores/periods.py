@@ -23,6 +23,8 @@ from metagreedy.objectives.tables.modular import Modular
 
 # The sales must cover this share of the first and of the last period, or the reader says that they do not.
 _WHOLE = 0.8
+# A shop opened late if its first sale took so many times the usual wait between its days with sales.
+_LONG_WAIT = 5
 
 
 def sales_by_period(
@@ -68,7 +70,12 @@ def sales_by_period(
         lasts=periods.lasts[period_of_task],
         user_groups=shop_of_task,
     )
-    return replace(data, groups=groups, _unfinished=periods.starts[-1] if is_unfinished else None)
+    return replace(
+        data,
+        groups=groups,
+        _unfinished=periods.starts[-1] if is_unfinished else None,
+        _first_parts=_first_parts(times, periods, shops, shop_of_row),
+    )
 
 
 def with_products_of(data: Dataset, earlier: Objective) -> Dataset:
@@ -135,6 +142,34 @@ def _rows(
         csr_array((matrix.data[first:stop], matrix.indices[first:stop], [0, stop - first]), (1, n_items))
         for first, stop in zip(matrix.indptr, matrix.indptr[1:], strict=False)
     ]
+
+
+def _first_parts(
+    times: Times, periods: Grouping, shops: pl.Series, shop_of_row: np.ndarray
+) -> dict[str, float]:
+    """Find the shops that opened within a period, and the part of it that lies between then and its end."""
+    assert periods.starts is not None
+    assert periods.lasts is not None
+    first_period = np.full(len(shops), len(periods.names))
+    np.minimum.at(first_period, shop_of_row, periods.task_of_row)
+    rows = np.flatnonzero(periods.task_of_row == first_period[shop_of_row])
+    days, starts, lasts = (
+        each.astype("datetime64[D]").view(np.int64) for each in (times[rows], periods.starts, periods.lasts)
+    )
+    _, first, n_days = (
+        pl.DataFrame({"shop": shop_of_row[rows], "day": days})
+        .group_by("shop")
+        .agg(first=pl.col("day").min(), n_days=pl.col("day").n_unique())
+        .sort("shop")
+        .to_numpy()
+        .T
+    )
+    start, last = starts[first_period], lasts[first_period]
+    days_open = np.minimum(last, times.max().astype("datetime64[D]").astype(np.int64)) - first + 1
+    parts = days_open / (last - start + 1)
+    # One day of sales may be a total for the period, or a rare order.
+    opened = (n_days > 1) & (first - start >= _LONG_WAIT * days_open / n_days) & (parts < _WHOLE)
+    return dict(zip(shops.filter(opened).to_list(), parts[opened].tolist(), strict=True))
 
 
 def _note_partial_periods(times: Times, periods: Grouping, reading: Reading) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from metagreedy.data.cells.labels import parse_labels
 from metagreedy.data.cells.numbers import parse_numbers
 from metagreedy.data.files.formats import read_tables
-from metagreedy.data.files.osm import is_osm
+from metagreedy.data.files.osm import is_osm, is_overpass_json
 from metagreedy.data.files.sources import ZIP_MAGIC, Paths, Source, file_source, find_sources
 from metagreedy.data.files.table import Fault, Mask, NoRowsError, NotATableError, Table
 from metagreedy.data.places.coordinates import EVENT_AXES, Points, read_coordinates
@@ -30,6 +30,7 @@ _NODES = FileLayout((NODE, LAT, LON, X, Y), {3: (NODE, LAT, LON)}, sheet_option=
 _EDGES = FileLayout((ORIGIN, DESTINATION, COST, ONE_WAY), {3: (ORIGIN, DESTINATION, COST)}, sheet_option="")
 _LINES = FileLayout((GEOMETRY, ONE_WAY), sheet_option="", lines=True)
 _OSM_SUFFIXES = (".osm", ".pbf")
+_WHOLE_NETWORK_SUFFIXES = (*_OSM_SUFFIXES, ".graphml")
 _ID_OPTIONS = (ORIGIN.option, DESTINATION.option, NODE.option)
 _NODE_WORDS, _EDGE_WORDS = ("nodes", "node", "vertices"), ("edges", "edge", "links", "link", "arcs")
 _SHARED_OPTIONS = (
@@ -61,12 +62,17 @@ def read_network(
     `travel` chooses the streets of an OpenStreetMap extract. Costs computed from a map are in `unit`.
     """
     own = Reading({name: reading.given.get(name) for name in _SHARED_OPTIONS if name in reading.given})
-    sources, request = find_sources(paths), CostRequest(measure, unit, two_way)
+    sources, request = _network_sources(paths), CostRequest(measure, unit, two_way)
     content = sources[0].read() if len(sources) == 1 else b""
     if is_osm(content):
         if flags := [flag(option) for option in _ID_OPTIONS if option in own.given]:
             raise InputError(f"{flags[0]} is for tables, and {sources[0].name} is a map; leave it out")
         network = osm_network(sources[0].name, content, geographic, travel, request, own)
+    elif is_overpass_json(content):
+        raise InputError(
+            f"{sources[0].name} is OpenStreetMap data in Overpass's JSON, which is not read; run the query "
+            "again with [out:xml] in place of [out:json], or give an .osm.pbf extract"
+        )
     elif len(sources) > 1 and any(source.base_name.endswith(_OSM_SUFFIXES) for source in sources):
         raise InputError(
             "an OpenStreetMap extract cannot be joined to other files; give one of the whole area"
@@ -86,6 +92,15 @@ def read_network(
     own.learned.clear()
     reading.absorb(own)
     return network
+
+
+def _network_sources(paths: Paths) -> list[Source]:
+    """A map or a graph in a zip archive is read, unless it came along with more than one page of text."""
+    sources = find_sources(paths, also=_WHOLE_NETWORK_SUFFIXES)
+    zipped = [each for each in sources if not each.named and each.base_name.endswith(_WHOLE_NETWORK_SUFFIXES)]
+    others = [each for each in sources if each not in zipped]
+    is_text = all(not each.named and each.base_name.endswith(".txt") for each in others)
+    return zipped if zipped and is_text and len(others) < 2 else others
 
 
 def _tables_or_lines(

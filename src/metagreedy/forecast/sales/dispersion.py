@@ -103,7 +103,7 @@ def differences_last(history: SalesHistory) -> bool:
         variances = (before**2 + after**2).sum(axis=0) / 2
         differs = variances > TIE**2
         correlations += list((before * after).sum(axis=0)[differs] / variances[differs])
-        n_cells += (len(before) - 1) * np.count_nonzero(differs)
+        n_cells += (len(before) - 1) * int(differs.sum())
     if len(correlations) < _FEWEST_PRODUCTS:
         return True
     return bool(np.mean(correlations) > _LEAST_CORRELATION + _MARGIN_OF_CHANCE / np.sqrt(n_cells))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from metagreedy.forecast.cases import Standing
-from metagreedy.wording import amount, counted, percent
+from metagreedy.wording import amount, counted, listed, percent, quoted
 
 CHAIN_RANGE, OWN_TOP, NO_CORE = "one range for the chain", "each shop's own top k", "no core"
 
@@ -18,6 +18,18 @@ def described(facts: dict[str, Any]) -> list[str]:
         f"{percent(facts['highest_trust'])}; the chain's make up the rest",
         f"a period counts {percent(facts['shop_fade'])} as much as the next in a shop's sales, and "
         f"{percent(facts['chain_fade'])} in the chain's",
+    ]
+
+
+def on_shops(closed: list[str], opened: list[str]) -> list[str]:
+    remarks = (
+        (closed, "had no sales in the latest whole period, and may have closed; older sales are used"),
+        (opened, "began to sell in the middle of a period, so the sales are scaled up to a whole one"),
+    )
+    return [
+        f"{counted(len(shops), 'shop')} ({listed(map(quoted, shops))}) {remark}"
+        for shops, remark in remarks
+        if shops
     ]
 
 

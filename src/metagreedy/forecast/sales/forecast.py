@@ -48,10 +48,14 @@ _INSTANT = np.timedelta64(1, "us")
 
 
 class ShopInChain(NamedTuple):
-    """What is known where the sales of all shops are at hand, as in a replay. No name is a new shop."""
+    """What is known where the sales of all shops are at hand, as in a replay. No name is a new shop.
+
+    `first_part` is the part of its first period in which the shop was open.
+    """
 
     history: SalesHistory
     name: str | None
+    first_part: float = 1.0
 
 
 def _chain_range(tools: BaselineTools, known: Known) -> Any:
@@ -60,7 +64,7 @@ def _chain_range(tools: BaselineTools, known: Known) -> Any:
 
 
 def _own_best_sellers(tools: BaselineTools, known: Known) -> Any:
-    history, name = known.context
+    history, name, _ = known.context
     scores = own_totals(history.of_shop(name), history, tools.forecast.look_backs.own_look_back)
     return best_range(tools.forecast.objective, scores, tools.recipe)
 
@@ -139,27 +143,40 @@ class SalesForecast(SalesParameters, WindowForecast):
 
     def task(self, known: Any = None, starts: Any = None, at: Any = None) -> Array:
         """Return a shop's expected sales of each product. The arguments are those of `personalize_ahead`."""
+        part = 1.0
         if isinstance(known, ShopInChain):
             history = self._before(known.history, at, None if at is None else as_time("at", at))
             by_start = {} if known.name is None else history.of_shop(known.name)
+            part = known.first_part if len(by_start) == 1 else 1.0  # A second period tells by itself.
         else:
             # A time within a period stands for that period, whose own sales must not reach the choice.
             end = None if at is None else self.history.latest_start_over_by(as_time("at", at)) + _INSTANT
             history, by_start = self._before(self.history, at, end), self._periods(known, starts, end)
         if not by_start:
             return chain_shares(history, self.smoothing) * _sales_of_median_shop(history)
-        return expected_sales(ShopSales(by_start, history), history, self.smoothing)
+        return expected_sales(ShopSales(by_start, history), history, self.smoothing) / part
 
     def choose(self, request: AheadArguments, recipe_without: RecipeWithout) -> Selection:
         previous, max_moves = checked_moves(request, self.objective.n_items)
         task = self.task(request.known, request.starts, request.at)
         return best_range(self.objective, task, recipe_without(checks.NO_ITEMS), previous, max_moves)
 
-    def known_by_group(self, tasks: Sequence[Any], starts: Array, groups: Sequence[str]) -> dict[str, Any]:
+    def known_by_group(
+        self, tasks: Sequence[Any], starts: Array, groups: Sequence[str], first_parts: Mapping[str, float]
+    ) -> dict[str, Any]:
         history = self.history.updated([Sales.of(self.objective, task) for task in tasks], starts, groups)
-        return {name: ShopInChain(history, name) for name in [*groups, *history.shops]} | {
-            self.newcomer: ShopInChain(history, None)
-        }
+        known = {name: ShopInChain(history, name, first_parts.get(name, 1.0)) for name in history.shops}
+        return known | {self.newcomer: ShopInChain(history, None)}
+
+    def group_notes(self, known: Mapping[str, Any]) -> list[str]:
+        closed, opened = [], []
+        for name, (history, shop, first_part) in known.items():
+            if sold := [at for at, period in enumerate(history.periods) if shop in period.shops]:
+                if history.timeline.ages[sold[-1]] >= 1:
+                    closed.append(name)
+                elif len(sold) == 1 and first_part < 1:
+                    opened.append(name)
+        return findings.on_shops(closed, opened)
 
     def fixed_plan(self, known: Any, excluded: Array, constraints: Constraints | None) -> Array:
         kept = self.plan[~np.isin(self.plan, excluded)]

@@ -87,7 +87,8 @@ class Timeline(NamedTuple):
     """How much each of a series of periods counts.
 
     A period with far lower sales than those before it may not be over, or may lack most shops. It counts as a
-    part of a period, and makes the earlier ones older by only that much.
+    part of a period, and makes the earlier ones older by only that much. A first period with far lower sales
+    than the second is a part too, as when a shop opens in the middle of it.
 
     Attributes:
         ages: How many periods have passed since each.
@@ -106,6 +107,8 @@ class Timeline(NamedTuple):
         for at in range(1, len(totals)):
             usual = totals[max(0, at - _COMPARED_PERIODS) : at].mean()
             lengths[at] = min(1.0, totals[at] / (_WHOLE_PERIOD * usual))
+        if len(totals) > 1 and totals[0] < _WHOLE_PERIOD * totals[1]:
+            lengths[0] = totals[0] / totals[1]
         skipped = np.maximum(np.rint(np.diff(starts) / step) - 1, 0) if step else 0
         clock = np.append(0.0, np.cumsum(lengths[1:] + skipped))
         return cls(clock[-1] - clock, lengths, totals)
