@@ -7,8 +7,8 @@ import sys
 from benchmarks import reference
 
 USUAL = ("peers", "past_greedy", "requests", "training", "ahead", "siting", "vectors", "scaling", "startup")
-_PLANNING = ("large_problems", "covering", "opening_costs", "market_share", "street_maps")
-_SALES = ("assortments", "assortments_ahead")
+_PLANNING = ("large_problems", "covering", "opening_costs", "least_travel", "market_share", "street_maps")
+_SALES = ("assortments", "assortments_ahead", "assortments_generated")
 _OTHERS = (
     "explore",
     "implicit_feedback",
