@@ -6,12 +6,14 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from metagreedy.contracts.progress import report
+from metagreedy.thread_variables import default_limit
 
 # Most small programs are solved in less time than a new process takes to start.
 _SECONDS_HERE = 1.0
@@ -38,6 +40,7 @@ pickle.dump(milp(**program), answer)
 answer.close()
 """
 _ONE_AT_A_TIME = threading.Lock()
+_OTHER_FAILURE = 4  # A status of `scipy.optimize.milp`.
 
 
 class _NoChildError(Exception):
@@ -97,7 +100,20 @@ def _in_this_process(program: dict[str, Any]) -> Any:
             restore.callback(os.close, output)
             restore.callback(os.dup2, output, 1)
             os.dup2(2, 1)
+        if (limited := _with_thread_limit(program)) is not program:
+            with warnings.catch_warnings():  # SciPy warns that it passes the option on unchecked.
+                warnings.filterwarnings("ignore", "Unrecognized options detected", RuntimeWarning)
+                # HiGHS refuses if the caller's own use of it has already started a pool of another size.
+                if (result := milp(**limited)).status != _OTHER_FAILURE:
+                    return result
         return milp(**program)
+
+
+def _with_thread_limit(program: dict[str, Any]) -> dict[str, Any]:
+    """Left alone, HiGHS starts a pool of half as many threads as the machine has processors."""
+    if (limit := default_limit()) is None or 2 * limit >= (os.cpu_count() or 1):
+        return program
+    return program | {"options": program["options"] | {"threads": limit}}
 
 
 def _lower(cost: float | None, other: float | None) -> bool:
@@ -105,6 +121,7 @@ def _lower(cost: float | None, other: float | None) -> bool:
 
 
 def _in_child(program: dict[str, Any], deadline: float, grace: float) -> Any:
+    program = _with_thread_limit(program)
     paths = [entry for entry in sys.path if isinstance(entry, str)]
     with _start_child() as child, ThreadPoolExecutor(1) as waiter:
         assert child.stdin is not None

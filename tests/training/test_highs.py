@@ -121,3 +121,20 @@ def test_what_the_solver_prints_stays_out_of_standard_output(monkeypatch, capfd)
     highs.solve(0.1)
     os.write(1, b"answer")
     assert capfd.readouterr() == ("answer", "debugging")
+
+
+@pytest.mark.parametrize(("limit", "asked"), [(None, set()), (3, {3}), (64, set())])
+def test_the_thread_limit_reaches_the_solver_and_a_refusal_is_survived(monkeypatch, limit, asked):
+    seen, solver = set(), scipy.optimize.milp
+
+    def watched(**program):
+        seen.add(program["options"].get("threads"))
+        return solver(**program)
+
+    program = {"c": [-1.0], "integrality": [1], "bounds": (0, 2.5)}
+    solver(**program)  # This starts the solver's pool at its own size, which it then keeps.
+    monkeypatch.setattr(scipy.optimize, "milp", watched)
+    monkeypatch.setattr(highs, "default_limit", lambda: limit)
+    monkeypatch.setattr(highs.os, "cpu_count", lambda: 32)
+    assert highs.solve(1.0, **program).fun == -2
+    assert seen - {None} == asked
