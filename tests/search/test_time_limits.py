@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 import metagreedy as mg
 from benchmarks.hard_cases import street_grid, towns
@@ -12,6 +13,7 @@ from metagreedy.contracts.picks import Allowed
 from metagreedy.objectives import fast_greedy
 from metagreedy.objectives.points import rows as point_rows
 from metagreedy.objectives.travel import network
+from metagreedy.objectives.travel.searched_rows import SearchedRows
 from metagreedy.search.time_limit import BOUND_WAS_CUT, GREEDY_WAS_CUT, SWAPS_WERE_CUT, AtMost
 from tests.clocks import ticking
 from tests.objectives import cases
@@ -225,3 +227,77 @@ def test_adding_many_sites_reports_and_gives_the_same_gains(monkeypatch):
     in_parts = mg.maximize(objective, points, 60, range(60), progress=lambda stage, *_: stages.append(stage))
     assert in_parts.gains.tolist() == at_once.gains.tolist()
     assert len(stages) > 5
+
+
+@pytest.mark.parametrize("geographic", [False, True])
+@pytest.mark.parametrize("metric", ["manhattan", "euclidean"])
+@pytest.mark.parametrize("decay", ["logistic", "linear", "radius", "distance"])
+def test_sites_added_on_sorted_points_gain_the_same(monkeypatch, geographic, metric, decay):
+    points = towns(700)
+    points[::7, 2] = 0
+    points[:, :2] = points[:, :2] / 5 + (60, 170)  # On the globe, they straddle the date line.
+    how = {"geographic": geographic, "metric": metric, "decay": decay, "scale": 90 if geographic else 1}
+    objective = mg.Proximity(points[:400, :2], **how)
+    one_by_one = mg.maximize(objective, points, 300, range(300))
+    monkeypatch.setattr(point_rows, "_FEWEST_SITES_TO_SORT", 100)
+    monkeypatch.setattr(point_rows, "_FEWEST_POINTS_TO_SORT", 100)
+    together = mg.maximize(objective, points, 300, range(300))
+    assert together.gains == pytest.approx(one_by_one.gains, rel=1e-12)
+    assert together.value == one_by_one.value
+
+
+@pytest.mark.parametrize("within", [None, 12])
+def test_sites_added_by_pruned_searches_gain_what_the_table_says(monkeypatch, within):
+    items, points = np.random.default_rng(0).permutation(625)[:200], towns(900)
+    tabled = mg.maximize(mg.Roads(*street_grid(25), within=within, geographic=False), points, 200, items)
+    monkeypatch.setattr(network, "MOST_TABLED", 0)
+    searched = mg.maximize(mg.Roads(*street_grid(25), within=within, geographic=False), points, 200, items)
+    assert searched.gains == pytest.approx(tabled.gains, rel=1e-9)
+
+
+def test_a_table_of_roads_is_filled_only_if_there_is_time(monkeypatch):
+    monkeypatch.setattr(network, "_ALWAYS_FILLED", 0)
+    filled, set_minima = [], network.set_block_minima
+    monkeypatch.setattr(network, "set_block_minima", lambda *given: filled.append(set_minima(*given)))
+    roads, points = mg.Roads(*street_grid(25), geographic=False), towns(600)
+    ticking(monkeypatch, 0.01)
+    hurried = mg.maximize(roads, points, 5, optimizer="swap", time_limit=0.5)
+    assert not filled
+    mg.maximize(roads, points, 5, optimizer="swap", time_limit=AtMost(1000))
+    assert filled
+    assert hurried.value == pytest.approx(roads.value(points, hurried.items))
+
+
+@pytest.mark.parametrize("rule", ["caps", "minimums", "budget", "spacing", "min_gain"])
+def test_late_picks_under_constraints_are_added_together(many_pauses, monkeypatch, rule):
+    (nodes, edges), points, labels = street_grid(25), towns(900), np.arange(625) % 5
+    roads = mg.Roads(nodes, edges, geographic=False)
+    request = {
+        "caps": {"categories": labels, "per_category": 24},
+        "minimums": {"categories": labels, "least_per_category": 23},
+        "budget": {"costs": 1 + labels, "budget": 300},
+        "spacing": {"spacing": 5},
+        "min_gain": {"min_gain": 300},
+    }[rule]
+    calls, add = [], SearchedRows.add
+    monkeypatch.setattr(SearchedRows, "add", lambda *given: calls.append(0) or add(*given))
+    ticking(monkeypatch, 0.01)
+    chosen = mg.maximize(roads, points, 120, optimizer="swap", time_limit=0.3, **request)
+    items, counts = chosen.items, np.bincount(labels[chosen.items])
+    assert len(calls) < 30 < len(set(items)) == len(items)
+    assert chosen.value == pytest.approx(roads.value(points, items))
+    assert {
+        "caps": counts.tolist() == [24] * 5,
+        "minimums": counts.min() >= 23 and len(items) == 120,
+        "budget": (1 + labels[items]).sum() <= 300 and chosen.gains.min() > 0,
+        "spacing": pdist(nodes[items]).min() >= 5,
+        "min_gain": chosen.gains.min() >= 300,
+    }[rule]
+
+
+def test_the_clock_stands_still_during_an_import(monkeypatch):
+    slow = Slow(1, monkeypatch)
+    monkeypatch.setattr(progress, "_COMPILING", progress._CompilerClock())
+    monkeypatch.setattr(progress, "import_module", lambda _: setattr(slow, "now", 5.0))
+    progress.load_off_the_clock("a_large_library")
+    assert (slow.now, progress.search_time()) == (5, 0)

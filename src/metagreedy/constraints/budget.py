@@ -40,7 +40,7 @@ class Budget(Constraint):
         return cls(costs, checks.real_number("budget", arguments["budget"]))
 
     def money_left(self, chosen: Array) -> float:
-        return self.budget * _TOLERANCE - math.fsum(self.costs[chosen])
+        return self.budget * _TOLERANCE - math.fsum(self.costs[chosen].tolist())
 
     def closed(self, chosen: Array, candidates: Array | slice, size: int, only_last: bool) -> Array:
         return self.costs[candidates] > self.money_left(chosen)

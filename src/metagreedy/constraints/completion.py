@@ -14,6 +14,7 @@ from metagreedy import highs
 from metagreedy.constraints.base import InfeasibleError
 from metagreedy.constraints.combined import Constraints, FeasibilityState
 from metagreedy.contracts.picks import Allowed
+from metagreedy.contracts.progress import load_off_the_clock
 from metagreedy.inputs.checks import NO_ITEMS
 from metagreedy.kernels.shared.jit import Array
 
@@ -61,6 +62,7 @@ def _constructed(state: FeasibilityState, random: np.random.Generator | None) ->
 
 
 def _by_integer_program(constraints: Constraints, fixed: Array, free: Array, deadline: float) -> Array:
+    load_off_the_clock("scipy.optimize")
     from scipy.optimize import Bounds, LinearConstraint
 
     slots, focus = constraints.size - len(fixed), NO_ITEMS

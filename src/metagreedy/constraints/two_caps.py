@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metagreedy.constraints.category_caps import CategoryCaps
+from metagreedy.contracts.progress import load_off_the_clock
 from metagreedy.kernels.shared.jit import Array
 
 
@@ -22,6 +23,7 @@ class LargestFit(NamedTuple):
 
 def largest_fit(first: CategoryCaps, second: CategoryCaps, chosen: Array, is_open: Array) -> LargestFit:
     """How many of the open items can join the chosen ones."""
+    load_off_the_clock("scipy.sparse.csgraph")
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components, maximum_flow
 

@@ -10,7 +10,7 @@ The form makes fast interchange possible, as well as the MILP of `exact` and the
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Rows(ABC):
     spans: Array
     # For scores that the user supplies, an upper bound on each row's scores.
     maxima: Array | None = None
+    # Whether `add` is much quicker for many items in one call than in several, and reports its own progress.
+    adds_in_bulk = False
 
     @abstractmethod
     def scores(self, items: Array, span: Array) -> Array:
@@ -158,6 +160,11 @@ class Levels(State):
     def add(self, item: int) -> None:
         self.rows.add(np.array([item]), self.all_weights, self.all_levels, self.span)
 
+    def add_many(self, items: Array) -> Array:
+        """Add the items in turn, and return their gains."""
+        gains: Array = self.rows.add(items, self.all_weights, self.all_levels, self.span)[0]
+        return gains
+
     def scores(self, items: Array) -> Array:
         return self.rows.scores(items, self.span)
 
@@ -259,6 +266,18 @@ class JoinedBatch(Batch):
 
     def copy(self) -> Self:
         return type(self)([part.copy() for part in self._parts])
+
+
+def adds_in_bulk(state: State) -> TypeGuard[Levels]:
+    return isinstance(state, Levels) and state.rows.adds_in_bulk
+
+
+def add_all(state: State, items: Sequence[int]) -> None:
+    if adds_in_bulk(state):
+        state.add_many(np.array(items, np.int64))
+    else:
+        for item in items:
+            state.add(item)
 
 
 class BestScoreObjective(Objective):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from importlib import import_module
 from typing import TypeVar
 
 import numpy as np
@@ -27,6 +28,7 @@ StopRule = Callable[[str, int, int], bool]
 
 _listener: ContextVar[Progress | None] = ContextVar("progress", default=None)
 _stop_rule: ContextVar[StopRule | None] = ContextVar("stop_rule", default=None)
+_table_deadline: ContextVar[float] = ContextVar("table_deadline", default=math.inf)
 # How many seconds a slice of long work should take: under a time limit, and otherwise.
 _TIMED_SLICE, _UNTIMED_SLICE = 0.04, 0.4
 _LONGEST_SILENCE = 1.0
@@ -115,6 +117,20 @@ def abandoned_at(deadline: float) -> Iterator[None]:
 
 
 @contextmanager
+def tables_filled_by(deadline: float) -> Iterator[None]:
+    """Inside the block, an objective that can work without a table fills it only if that ends by then."""
+    token = _table_deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _table_deadline.reset(token)
+
+
+def table_deadline() -> float:
+    return _table_deadline.get()
+
+
+@contextmanager
 def keeping_picks(picks: list[int], gains: list[float]) -> Iterator[None]:
     """If time runs out inside the block, hand these lists to whoever set the limit."""
     try:
@@ -192,6 +208,17 @@ class _CompilerClock(event.Listener):  # type: ignore[misc]
 
 _COMPILING = _CompilerClock()
 event.register("numba:compiler_lock", _COMPILING)
+
+
+def load_off_the_clock(*modules: str) -> None:
+    """Import modules while `search_time` stands still. SciPy's take tenths of a second each."""
+    for name in modules:
+        if name not in sys.modules:
+            _COMPILING.on_start(None)
+            try:
+                import_module(name)
+            finally:
+                _COMPILING.on_end(None)
 
 
 def search_time() -> float:

@@ -29,14 +29,13 @@ from metagreedy.inputs.json_tasks import Form
 from metagreedy.inputs.labels import each_by_label
 from metagreedy.kernels import market_share
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.travel.scoring import PATH_ROUNDING
 from metagreedy.objectives.item_scores import ItemScores
 from metagreedy.objectives.travel.rows import in_blocks
 from metagreedy.objectives.wrapper import CostlierForm, WrappingObjective
 
 # A site with this pull leaves the competitors nothing that a double can hold.
 _OVERWHELMING = 1e30
-# A path's cost differs in its last digits with the direction in which it is summed.
-_ROUNDING = 1e-13
 
 
 class MarketShare(WrappingObjective, HasCompetitors):
@@ -149,7 +148,7 @@ class MarketShare(WrappingObjective, HasCompetitors):
     def _usable(self, costs: Array, items: Array) -> Array:
         """Overwrite these (items, rows) costs with infinity wherever the site has no pull."""
         if (within := self.siting_goal.within) is not None:
-            costs[costs > within * (1 + _ROUNDING)] = np.inf
+            costs[costs > within * (1 + PATH_ROUNDING)] = np.inf
         costs[self.attraction[items] == 0] = np.inf
         return costs
 

@@ -70,7 +70,7 @@ class Optimizer:
         items: list[int] = []
         gains: list[float] = []
         value, is_open = state.value, None if feasible is None else feasible.is_open
-        try:
+        with progress.keeping_picks(items, gains):
             while len(items) < count and (pick := queue.take(value, is_open)):
                 item, gain = pick
                 if feasible is not None:
@@ -85,9 +85,6 @@ class Optimizer:
                 value += gain
                 if len(items) < count:
                     progress.report("choosing", len(items), count)
-        except progress.OutOfTime as stop:
-            stop.picks, stop.gains = items, gains
-            raise
         return Picks.of_one_task(items, gains, count, queue.evaluations)
 
     def extend_each(self, batch: Batch, count: int, allowed: Allowed) -> Picks:

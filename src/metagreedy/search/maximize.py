@@ -23,7 +23,7 @@ from metagreedy.search.greedy import LAZY, OPTIMIZERS, Optimizer
 from metagreedy.search.least_travel import COVERING_SHARE, with_less_travel
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
-from metagreedy.search.time_limit import GRACE_SECONDS, AtMost, TimeLimit
+from metagreedy.search.time_limit import GRACE_SECONDS, AtMost, TimeLimit, filling_tables
 
 # A recipe may hold a number per item.
 _MOST_CACHED = 1_000_000
@@ -109,16 +109,17 @@ def maximize(
     recipe = _usual_recipe(n, k) if usual else _recipe(n, k, fixed, excluded, search, constraints)
     if certify is False and progress is None and not search.improves:
         return recipe.select(objective, objective.start_batch((task,)))[0]
-    with reported_to(progress):
+    began, seconds = (0.0, None) if limit is None else (limit.began, limit.seconds)
+    with reported_to(progress), filling_tables(objective, began, seconds):
         batch = objective.start_batch((task,))
         if not checks.flag("certify", certify):
             return _choose(objective, task, recipe, batch, limit)
         chosen = _choose(objective, task, recipe, batch.copy(), limit)
         seconds = limit.seconds if limit is not None and limit.uses_all_time else np.inf
         chosen.upper_bound = _certified(objective, task, recipe, batch, chosen, search_time() + seconds)
-    if chosen.upper_bound is not None and goal_of(objective).minimises_cost:
-        served = serve(objective, task, chosen.items)
-        chosen.cost_bound = served.least_mean_cost(chosen.upper_bound - chosen.value)
+        if chosen.upper_bound is not None and goal_of(objective).minimises_cost:
+            served = serve(objective, task, chosen.items)
+            chosen.cost_bound = served.least_mean_cost(chosen.upper_bound - chosen.value)
     return chosen
 
 

@@ -7,6 +7,7 @@ picks decide what stays open to it, so the tasks are served one at a time.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from metagreedy.constraints.combined import Constraints, FeasibilityState
 from metagreedy.constraints.completion import feasible_completion
 from metagreedy.contracts.batch import Batch
+from metagreedy.contracts.best_score import add_all
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Allowed, Picks
 from metagreedy.contracts.state import State
@@ -25,6 +27,9 @@ from metagreedy.search.selection import Selection
 from metagreedy.search.swaps.local_search import can_swap_eagerly, improve, improved_selections
 from metagreedy.search.swaps.rules import SwapRules
 from metagreedy.search.time_limit import TimedGreedy, TimeLimit
+
+# A greedy run with fewer picks than this is repeated in other orders even if time has run out.
+_MANY_PICKS = 64
 
 
 class Stage(NamedTuple):
@@ -150,13 +155,13 @@ class Recipe:
         scalings = (False,) if rules.gain_factors is None else (False, True)
         # Where k is only a ceiling, the best picks may use up the money or the space that a minimum needs.
         orders = (False, True) if rules.has_minimum and rules.may_end_short else (False,)
-        runs = [
-            _greedy_run(
-                batch.branch(task), stages, optimizer, start.copy(scales_gains=scales), minimums_first
-            )
-            for minimums_first in orders
-            for scales in scalings
-        ]
+        runs: list[_GreedyRun] = []
+        for minimums_first, scales in product(orders, scalings):
+            feasible = start.copy(scales_gains=scales)
+            runs.append(_greedy_run(batch.branch(task), stages, optimizer, feasible, minimums_first))
+            is_late = isinstance(optimizer, TimedGreedy) and optimizer.is_out_of_time
+            if is_late and len(runs[-1].picks) >= _MANY_PICKS and self._is_whole(runs[-1]):
+                break  # Another run could only pick at random.
         best, *others = [run for run in runs if self._is_whole(run)] or [self._from_completion(batch, task)]
         for run in others:
             best = run if run.value > best.value + TIE * abs(best.value) else best
@@ -171,8 +176,8 @@ class Recipe:
     def _from_completion(self, batch: Batch, task: int) -> _GreedyRun:
         """Start from items that are known to meet the minimums, and let swaps fit them to the task."""
         state, feasible = batch.branch(task), self._feasible_start.copy()
+        add_all(state, self._completion.tolist())
         for item in self._completion.tolist():
-            state.add(item)
             feasible.add(item)
         stage = Stage(feasible.constraints.size - len(feasible.chosen), self.stages[-1].allowed)
         _greedy_run(state, (stage,), self.optimizer, feasible, minimums_first=False)
@@ -230,13 +235,15 @@ def _greedy_run(
     for count, allowed in stages:
         goal += count  # Slots that one stage could not fill pass to the next.
         picks = optimizer.extend(state, max(goal - len(feasible.chosen), 0), allowed, feasible)
+        spares = []
         while (
             feasible.constraints.fills
             and len(feasible.chosen) < goal
             and (spare := feasible.lowest(allowed)) >= 0
         ):
-            state.add(spare)
+            spares.append(spare)
             feasible.add(spare)
+        add_all(state, spares)
         evaluations += int(picks.evaluations[0])
         note_picks(allowed.among is not None)
     meet_minimums()
@@ -245,15 +252,18 @@ def _greedy_run(
 
 def _add_needed(state: State, allowed: Allowed, optimizer: Optimizer, feasible: FeasibilityState) -> None:
     """Add the best items that a minimum needs, however little they gain, for as long as there are any."""
-    rules, queue = feasible.constraints, None
+    rules, queue, unscored = feasible.constraints, None, []
     while len(feasible.chosen) < rules.size and (needed := rules.needed_items(feasible.chosen)) is not None:
         if not (is_open := needed & feasible.is_open & allowed.mask()).any():
-            return
+            break
         queue = queue or optimizer.queue(state, allowed.without(feasible.chosen), 1, feasible.gain_factors)
         pick = queue.take(state.value, is_open)
-        item = int(is_open.argmax()) if pick is None else pick[0]
-        state.add(item)
+        if pick is None:  # Nothing gains any more, or there is no time to find out.
+            unscored.append(item := int(is_open.argmax()))
+        else:
+            state.add(item := pick[0])
         feasible.add(item)
+    add_all(state, unscored)
 
 
 def _until_min_gain(state: State, stage: Stage, optimizer: Optimizer, min_gain: float) -> _GreedyRun:

@@ -5,6 +5,7 @@ by stochastic greedy (Mirzasoleiman and others, "Lazier than lazy greedy", 2015)
 remaining time allows.
 """
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -13,10 +14,13 @@ import numpy as np
 from metagreedy.constraints.combined import FeasibilityState
 from metagreedy.contracts import progress
 from metagreedy.contracts.batch import Batch
+from metagreedy.contracts.best_score import Levels, adds_in_bulk
+from metagreedy.contracts.capabilities import unwrapped
+from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Allowed, Picks, Queue
 from metagreedy.contracts.progress import OutOfTime, search_time
 from metagreedy.contracts.state import State
-from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.search.greedy import Optimizer, first_best
 
 GREEDY_WAS_CUT = (
@@ -33,6 +37,13 @@ _GREEDY_SHARE, _TRIAL_SHARE, _SAMPLING_SHARE = 0.85, 0.25, 0.5
 # Problems that take no longer than this are solved by exact greedy under any limit.
 GRACE_SECONDS = 0.1
 _MOST_LATE_SAMPLE = 16
+# Greedy leaves at most this share of the time for applying the constraints to the picks that remain.
+_MOST_RESERVED = 0.5
+_TIMED_PICKS, _FEWEST_RESERVED_PICKS = 4, 100
+# Random picks that gain too little are drawn again, up to so many times in all.
+_RANDOM_ROUNDS = 2
+# A table of costs is filled only if that takes no more than this share of the limit.
+_TABLE_SHARE = 0.6
 
 
 class AtMost(NamedTuple):
@@ -55,6 +66,14 @@ class TimeLimit:
         return self.began + self.seconds
 
 
+def filling_tables(objective: Objective, began: float, seconds: float | None) -> AbstractContextManager[None]:
+    """Inside the block, an objective does without a table that would take most of a time limit to fill."""
+    if unwrapped(objective) is not objective:  # A wrapper reads all costs in any case.
+        return progress.tables_filled_by(np.inf)
+    own = np.inf if seconds is None else began + _TABLE_SHARE * seconds
+    return progress.tables_filled_by(min(own, progress.table_deadline()))
+
+
 class _GreedyClock:
     """Decides when exact greedy gives way to sampling, and until when that may go on."""
 
@@ -62,6 +81,21 @@ class _GreedyClock:
         self._limit, self._any_start_will_do, self._began = limit, any_start_will_do, search_time()
         self._share_done, self.has_run_out = 0.0, False
         self.sampling_ends: float | None = None
+        self._reserved = 0.0
+
+    def reserve_for(self, feasible: FeasibilityState, count: int) -> None:
+        """Leave the time that the constraints alone take for so many picks, which random ones need too."""
+        if count >= _FEWEST_RESERVED_PICKS:
+            trial, began = feasible.copy(), search_time()
+            made = len(
+                _drawn(trial, np.flatnonzero(trial.is_open)[:: 1 + len(trial.is_open) // 64], _TIMED_PICKS)
+            )
+            seconds = (search_time() - began) * count / max(made, 1)
+            self._reserved, self._share_done = min(seconds, _MOST_RESERVED * self._limit.seconds), 0.0
+
+    @property
+    def _owed(self) -> float:
+        return self._reserved * (1 - self._share_done)
 
     def must_stop(self, stage: str, done: int, total: int) -> bool:
         if stage == "choosing" and total:
@@ -75,11 +109,11 @@ class _GreedyClock:
             return False
         if self._any_start_will_do and spent > _TRIAL_SHARE * available:
             return spent > self._share_done * _GREEDY_SHARE * available
-        return spent > _GREEDY_SHARE * available
+        return spent + self._owed > _GREEDY_SHARE * available
 
     def give_up(self) -> None:
         share, now = _SAMPLING_SHARE / (8 if self._any_start_will_do else 1), search_time()
-        self.sampling_ends = now + max(share * (self._limit.deadline - now), GRACE_SECONDS / 4)
+        self.sampling_ends = now + max(share * (self._limit.deadline - self._owed - now), GRACE_SECONDS / 4)
         self._limit.notes.append(GREEDY_WAS_CUT)
 
 
@@ -101,6 +135,8 @@ class TimedGreedy(Optimizer):
         items: list[int] = []
         gains: list[float] = []
         if self.clock.sampling_ends is None:
+            if feasible is not None:
+                self.clock.reserve_for(feasible, count)
             try:
                 with progress.stopping_when(self.clock.must_stop):
                     picks = super().extend(state, count, allowed, feasible)
@@ -114,7 +150,18 @@ class TimedGreedy(Optimizer):
         rest, allowed = count - len(items), allowed.without(np.array([*taken, *items], np.int64))
         queue = _PacedSamples(state, allowed, rest, self.clock, self.seed, feasible)
         more_items, more_gains = _made(self.take_from(queue, state, rest, feasible))
-        return Picks.of_one_task(items + more_items, gains + more_gains, count, queue.evaluations)
+        items, gains = items + more_items, gains + more_gains
+        if feasible is not None and adds_in_bulk(state) and queue.has_run_out:
+            random = np.random.default_rng(self.seed)
+            for _ in range(_RANDOM_ROUNDS):
+                order = random.permutation(np.flatnonzero(allowed.mask() & feasible.is_open))
+                more_items, more_gains = _add_at_once(state, feasible, order, count - len(items))
+                items, gains = items + more_items, gains + more_gains
+        return Picks.of_one_task(items, gains, count, queue.evaluations)
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return self.clock.sampling_ends is not None and search_time() > self.clock.sampling_ends
 
     def extend_each(self, batch: Batch, count: int, allowed: Allowed) -> Picks:
         (state,) = batch.states()
@@ -137,11 +184,43 @@ def _made(picks: Picks) -> tuple[list[int], list[float]]:
     return picks.items[0, is_made].tolist(), picks.gains[0, is_made].tolist()
 
 
+def _drawn(feasible: FeasibilityState, order: Array, count: int) -> list[int]:
+    """Add to `feasible` the first items in this order that are open when their turn comes."""
+    items: list[int] = []
+    for item in order.tolist() if count else ():
+        if feasible.is_open[item]:
+            feasible.add(item)
+            items.append(item)
+            progress.report("choosing", len(items), count)
+            if len(items) == count:
+                break
+    return items
+
+
+def _add_at_once(
+    state: Levels, feasible: FeasibilityState, order: Array, count: int
+) -> tuple[list[int], list[float]]:
+    """Add up to `count` items in this order that keep to the constraints. Returns them and their gains."""
+    rules, trial, before = feasible.constraints, feasible.copy(), state.levels.copy()
+    if not len(items := np.array(_drawn(trial, order, count), np.int64)):
+        return [], []
+    gains = state.add_many(items)
+    is_kept = (gains >= rules.min_gain) & (rules.fills | (gains > TIE * state.value))
+    if is_kept.all():
+        vars(feasible).update(vars(trial))
+    else:  # Without the others, those that are kept gain no less.
+        state.levels[:] = before
+        items = np.array(_drawn(feasible, items[is_kept], count), np.int64)
+        gains = state.add_many(items)
+    return items.tolist(), gains.tolist()
+
+
 class _PacedSamples:
     """Gives the best item of a random sample, whose size spreads the remaining time over `count` picks.
 
     Once that time is over, it gives nothing more, since the rest can be added in one step. Under constraints,
-    or for a pick that `is_needed` for a minimum, that is not so, and it goes on with single items.
+    or for a pick that `is_needed` for a minimum, that pays only if the state adds in bulk. Otherwise it goes
+    on with single items.
     """
 
     def __init__(
@@ -156,12 +235,12 @@ class _PacedSamples:
         is_needed: bool = False,
     ) -> None:
         assert clock.sampling_ends is not None
-        self._state, self._goes_on = state, is_needed or feasible is not None
+        self._state, self._goes_on = state, (is_needed or feasible is not None) and not adds_in_bulk(state)
         self._factors = None if feasible is None else feasible.gain_factors
         self._min_gain = 0.0 if feasible is None else feasible.constraints.min_gain
         self._ends, self._picks_left, self._size = clock.sampling_ends, count, 1
         self._waiting, self._last_began = np.random.default_rng(seed).permutation(allowed.items()), -np.inf
-        self.evaluations = 0
+        self.evaluations, self.has_run_out = 0, False
 
     def take(self, value: float, is_open: Array | None = None) -> tuple[int, float] | None:
         now, self._picks_left = search_time(), self._picks_left - 1
@@ -171,6 +250,7 @@ class _PacedSamples:
         while len(sample := self._sample(size, is_open)):
             # After the time is over, a few samples that all fail are taken to mean that nothing is left.
             if search_time() > self._ends and (not self._goes_on or size > _MOST_LATE_SAMPLE * self._size):
+                self.has_run_out = True
                 break
             gains = self._state.gains(sample)
             self.evaluations += len(sample)

@@ -102,9 +102,25 @@ def costs_between(graph: AdjacencyLists, sources: Array, targets: Array) -> Arra
 
 
 @kernel
-def lower_costs(graph: AdjacencyLists, labels: Array, source: int) -> None:
-    """Lower each node's label to its cost from `source`. The labels must be costs from other sources."""
-    settle_from(graph, _new_search(labels), source, np.inf)
+def targets_within(
+    graph: AdjacencyLists, sources: Array, limits: Array, starts: Array, targets: Array, costs: Array
+) -> Array:
+    """List the targets that each source reaches within its limit, and return where each source's list ends.
+
+    The targets are numbered by node: node v has starts[v]:starts[v + 1]. The lists are written to `targets`
+    and `costs`, which must have room for all pairs.
+    """
+    ends, size = np.empty(len(sources), np.int64), 0
+    search = _new_search(np.full(len(graph.starts) - 1, np.inf))
+    for index in range(len(sources)):
+        for node in search.reached[: settle_from(graph, search, sources[index], limits[index])]:
+            if search.labels[node] <= limits[index]:  # The source itself is reached under any limit.
+                for target in range(starts[node], starts[node + 1]):
+                    targets[size], costs[size] = target, search.labels[node]
+                    size += 1
+            search.labels[node] = np.inf
+        ends[index] = size
+    return ends
 
 
 @kernel
@@ -174,14 +190,22 @@ def gains_of_sites(
     levels: Array,
     pruning: PruningBounds,
     sources: Array,
+    commit: bool,
 ) -> Array:
-    """Return what a site at each of `sources` would gain, by one pruned forward search from each."""
-    gains, search = np.zeros(len(sources)), _new_search(pruning.limits.copy())
+    """Return what a site at each of `sources` would gain, by one pruned forward search from each.
+
+    With `commit`, they are added one after the other. The levels rise, and the limits of `pruning` fall, so
+    that each search stops at the border of its site's Voronoi cell.
+    """
+    gains, search = np.zeros(len(sources)), _new_search(pruning.limits if commit else pruning.limits.copy())
     for index in range(len(sources)):
         for node in search.reached[: settle_from(forward, search, sources[index], np.inf)]:
             row = pruning.firsts[node]
             while row >= 0:
-                gains[index] += weights[row] * max(score(demand, row, search.labels[node]) - levels[row], 0.0)
+                raised = max(score(demand, row, search.labels[node]), levels[row])
+                gains[index] += weights[row] * (raised - levels[row])
+                if commit:
+                    levels[row] = raised
                 row = pruning.nexts[row]
             search.labels[node] = pruning.limits[node]
     return gains

@@ -10,6 +10,8 @@ from metagreedy.kernels.shared.jit import LARGEST, Array, inlined
 from metagreedy.kernels.shared.lanes import Lanes, maximum, where
 
 NO_LIMIT = LARGEST**2
+# A path's cost differs by up to this share with the direction in which it is summed, so limits allow for it.
+PATH_ROUNDING = 1e-13
 
 
 class TravelDemand(NamedTuple):

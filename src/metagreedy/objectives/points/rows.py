@@ -1,6 +1,7 @@
 """Rows that are points and items that are sites. Scores are computed when needed, and never stored."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.kernels.swaps import hilbert, point_blocks
 from metagreedy.kernels.swaps.eager import SwapIndex
+from metagreedy.objectives.points.nearby import NearbyPoints
 
 # Up to this many sites, and this many pairs of site and point, a table of scores is faster than the tree.
 _MOST_LISTED, _MOST_TABLED = 1024, 2**20
@@ -23,6 +25,8 @@ _MOST_LISTED, _MOST_TABLED = 1024, 2**20
 _MOST_UNINTERRUPTED, _MOST_UNREPORTED = 2**17, 2**28
 # A longer search pauses after looking at about this many pairs of a point and a site or box.
 _PAIRS_PER_PAUSE = 2**26
+# From so many sites and points on, it pays to sort the points before the sites are added.
+_FEWEST_SITES_TO_SORT, _FEWEST_POINTS_TO_SORT = 768, 4096
 _COARSE_POINTS_PER_SLOT, _FEWEST_COARSE_POINTS = 50, 2000
 
 
@@ -63,7 +67,7 @@ class IndexedSites(Subset):
 
 
 class PointRows(Rows):
-    has_swap_index = True
+    has_swap_index = adds_in_bulk = True
 
     def __init__(self, sites: CandidateSites, points: Array, weights: Array, spans: Array) -> None:
         self._sites, self._rule, self._coordinates = sites, sites.rule, sites.coordinates
@@ -88,6 +92,15 @@ class PointRows(Rows):
         return gains
 
     def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
+        if len(items) >= _FEWEST_SITES_TO_SORT and _longest(spans) >= _FEWEST_POINTS_TO_SORT:
+            if len(spans) > 2:
+                return np.vstack(
+                    [self.add(items, weights, levels, np.array(span)) for span in pairwise(spans)]
+                )
+            nearby = self.nearby(weights, levels, spans)
+            found = nearby.add(items)
+            levels[nearby.rows] = nearby.levels
+            return found[None]
         if len(items) > WIDTH and len(items) > (
             size := 1 + _PAIRS_PER_PAUSE // (1 + int(spans[-1] - spans[0]))
         ):
@@ -99,6 +112,10 @@ class PointRows(Rows):
         return scores.site_gains(
             self._rule, self._coordinates, items, self.points, weights, levels, spans, True
         )
+
+    def nearby(self, weights: Array, levels: Array, span: Array) -> NearbyPoints:
+        """Index a span that is not empty."""
+        return NearbyPoints(self._rule, self._coordinates, self.points, weights, levels, span)
 
     def best(
         self, count: int, allowed: Allowed, weights: Array, levels: Array, spans: Array, commit: bool
@@ -281,4 +298,4 @@ def _is_long(points_times_picks: int, n_sites: int, commit: bool) -> bool:
 
 
 def _longest(spans: Array) -> int:
-    return int(spans[1] - spans[0] if len(spans) == 2 else np.diff(spans).max())
+    return int(spans[1] - spans[0] if len(spans) == 2 else np.diff(spans).max(initial=0))

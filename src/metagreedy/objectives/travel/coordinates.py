@@ -71,9 +71,11 @@ def surface_distances(chords: Array, geographic: bool) -> Array:
 
 def closer_than(positions: Array, geographic: bool, item: int, spacing: float) -> Array:
     """Return the items that are less than `spacing` away from `item`."""
-    return np.flatnonzero(
-        surface_distances(np.linalg.norm(positions - positions[item], axis=1), geographic) < spacing
-    )
+    # No distance is shorter than the step along one axis, which is far quicker to compute.
+    near = np.flatnonzero(np.abs(positions[:, 1] - positions[item, 1]) <= spacing * (1 + 1e-9))
+    chords = np.linalg.norm(positions[near] - positions[item], axis=1)
+    found: Array = near[surface_distances(chords, geographic) < spacing]
+    return found
 
 
 def described(pairs: Array, geographic: bool, item: int) -> dict[str, float]:

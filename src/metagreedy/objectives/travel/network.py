@@ -5,7 +5,7 @@ usable. `unpack_graph` reads one from NetworkX. `Routes` gives shortest-path cos
 from a table that is filled on demand if it fits in memory, and otherwise by searching.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property, lru_cache
 from numbers import Integral, Real
 from threading import Lock
@@ -33,6 +33,8 @@ _COORDINATE_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 MOST_TABLED = 2**25
 _MOST_REMEMBERED = 2**23
 _SEARCHES_AT_ONCE, _NODES_AT_ONCE = 256, 2**21
+# A table whose searches visit no more nodes than this is filled under any time limit.
+_ALWAYS_FILLED = 2**22
 
 
 class Network:
@@ -54,6 +56,7 @@ class Network:
     @cached_property
     def components(self) -> Array:
         """Each node's strongly connected component."""
+        progress.load_off_the_clock("scipy.sparse.csgraph")
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
@@ -206,64 +209,79 @@ def searches_at_once(n_nodes: int) -> int:
 
 
 class Routes:
-    """Shortest-path costs from sites to nodes. `order` lists the sites with neighbours side by side.
+    """Shortest-path costs from sites to nodes. `site_order` lists the sites with neighbours side by side.
 
     `plane` holds the nodes' rough positions on a plane.
     """
 
-    def __init__(self, network: Network, site_nodes: Array, order: Array, plane: Array) -> None:
-        self.network, self.site_nodes, self.order, self.plane = network, site_nodes, order, plane
+    def __init__(
+        self, network: Network, site_nodes: Array, site_order: Callable[[], Array], plane: Array
+    ) -> None:
+        self.network, self.site_nodes, self._site_order, self.plane = network, site_nodes, site_order, plane
         n_nodes, every_node = network.n_nodes, np.arange(network.n_nodes)
-        self.is_tabled = n_nodes * in_blocks(len(order)) <= MOST_TABLED
-        self._table = dense_table(n_nodes * self.is_tabled, len(order), order)
+        self.is_tabled = n_nodes * in_blocks(len(site_nodes)) <= MOST_TABLED
+        self._table = (
+            dense_table(n_nodes, len(site_nodes), self.order) if self.is_tabled else dense_table(0, 0)
+        )
         self._is_filled, self._filling = np.zeros(n_nodes, bool), Lock()
+        self._seconds_per_search = 0.0
         # Every request needs the costs from a model's core sites, so searches from sites are cached.
-        self._remembered = max(1, _MOST_REMEMBERED // n_nodes)
-        self._costs_from = lru_cache(self._remembered)(
+        self.most_remembered = max(1, _MOST_REMEMBERED // n_nodes)
+        self.costs_from = lru_cache(self.most_remembered)(
             lambda item: paths.costs_between(network.forward, site_nodes[[item]], every_node)[0]
         )
 
-    def table_for(self, nodes: Array) -> PackedCosts:
-        """The table, in which these nodes have been filled in."""
-        if not self._is_filled[nodes].all():
+    @cached_property
+    def order(self) -> Array:
+        """Sorting many sites takes a while, and only the table and the landmarks need it."""
+        return self._site_order()
+
+    def table_for(self, nodes: Array) -> PackedCosts | None:
+        """The table, in which these nodes have been filled in. None if there is no room or no time for it."""
+        if self.is_tabled and not self._is_filled[nodes].all():
             with self._filling:
-                self._fill(np.unique(nodes[~self._is_filled[nodes]]))
-        return self._table
+                return self._table if self._fill(np.unique(nodes[~self._is_filled[nodes]])) else None
+        return self._table if self.is_tabled else None
 
     def search(self, items: Array, nodes: Array) -> Array:
         """Return the (items, nodes) costs, searching forwards from the items or backwards from the nodes."""
-        if len(items) <= min(self._remembered, 4 * len(nodes)):
+        if len(items) <= min(self.most_remembered, 4 * len(nodes)):
             return np.reshape(
-                [self._costs_from(item)[nodes] for item in items.tolist()], (len(items), len(nodes))
+                [self.costs_from(item)[nodes] for item in items.tolist()], (len(items), len(nodes))
             )
         if len(items) <= len(nodes):
             return costs_between(self.network.forward, self.site_nodes[items], nodes)
         return costs_between(self.network.backward, nodes, self.site_nodes[items]).T.copy()
 
-    def costs_in_turn(self, items: Array, nodes: Array) -> Iterator[Array]:
-        """Yield each item's costs to these nodes. An earlier item's cost may stand in where it is lower."""
-        if len(items) <= self._remembered:
-            yield from (self._costs_from(item)[nodes] for item in items.tolist())
-            return
-        # Each search then stops at the border of the item's Voronoi cell.
-        labels = np.full(self.network.n_nodes, np.inf)
-        for done, node in enumerate(self.site_nodes[items].tolist()):
-            progress.report("finding routes", done, len(items))
-            paths.lower_costs(self.network.forward, labels, node)
-            yield labels[nodes]
-
-    def _fill(self, nodes: Array) -> None:
+    def _fill(self, nodes: Array) -> bool:
+        """Fill these nodes in, unless that would not end by `progress.table_deadline`."""
         network, sites = self.network, self.site_nodes[self.order]
         costs = self._table.costs.reshape(network.n_nodes, -1)[:, : len(sites)]
         # The direction of a search changes the last digit of a cost, so the choice of direction must not
         # depend on which nodes are asked for first.
-        if len(nodes) and 8 * len(sites) <= network.n_nodes:
+        is_forward = bool(len(nodes)) and 8 * len(sites) <= network.n_nodes
+        searches = len(sites) if is_forward else len(nodes)
+        if not self._has_time_for(searches):
+            return False
+        if is_forward:
             nodes = np.arange(network.n_nodes)
-            for part in threads.slices(len(sites), 8):
+            for part in threads.slices(searches, 8):
                 costs[:, part] = costs_between(network.forward, sites[part], nodes).T
         else:
-            for part in threads.slices(len(nodes), len(nodes) // _SEARCHES_AT_ONCE):
+            for part in threads.slices(searches, searches // _SEARCHES_AT_ONCE):
                 costs[nodes[part]] = costs_between(network.backward, nodes[part], sites)
         self._table.costs.reshape(network.n_nodes, -1)[nodes, len(sites) :] = np.inf
         set_block_minima(self._table, nodes)
         self._is_filled[nodes] = True
+        return True
+
+    def _has_time_for(self, searches: int) -> bool:
+        deadline, network = progress.table_deadline(), self.network
+        if deadline == np.inf or searches * network.n_nodes <= _ALWAYS_FILLED:
+            return True
+        if not self._seconds_per_search:
+            trials, began = self.site_nodes[:: len(self.site_nodes) // 4 + 1].copy(), progress.search_time()
+            paths.costs_between(network.forward, trials, trials)
+            self._seconds_per_search = (progress.search_time() - began) / len(trials)
+        # Storing the costs takes about as long as finding them.
+        return progress.search_time() + 2 * searches * self._seconds_per_search <= deadline

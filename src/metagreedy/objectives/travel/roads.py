@@ -18,6 +18,7 @@ from metagreedy.inputs.json_tasks import Effort, Form, points_form
 from metagreedy.inputs.labels import table_by_label
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.swaps.hilbert import flattened
+from metagreedy.kernels.travel.scoring import PATH_ROUNDING
 from metagreedy.kernels.travel.table import item_costs
 from metagreedy.objectives.travel import coordinates
 from metagreedy.objectives.travel.network import Network, Routes, checked_nodes, is_graph, unpack_graph
@@ -25,8 +26,6 @@ from metagreedy.objectives.travel.rows import TableRows, TravelRows, covering_de
 from metagreedy.objectives.travel.searched_rows import SearchedRows
 from metagreedy.objectives.travel.snapping import Snapped, Snapper, node_tree
 
-# A sum of costs differs in its last digits with the direction in which it is taken.
-_ROUNDING = 1e-13
 # From this many points on, it is faster to merge the points that share a node into one row.
 _FEWEST_POOLED = 256
 _NEARLY_ALL = 0.9
@@ -135,20 +134,18 @@ class Roads(BestScoreObjective, HasCosts, HasCoordinates):
             costs = CostRange(weights, np.full(len(nodes), top), top, self._share_of_connected_sites == 1)
             demand = p_median_demand(nodes, self._penalties(nodes, costs))
         else:
-            demand, costs = covering_demand(nodes, self.within * (1 + _ROUNDING)), None
-        if self._routes.is_tabled:
-            return TableRows(self._routes.table_for(nodes), demand, weights, costs)
+            demand, costs = covering_demand(nodes, self.within * (1 + PATH_ROUNDING)), None
+        if (table := self._routes.table_for(nodes)) is not None:
+            return TableRows(table, demand, weights, costs)
         return SearchedRows(self._routes, demand, weights, costs)
 
     def cost_table(self, task: Any, items: Array) -> CostTable:
         """Each point's weight, and its cost from each of these sites."""
         (nodes, weights), routes = self._demand(task), self._routes
-        if routes.is_tabled:
-            costs = item_costs(routes.table_for(nodes), nodes, items)
-        else:
-            costs = routes.search(items, nodes)
+        table = routes.table_for(nodes)
+        costs = routes.search(items, nodes) if table is None else item_costs(table, nodes, items)
         if self.within is not None:
-            costs[(costs > self.within) & (costs <= self.within * (1 + _ROUNDING))] = self.within
+            costs[(costs > self.within) & (costs <= self.within * (1 + PATH_ROUNDING))] = self.within
         return CostTable(weights, costs)
 
     def too_close(self, item: int, spacing: float) -> Array:
@@ -220,6 +217,10 @@ class Roads(BestScoreObjective, HasCosts, HasCoordinates):
 
     @cached_property
     def _routes(self) -> Routes:
-        order = node_tree(self._site_positions, np.arange(self.n_items)).nodes
+        positions, sites = self._site_positions, np.arange(self.n_items)
         plane = flattened(coordinates.to_cartesian(self.nodes, self.geographic), self.geographic)
-        return Routes(self._network, self.site_nodes.copy(), order, plane)
+        return Routes(self._network, self.site_nodes.copy(), lambda: node_tree(positions, sites).nodes, plane)
+
+
+def network_of(roads: Roads) -> Network:
+    return roads._network

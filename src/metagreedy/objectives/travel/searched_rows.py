@@ -32,10 +32,12 @@ from metagreedy.objectives.travel.rows import TravelRows, in_blocks
 MOST_SEARCHED = 256
 _LANDMARKS_PER_SITE = 12
 _SITES_AT_ONCE = 16
+# Adding more sites than this takes less time with pruned searches than with a full one from each.
+_FEW_SITES = 8
 
 
 class SearchedRows(TravelRows):
-    has_swap_index = True
+    has_swap_index = adds_in_bulk = True
 
     def __init__(self, routes: Routes, demand: TravelDemand, weights: Array, costs: CostRange | None) -> None:
         super().__init__(demand, weights, costs)
@@ -60,12 +62,17 @@ class SearchedRows(TravelRows):
         return gains[routes.site_nodes[items]]
 
     def add(self, items: Array, weights: Array, levels: Array, spans: Array) -> Array:
-        gains, rows = np.zeros((len(spans) - 1, len(items))), slice(spans[0], spans[-1])
-        tasks = np.repeat(np.arange(len(gains)), np.diff(spans))
-        for index, costs in enumerate(self._routes.costs_in_turn(items, self.demand.places[rows])):
-            raised = np.maximum(self.scores_at(costs, rows), levels[rows])
-            gains[:, index] = np.bincount(tasks, (raised - levels[rows]) * weights[rows], len(gains))
-            levels[rows] = raised
+        gains = np.zeros((len(spans) - 1, len(items)))
+        for task, (start, stop) in enumerate(pairwise(spans)):
+            # Small tasks come by the thousand, and share the cached routes of a model's core.
+            if len(items) > (self._routes.most_remembered if stop - start <= MOST_SEARCHED else _FEW_SITES):
+                gains[task] = self._add_many(items, weights, levels, np.arange(start, stop))
+                continue
+            rows = slice(start, stop)
+            for index, item in enumerate(items.tolist()):
+                scores = self.scores_at(self._routes.costs_from(item)[self.demand.places[rows]], rows)
+                gains[task, index] = (np.maximum(scores - levels[rows], 0.0) * weights[rows]).sum()
+                np.maximum(scores, levels[rows], out=levels[rows])
         return gains
 
     def best(
@@ -103,7 +110,18 @@ class SearchedRows(TravelRows):
         return exact.coarse_rows(exact.weights, exact.spans, slots) or exact
 
     def table_effort(self, n_rows: int) -> float:
+        if self._routes.is_tabled:  # Then these rows stand in for a table that there was no time to fill.
+            return np.inf
         return min(n_rows, len(self._routes.site_nodes)) * self._routes.network.n_nodes
+
+    def _add_many(self, items: Array, weights: Array, levels: Array, rows: Array) -> Array:
+        network, sources, gains = self._routes.network, self._routes.site_nodes[items], np.empty(len(items))
+        pruning = paths.pruning_bounds(network.backward, self.demand, levels, rows)
+        for part in progress.Pace("finding routes", searches_at_once(network.n_nodes)).slices(len(items)):
+            gains[part] = paths.gains_of_sites(
+                network.forward, self.demand, weights, levels, pruning, sources[part], True
+            )
+        return gains
 
     def _bound_gains(
         self, weights: Array, levels: Array, span: Array, items: Array
@@ -129,7 +147,7 @@ class SearchedRows(TravelRows):
             paths.pruning_bounds(network.backward, self.demand, levels, rows),
         )
         return lambda items: _on_threads(
-            lambda some: paths.gains_of_sites(network.forward, *arguments, site_nodes[some]),
+            lambda some: paths.gains_of_sites(network.forward, *arguments, site_nodes[some], False),
             items,
             searches_at_once(network.n_nodes),
         )

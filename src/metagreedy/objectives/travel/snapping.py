@@ -68,7 +68,7 @@ def node_tree(positions: Array, nodes: Array) -> NodeTree:
             progress.report("indexing the roads", len(nodes) - stop, len(nodes))
         if stop - start > LEAF:
             middle, inside = (start + stop) // 2, positions[nodes[start:stop]].T.copy()
-            axis = np.ptp(inside, axis=1).argmax()
+            axis = (inside.max(axis=1) - inside.min(axis=1)).argmax()
             nodes[start:stop] = nodes[start:stop][inside[axis].argpartition(middle - start)]
             axes[middle], cuts[middle] = axis, positions[nodes[middle], axis]
             ranges += [(start, middle), (middle, stop)]
