@@ -1,11 +1,11 @@
-"""`fewest`: beside the records for set covering, and on a large generated region."""
+"""`fewest`: beside the records for set covering, and on a large generated region and road network."""
 
 import time
 
 import metagreedy as mg
 from benchmarks import reference
 from benchmarks.covering_instances import RECORDS, set_covering
-from benchmarks.hard_cases import towns
+from benchmarks.hard_cases import street_grid, towns
 from benchmarks.measure import Targets, duration, in_fresh_process, peak_megabytes, print_table
 
 # The fewest columns known for OR-Library's instances, as fontanf/setcoveringsolver lists them.
@@ -31,6 +31,20 @@ def on_region(size: int, share: float) -> tuple[int, int, float, float]:
     return len(chosen), chosen.lower_bound, time.perf_counter() - began, peak_megabytes()
 
 
+def in_two_seconds(kind: str, size: int) -> tuple[int, int, float, float]:
+    """The same with `time_limit=2`, on so many road nodes or points."""
+    for count in (6400, size):  # The first run loads the kernels.
+        points = towns(count // 10 if kind == "Roads" else count)
+        objective = (
+            mg.Roads(*street_grid(int(count**0.5)), within=30, geographic=False)
+            if kind == "Roads"
+            else mg.Proximity(points[:, :2], geographic=False, metric="euclidean", decay="linear", scale=3)
+        )
+        began = time.perf_counter()
+        chosen = mg.fewest(objective, points, 1.0 if kind == "Roads" else 0.7, time_limit=2)
+    return len(chosen), chosen.lower_bound, time.perf_counter() - began, peak_megabytes()
+
+
 def main() -> None:
     targets, rows = Targets(), []
     for size in (10_000, 100_000):
@@ -41,6 +55,15 @@ def main() -> None:
             )
     print_table(("Generated points", f"Within {_RADIUS:g} km", "Sites", "Bound", "Time", "Peak memory"), rows)
     targets.at_most("100,000 generated points, all within reach: time", seconds, 10.25, " s")
+    limited = []
+    for kind, task in (("Roads", "nodes, all within 30"), ("Proximity", "points, 70% of a linear decay")):
+        for size in (10_000, 100_000):
+            count, bound, seconds, megabytes = in_fresh_process(in_two_seconds, kind, size)
+            limited.append(
+                (f"{kind}, {size:,} {task}", count, bound, duration(seconds), f"{megabytes:,.0f} MB")
+            )
+        targets.at_most(f"{kind}, 100,000 {task}: time", seconds, 2.25, " s")
+    print_table(("Generated, with time_limit=2", "Sites", "Bound", "Time", "Peak memory"), limited)
     if RECORDS.exists():
         found = {name: on_instance(name) for name in FEWEST_KNOWN}
         print_table(

@@ -6,8 +6,10 @@ import pickle
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, linprog, milp
+from scipy.sparse import block_array, csr_array, eye_array
 
 import metagreedy as mg
+from benchmarks.hard_cases import street_grid, towns
 from metagreedy.siting import cover_problem, pairs, set_covering, share_target
 from metagreedy.siting.cover_bound import lagrangian_bound
 from tests import plain as formulas
@@ -170,8 +172,79 @@ def test_hasty_picks_reach_the_share():
 @pytest.mark.parametrize("metric", ["manhattan", "euclidean"])
 def test_the_value_of_the_nearest_sites_is_that_of_all(metric):
     sites, points = (np.random.default_rng(size).normal((60, 10), 0.3, (size, 2)) for size in (200, 300))
-    nearest = pairs.pairs_of(mg.Proximity(sites, metric=metric), points).value_of_nearest()
-    assert nearest == pytest.approx(formulas.proximity_scores(points, sites, metric=metric).max(axis=1).sum())
+    nothing = np.empty(0, int)
+    whole = share_target.ShareTarget(mg.Proximity(sites, metric=metric), points, 1, nothing, nothing).whole
+    assert whole == pytest.approx(formulas.proximity_scores(points, sites, metric=metric).max(axis=1).sum())
+
+
+def _least_for_scores(scores, needed, fixed):
+    """The optimum of the integer program, with a variable for each pair."""
+    (rows, sites), n = scores.nonzero(), scores.shape[1]
+    of_row, of_site = (csr_array(np.eye(size)[at]) for size, at in ((len(scores), rows), (n, sites)))
+    value = csr_array(-scores[rows, sites][None])
+    matrix = block_array([[None, value], [None, of_row.T], [-of_site, eye_array(len(rows))]])
+    rules = LinearConstraint(matrix, ub=np.concatenate([[-needed], np.ones(len(scores)), 0 * rows]))
+    is_site = np.arange(n + len(rows)) < n
+    bounds = (1.0 * np.isin(np.arange(len(is_site)), fixed), 1)
+    return round(milp(1.0 * is_site, integrality=is_site, bounds=bounds, constraints=rules).fun)
+
+
+@pytest.mark.parametrize("by_tree", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_scaled_levels_give_a_true_and_useful_bound(seed, by_tree, monkeypatch, ticks):
+    monkeypatch.setattr(share_target, "_MOST_SWEPT", 0)
+    monkeypatch.setattr(share_target, "_SHARE_PER_PASS", 0 if by_tree else 1)
+    points, fixed = towns(90, seed), np.array([3] * (seed % 2), int)
+    how = {"geographic": False, "metric": "euclidean"}
+    objective = mg.Proximity(points[::2, :2], decay="linear", scale=14, **how)
+    lengths = formulas.distances(points[:, :2], points[::2, :2], **how)
+    scores = points[:, 2:] * np.maximum(1 - lengths / 14, 0)
+    needed = 0.8 * scores.max(axis=1).sum()
+    target = share_target.ShareTarget(objective, points, 0.8, fixed, np.empty(0, int))
+    hasty, best = target.greedy(fixed, -np.inf), _least_for_scores(scores, needed, fixed)
+    assert scores[:, hasty].max(axis=1).sum() >= needed
+    assert 0.7 * best <= target.scaled_count(hasty, 1000) <= best <= len({*hasty}) == len(hasty) <= 1.3 * best
+    found = mg.fewest(objective, points, 0.8, initial=fixed, time_limit=0.1)
+    assert found.lower_bound <= best <= len(found)
+
+
+@pytest.mark.parametrize("share", [0.8, 1])
+def test_slow_roads_are_searched_from_no_more_nodes_than_time_allows(share, monkeypatch, ticks):
+    (nodes, edges), sources, search = street_grid(12), [], pairs.targets_within
+    edges[:, 2] *= np.random.default_rng(0).uniform(0.6, 1.6, len(edges))  # The way back costs otherwise.
+
+    def slow(graph, some, *more):
+        sources.extend(ticks() for _ in some for _ in range(10))
+        return search(graph, some, *more)
+
+    monkeypatch.setattr(pairs, "targets_within", slow)
+    monkeypatch.setattr(pairs, "_SECONDS_PER_NODE", 1e-4)
+    monkeypatch.setattr(cover_problem, "_FEWEST_SEARCHES", 8)
+    covers, began = plain.travel_costs(144, edges) <= 50, ticks()
+    found = mg.fewest(mg.Roads(nodes, edges, within=50, geographic=False), nodes, share, time_limit=1.2)
+    assert ticks() - began < 1.45
+    assert len(sources) / 10 < 144
+    assert covers[:, found.items].any(axis=1).mean() >= share
+    assert 1 <= found.lower_bound <= _optimum(covers, np.ones(144), share) <= len(found)
+
+
+@pytest.mark.parametrize("items", [np.arange(0, 81, 9), np.arange(81)])
+@pytest.mark.parametrize("within", [30, None])
+def test_roads_list_the_same_pairs_from_either_end(items, within):
+    (nodes, edges), random = street_grid(9), np.random.default_rng(0)
+    edges[:, 2] *= random.uniform(0.5, 2, len(edges))
+    sites, rows = random.integers(0, 81, 81), np.arange(5, 45)  # Some sites share a node.
+    listing = pairs.pairs_of(mg.Roads(nodes, edges, sites, within=within, geographic=False), nodes)
+    at = formulas.distances(
+        listing.row_positions[rows, :2], nodes, geographic=False, metric="manhattan"
+    ).argmin(axis=1)
+    costs = plain.travel_costs(81, edges)[at][:, sites]
+    for limits in (None, random.uniform(-5, 30, 40)):
+        is_near = costs <= ((within or np.inf) if limits is None else limits[:, None])
+        is_near &= np.isin(np.arange(81), items)
+        found = listing.usable(rows, items, limits)
+        assert found.nnz == is_near.sum()
+        assert found.toarray() == pytest.approx(costs * is_near)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from metagreedy.constraints.combined import Constraints
+from metagreedy.contracts.best_score import adds_in_bulk
 from metagreedy.contracts.capabilities import goal_of
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.progress import report
@@ -33,10 +34,10 @@ class SitingAnswer(Selection):
 def final_selection(objective: Objective, task: Any, fixed: Array, picks: Array) -> Selection:
     """The fixed items and then the picks, scored by the objective itself. Every answer ends here."""
     batch, items = objective.start_batch([task]), np.append(fixed, picks).astype(np.int64)
-    gains = [np.empty(0)]
-    for start in range(0, len(items), _ITEMS_AT_ONCE):
+    gains, size = [np.empty(0)], max(len(items), 1) if adds_in_bulk(batch.states()[0]) else _ITEMS_AT_ONCE
+    for start in range(0, len(items), size):
         report("scoring the answer", start, len(items))
-        gains.append(batch.add(items[start : start + _ITEMS_AT_ONCE])[0])
+        gains.append(batch.add(items[start : start + size])[0])
     is_fixed, value = np.arange(len(items)) < len(fixed), float(batch.values()[0])
     return Selection(objective, items, np.concatenate(gains), value, is_fixed, len(items), len(fixed))
 

@@ -3,7 +3,7 @@
 A problem on coordinates can have billions of pairs. It is then thinned in two ways. The search sees all
 places and some of the sites, so its covers are true ones. The bound sees all sites and some of the places.
 These stand for their neighbours, with a limit that is wider by as much, or else the others count as covered.
-Either way no cover is lost, so the bound stays true.
+Either way no cover is lost, so the bound stays true. The less time there is, the more both are thinned.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ import numpy as np
 from metagreedy.contracts.best_score import Levels
 from metagreedy.contracts.capabilities import goal_of, unwrapped
 from metagreedy.contracts.objective import Objective
-from metagreedy.contracts.progress import report, search_time
+from metagreedy.contracts.progress import load_off_the_clock, report, search_time
 from metagreedy.contracts.serving import in_parts
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import TIE, Array
@@ -26,8 +26,12 @@ from metagreedy.siting.pairs import Pairs, pairs_of, thinned
 SHORTFALL = 10 * TIE
 MOST_PAIRS = 5_000_000
 _MOST_SCORES = 2**26
-# The number of pairs is estimated from so many rows.
-_PILOT_ROWS = 128
+# The number of pairs is estimated from so many rows, or from the second number if those have many pairs.
+_PILOT_ROWS, _FIRST_PILOT_ROWS, _AMPLE_PILOT = 128, 16, 100_000
+# These shares of the time that is left go to listing the pairs for the search, and for the bound.
+_SEARCH_SHARE, _BOUND_SHARE = 0.25, 0.6
+# So many pairs are listed and indexed in a second. Under any limit, there may be so many pairs and searches.
+_PAIRS_PER_SECOND, _FEWEST_PAIRS, _FEWEST_SEARCHES = 5_000_000, 1_000_000, 64
 # A large share is decided in the thinly settled areas, so there the bound keeps up to so many rows per cell.
 _CROWD = 6
 
@@ -74,46 +78,53 @@ class Reach:
     candidates: Array
     matrix: Any = None  # sparse (rows, all items); None if the pairs are too many
     pairs: Pairs | None = None
-    pilot: Any = None  # the same for `pilot_rows` alone
+    pilot: Any = None  # the same for a few evenly spaced rows
 
-    def for_search(self, share: float, costs: Array, fixed: Array) -> CoverProblem:
-        """A problem whose covers, with the fixed items, reach the share."""
+    def for_search(self, share: float, costs: Array, fixed: Array, deadline: float = np.inf) -> CoverProblem:
+        """A problem whose covers, with the fixed items, reach the share. It leaves time to solve it."""
         if self.matrix is not None:
             return self._problem(self.matrix, self.demand, share, costs, fixed)
         pairs, rows = self.pairs, np.arange(len(self.demand))
         assert pairs is not None
         assert pairs.site_positions is not None
         sizes = np.bincount(self.pilot.indices, minlength=len(costs))[self.candidates]
-        most = MOST_PAIRS * self.pilot.shape[0] / len(rows)
+        most_pairs, most_searches = _affordable(pairs, deadline)
+        most = most_pairs * self.pilot.shape[0] / len(rows)
         kept, _ = thinned(
             pairs.site_positions[self.candidates],
             -costs[self.candidates],
-            lambda kept, _: sizes[kept].sum() <= most,
+            lambda kept, _: sizes[kept].sum() <= most and min(len(kept), len(rows)) <= most_searches,
         )
         items = np.union1d(self.candidates[kept], fixed)
         matrix = pairs.usable(rows, items)
-        if len(missed := np.flatnonzero(np.diff(matrix.indptr) == 0)):
+        missed = np.flatnonzero(np.diff(matrix.indptr) == 0)
+        is_optional = self.demand[missed].sum() < (1 - share) * self.demand.sum()
+        if len(missed) and not (is_optional and len(missed) > most_searches):
             more = pairs.usable(missed, self.candidates)
             matrix = _ones(matrix) + _ones(pairs.usable(rows, _one_site_each(more)))
         return self._problem(matrix, self.demand, share, costs, fixed)
 
     def for_bound(self, share: float, costs: Array, fixed: Array, deadline: float) -> CoverProblem | None:
         """A relaxation, for pairs that are too many; None if the deadline comes first."""
-        pairs, sampled = self.pairs, pilot_rows(len(self.demand))
+        pairs, sampled = self.pairs, _evenly_spaced(len(self.demand), self.pilot.shape[0])
         assert pairs is not None
         assert pairs.row_positions is not None
         if search_time() > deadline:
             return None
         degrees = np.diff(self.pilot.indptr) * len(self.demand) / len(sampled)
-        rows, cells = thinned(
-            pairs.row_positions,
-            self.demand,
-            lambda _, cells: (degrees / np.bincount(cells)[cells[sampled]]).sum() <= 0.6 * MOST_PAIRS,
-            crowd=_CROWD if 0.7 < share < 1 else 1,
-        )
+        most_pairs, most_searches = _affordable(pairs, deadline, _BOUND_SHARE)
+
+        def is_few_enough(rows: Array, cells: Array) -> bool:
+            expected = (degrees / np.bincount(cells)[cells[sampled]]).sum()
+            return bool(expected <= 0.6 * most_pairs) and len(rows) <= most_searches
+
+        # Where only a few hundred rows can be kept, crowds would leave too few of them for the other cells.
+        has_room = 1000 * degrees.sum() < most_pairs * len(self.demand)
+        crowd = _CROWD if 0.7 < share < 1 and has_room else 1
+        rows, cells = thinned(pairs.row_positions, self.demand, is_few_enough, crowd)
         demand, limits = self.demand[rows], None
-        if share < 1 and (merged := pairs.merged(cells)) is not None:
-            demand, (rows, limits) = np.bincount(cells, self.demand), merged
+        if share < 1 and (merged := pairs.merged(cells, deadline)) is not None:
+            rows, limits, demand = merged
         order = np.argsort(rows)  # Neighbours stay together.
         matrix = pairs.usable(
             rows[order], self.candidates, None if limits is None else limits[order], deadline
@@ -137,24 +148,45 @@ class Reach:
         return CoverProblem(matrix, demand[is_open], costs[items], items, slack, rounding)
 
 
-def pilot_rows(n_rows: int) -> Array:
-    return np.unique(np.linspace(0, n_rows - 1, min(n_rows, _PILOT_ROWS)).astype(np.int64))
+def _evenly_spaced(n_rows: int, count: int) -> Array:
+    return np.unique(np.linspace(0, n_rows - 1, min(n_rows, count)).astype(np.int64))
 
 
-def reach_of(objective: Objective, task: Any, candidates: Array, deadline: float = np.inf) -> Reach | None:
-    """Which candidate can serve which demand, capacities aside. None if that cannot be listed in time."""
+def _affordable(pairs: Pairs, deadline: float, share: float = _SEARCH_SHARE) -> tuple[float, float]:
+    """How many pairs a listing may have, and how many searches of the roads it may take."""
+    seconds = share * (deadline - search_time())
+    searches = seconds / pairs.seconds_per_search if pairs.seconds_per_search else np.inf
+    return min(max(seconds * _PAIRS_PER_SECOND, _FEWEST_PAIRS), MOST_PAIRS), max(searches, _FEWEST_SEARCHES)
+
+
+def reach_of(
+    objective: Objective, task: Any, candidates: Array, deadline: float = np.inf, *, is_needed: bool = False
+) -> Reach | None:
+    """Which candidate can serve which demand, capacities aside. None if that cannot be listed in time.
+
+    If the answer `is_needed`, the deadline only decides whether the pairs are too many to list them all.
+    """
     inner = unwrapped(objective)
     task = objective.positional_task(task, objective)
     if not goal_of(inner).serves_demand:
         found = _scores(inner, task, deadline)
         return None if found is None else Reach(found[1], candidates, _among(found[0], candidates))
     pairs = pairs_of(inner, task)
-    n_rows = len(pairs.demand)
-    if pairs.site_positions is not None and n_rows * len(candidates) > MOST_PAIRS:
-        pilot = pairs.usable(pilot_rows(n_rows), candidates, deadline=deadline)
-        if pilot is None or pilot.nnz * n_rows > MOST_PAIRS * pilot.shape[0]:
-            return None if pilot is None else Reach(pairs.demand, candidates, None, pairs, pilot)
-    matrix = pairs.usable(np.arange(n_rows), candidates, deadline=deadline)
+    n_rows, ends = len(pairs.demand), np.inf if is_needed else deadline
+
+    def are_too_many(n_pairs: float) -> bool:
+        most_pairs, most_searches = _affordable(pairs, deadline if is_needed else np.inf)
+        return n_pairs > most_pairs or min(n_rows, len(candidates)) > most_searches
+
+    if pairs.site_positions is not None and are_too_many(n_rows * len(candidates)):
+        for count in (_FIRST_PILOT_ROWS, _PILOT_ROWS):
+            if (pilot := pairs.usable(_evenly_spaced(n_rows, count), candidates, deadline=ends)) is None:
+                return None
+            if pilot.nnz > _AMPLE_PILOT or _affordable(pairs, deadline)[1] < _PILOT_ROWS:
+                break
+        if are_too_many(pilot.nnz * n_rows / pilot.shape[0]):
+            return Reach(pairs.demand, candidates, None, pairs, pilot)
+    matrix = pairs.usable(np.arange(n_rows), candidates, deadline=ends)
     return None if matrix is None else Reach(pairs.demand, candidates, _ones(matrix))
 
 
@@ -179,6 +211,7 @@ def reach_of_value(
 
 def _scores(objective: Objective, task: Any, deadline: float) -> tuple[Any, Array] | None:
     """A sparse copy of the scores of the rows that have weight, and their weights."""
+    load_off_the_clock("scipy.sparse")
     from scipy.sparse import csr_array, vstack
 
     states = objective.start_batch([task]).level_states()

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metagreedy import highs
-from metagreedy.contracts.progress import search_time
+from metagreedy.contracts.progress import load_off_the_clock, search_time
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.siting.cover_problem import CoverProblem
 
@@ -99,6 +99,7 @@ def solve_for_sites(
     is_monotone: bool,
 ) -> Solved:
     """Solve a program whose first `n` variables are the sites. Variables beyond `costs` cost nothing."""
+    load_off_the_clock("scipy.optimize")
     from scipy.optimize import Bounds, LinearConstraint
     from scipy.sparse import csr_array, vstack
 

@@ -19,7 +19,7 @@ from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.bounds import is_sound
 from metagreedy.search.maximize import check_room
 from metagreedy.search.selection import Selection
-from metagreedy.search.time_limit import TimeLimit
+from metagreedy.search.time_limit import TimeLimit, filling_tables
 from metagreedy.siting.answer import (
     DEFAULT_SECONDS,
     SitingAnswer,
@@ -36,6 +36,8 @@ from metagreedy.siting.share_target import ShareTarget
 
 # Greedy may take so many seconds if the user sets no limit, and so many under any limit.
 _DEFAULT_GREEDY_SECONDS, _LEAST_GREEDY_SECONDS = 30.0, 0.1
+# On many points, the bound gets so many seconds if the limit has them.
+_LEAST_SCALING = 1.5
 # A share of the demand that is lost in the rounding of its sum.
 _NEGLIGIBLE = 1e-12
 # Assigning the demand takes so many times as long as scoring.
@@ -113,11 +115,13 @@ def fewest(
         search_deadline(objective, began, seconds),
     )
     for_greedy = _DEFAULT_GREEDY_SECONDS if time_limit is None else max(0.6 * seconds, _LEAST_GREEDY_SECONDS)
-    with reported_to(progress):
+    with reported_to(progress), filling_tables(objective, began, None if time_limit is None else seconds):
         if goal.value_is_demand and goal.serves_whole_rows and target.capacity is None:
             cover = cover_of_demand(target, np.ones(n), fixed, deadline)
             items, least, is_late = np.append(fixed, cover.items), len(fixed) + round(cover.bound), True
         else:
+            if time_limit is not None and target.has_many_points:  # Hasty picks are nearly as good there.
+                for_greedy /= 4
             first = target.greedy(fixed, began + for_greedy)
             began = search_time() if time_limit is None else began
             deadline = search_deadline(objective, began, seconds)
@@ -143,11 +147,17 @@ def _by_gains(target: ShareTarget, first: Array, deadline: float) -> tuple[Array
     def after(part: float) -> float:
         return (now := search_time()) + part * (deadline - now)
 
-    items, least = target.fewest_of_all_sets(first, target.least_count(first, after(0.2)), after(0.2))
+    least = 0
+    if target.has_many_points:  # Its passes are all or nothing, so a short limit goes to them entirely.
+        least = target.scaled_count(first, max(after(0.5), min(search_time() + _LEAST_SCALING, deadline)))
+    is_scaled = least > len(first) / 2  # The other bounds do not get that far on so many points.
+    if not is_scaled:
+        least = max(least, target.least_count(first, after(0.2)))
+    items, least = target.fewest_of_all_sets(first, least, after(0.2))
     if least < len(items) and search_time() < deadline:
         items, least = (_as_cover if target.capacity is None else _by_program)(target, items, least, deadline)
     if least < len(items):
-        least = target.lagrangian_count(items, least, after(0.3))
+        least = least if is_scaled else target.lagrangian_count(items, least, after(0.3))
         items = target.fewer_by_swaps(items, least, deadline)
         items, least = target.fewest_of_all_sets(items, least, deadline)
     is_late = search_time() >= deadline or target.was_hasty

@@ -1,33 +1,45 @@
 """The pairs of a place and a site that lie within a limit, listed without looking at all pairs.
 
-A table is read as it is stored. Points and road networks are worked through in tiles: a few places that lie
-close together, and the sites near them.
+A table is read as it is stored. Points are worked through in tiles: a few places that lie close together, and
+the sites near them. A road network is searched up to the limit, from the places or from the sites.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from metagreedy.contracts.capabilities import goal_of
 from metagreedy.contracts.objective import Objective
-from metagreedy.contracts.progress import report, search_time
+from metagreedy.contracts.progress import load_off_the_clock, report, search_time
 from metagreedy.contracts.serving import cost_table, in_parts
 from metagreedy.inputs import checks
 from metagreedy.kernels.points.geometry import EARTH_RADIUS
 from metagreedy.kernels.shared.jit import Array
+from metagreedy.kernels.travel.paths import AdjacencyLists, targets_within
+from metagreedy.kernels.travel.scoring import PATH_ROUNDING
 from metagreedy.objectives.points.proximity import Proximity
 from metagreedy.objectives.travel.coordinates import checked_points, surface_distances, to_cartesian
 from metagreedy.objectives.travel.costs import Costs
-from metagreedy.objectives.travel.roads import Roads
+from metagreedy.objectives.travel.roads import Roads, network_of
 
 # Takes rows and the highest cost for each. Gives the number of pairs per row, and their items and costs.
 _TileReader = Callable[[Array, Array], tuple[Array, Array, Array]]
 _TILE_SECONDS = 0.03
-# As in `Roads`, whose sums differ in their last digits with the direction in which they are taken.
-_PATH_ROUNDING = 1e-13
 _MOST_NODES_SEARCHED, _MOST_ROAD_COSTS = 2**25, 2**24
+# The most pairs that one call of the road kernel may list.
+_ROOM_FOR_PAIRS = 2**23
+# A guess at how long a search takes for each node of the network, until some searches have been timed.
+_SECONDS_PER_NODE = 5e-8
+
+
+class Merged(NamedTuple):
+    """Rows that stand for others. Within its limit, each has every site that reaches any of its demand."""
+
+    rows: Array
+    limits: Array
+    demand: Array
 
 
 class Pairs(ABC):
@@ -41,6 +53,8 @@ class Pairs(ABC):
     largest_tile = 4096
     # How many sites can be listed in a second or two, however few pairs they have.
     most_items = 2**31
+    # On roads, a listing takes this long for each of its rows or for each of its items, whichever are fewer.
+    seconds_per_search = 0.0
 
     def __init__(self, objective: Objective) -> None:
         self.n_items, within = objective.n_items, goal_of(objective).within
@@ -57,27 +71,38 @@ class Pairs(ABC):
         """For each row, a cost within which it probably has three of these items; None if unknown."""
         return None
 
-    def merged(self, cells: Array) -> tuple[Array, Array] | None:
-        """A row to stand for each cell, and a limit within which it has every site that reaches the cell.
-
-        `cells` has the cell of each row. The answer is None if no such limit is known.
-        """
+    def merged(self, cells: Array, deadline: float) -> Merged | None:
+        """Let one row stand for each cell. `cells` has the cell of each row. None if that cannot be done."""
         return None
+
+    def _central_rows(self, cells: Array) -> Array:
+        """The row nearest to the middle of each cell."""
+        positions = self.row_positions
+        assert positions is not None
+        centres = np.column_stack([np.bincount(cells, axis) / np.bincount(cells) for axis in positions.T])
+        return best_of_cells(cells, np.argsort(-np.linalg.norm(positions - centres[cells], axis=1)))
 
     def usable(self, rows: Array, items: Array, limits: Array | None = None, deadline: float = np.inf) -> Any:
         """A sparse (rows, all items) matrix of the costs to these items, or None if the deadline comes first.
 
         It has the pairs that the objective may use. `limits` replaces its limit with one for each row.
         """
-        from scipy.sparse import csr_array
-
         highest = np.minimum(
             np.full(len(rows), self.limit) if limits is None else limits, np.finfo(float).max
         )
         if self.prices is not None:
             highest = np.minimum(highest, np.nextafter(self.prices[rows], -np.inf))
+        return self._within(rows, items, highest, deadline)
+
+    def _within(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:
+        return self._in_tiles(self._tile_reader(items), rows, highest, self.n_items, deadline)
+
+    def _in_tiles(self, read: _TileReader, rows: Array, highest: Array, width: int, deadline: float) -> Any:
+        """The sparse (rows, width) matrix that `read` gives tile by tile, or None after the deadline."""
+        from scipy.sparse import csr_array
+
         tiles = [(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))]
-        read, done, size = self._tile_reader(items), 0, 8
+        done, size = 0, min(8, self.largest_tile)
         while done < len(rows):
             report("listing the sites near each place", done, len(rows))
             if (began := search_time()) > deadline:
@@ -89,11 +114,12 @@ class Pairs(ABC):
             size = min(2 * size, self.largest_tile) if is_quick else max(size // 2, 1)
         counts, columns, costs = map(np.concatenate, zip(*tiles, strict=True))
         starts = counts.cumsum(dtype=np.int32 if len(costs) < 2**31 else np.int64)
-        return csr_array((costs, columns, starts), (len(rows), self.n_items))
+        return csr_array((costs, columns, starts), (len(rows), width))
 
 
 def pairs_of(objective: Objective, task: Any) -> Pairs:
     """For an objective that has costs and no capacities."""
+    load_off_the_clock("scipy.sparse")
     if isinstance(objective, Proximity):
         return _PointPairs(objective, task)
     if isinstance(objective, Roads):
@@ -111,6 +137,7 @@ def _listed(costs: Array, highest: Array, items: Array) -> tuple[Array, Array, A
 
 
 def _neighbours_together(positions: Array) -> Array:
+    load_off_the_clock("scipy.spatial")
     from scipy.spatial import KDTree
 
     order: Array = KDTree(positions, compact_nodes=False).indices if len(positions) else checks.NO_ITEMS
@@ -196,10 +223,12 @@ class _PointPairs(Pairs):
             np.isinf(chords), np.inf, detour * surface_distances(chords, self._objective.geographic)
         )
 
-    def merged(self, cells: Array) -> tuple[Array, Array]:
-        positions, geographic = self.row_positions, self._objective.geographic
-        centres = np.column_stack([np.bincount(cells, axis) / np.bincount(cells) for axis in positions.T])
-        rows = best_of_cells(cells, np.argsort(-np.linalg.norm(positions - centres[cells], axis=1)))
+    def merged(self, cells: Array, deadline: float) -> Merged:
+        positions, geographic, rows = (
+            self.row_positions,
+            self._objective.geographic,
+            self._central_rows(cells),
+        )
         steps, limit = np.abs(self._points - self._points[rows[cells]]), np.full(len(cells), self.limit)
         if self._objective.metric == "euclidean":
             apart = surface_distances(np.linalg.norm(positions - positions[rows[cells]], axis=1), geographic)
@@ -211,78 +240,85 @@ class _PointPairs(Pairs):
             apart = steps.sum(axis=1)
         limits = np.zeros(len(rows))
         np.maximum.at(limits, cells, (limit + apart) * (1 + 1e-9))  # By the triangle inequality.
-        return rows, limits
-
-    def value_of_nearest(self) -> float:
-        from scipy.spatial import KDTree
-
-        objective, read, value = self._objective, self._tile_reader(np.arange(self.n_items)), 0.0
-        straight = KDTree(self.site_positions).query(self.row_positions)[1]
-        for rows in in_parts(np.arange(len(self.demand))):
-            near = read(rows, objective.cost_table(self._points[rows], straight[rows]).costs.min(axis=0))[1]
-            value += objective.value(np.column_stack([self._points[rows], self.demand[rows]]), near)
-        return value
+        return Merged(rows, limits, np.bincount(cells, self.demand))
 
 
 class _RoadPairs(Pairs):
-    largest_tile = 128
-
     def __init__(self, objective: Roads, task: Any) -> None:
-        from scipy.sparse import csr_array
-
         super().__init__(objective)
-        self.limit *= 1 + _PATH_ROUNDING
-        n_nodes, (points, weights) = len(objective.nodes), checked_points(task, objective.geographic)
-        node_of, point_at = objective.snap(task).node, np.zeros(n_nodes, np.int64)
-        demand, point_at[node_of] = np.bincount(node_of, weights, n_nodes), np.arange(len(points))
+        self.limit *= 1 + PATH_ROUNDING
+        n_nodes, weights = len(objective.nodes), checked_points(task, objective.geographic)[1]
+        demand = np.bincount(objective.snap(task).node, weights, n_nodes)
         nodes = np.flatnonzero(demand)
         positions = to_cartesian(objective.nodes[nodes], objective.geographic)
         order = _neighbours_together(positions)
         self._nodes, self._site_nodes = nodes[order], objective.site_nodes
         self.demand, self.row_positions = demand[self._nodes], positions[order]
         self.site_positions = to_cartesian(objective.sites, objective.geographic)
-        self._objective, self._points = objective, points[point_at[self._nodes]]
+        self._network, self.seconds_per_search = network_of(objective), _SECONDS_PER_NODE * n_nodes
         self.most_items = min(_MOST_NODES_SEARCHED // n_nodes, _MOST_ROAD_COSTS // (len(nodes) + 1))
-        # A sparse matrix would add parallel edges up, so only the cheapest of them goes in.
-        edges = objective.edges[objective.edges[:, 2].argsort()]
-        tails, heads = edges[:, :2].T.astype(np.int32)
-        first = np.unique(heads.astype(np.int64) * n_nodes + tails, return_index=True)[1]
-        self._backward = csr_array((edges[first, 2], (heads[first], tails[first])), (n_nodes, n_nodes))
+        self.largest_tile = min(1 + _ROOM_FOR_PAIRS // max(n_nodes, self.n_items), 256)
+
+    def _within(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:
+        # A search from a site must go as far as the widest limit of any row, so it pays only where they all
+        # have the same, or where the sites are few.
+        are_few = np.isinf(self.limit) and len(items) * len(rows) <= _MOST_ROAD_COSTS
+        if 0 < len(items) <= len(rows) and (are_few or highest.min() == highest.max()):
+            return self._from_sites(rows, np.unique(items), highest, deadline)
+        began, found = search_time(), super()._within(rows, items, highest, deadline)
+        if found is not None and len(rows):
+            self.seconds_per_search = (search_time() - began) / len(rows)
+        return found
+
+    def _from_sites(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:
+        from scipy.sparse import csr_array
+
+        read = self._searches(
+            self._network.forward, self._site_nodes, self._nodes[rows], np.arange(len(rows))
+        )
+        by_site = self._in_tiles(read, items, np.full(len(items), highest.max()), len(rows), deadline)
+        if by_site is None:
+            return None
+        found = by_site.T.tocsr()
+        costs, columns, starts = found.data, items.astype(np.int32)[found.indices], found.indptr
+        if highest.min() < highest.max():
+            is_near = costs <= np.repeat(highest, np.diff(starts))
+            costs, columns, starts = costs[is_near], columns[is_near], np.append(0, is_near.cumsum())[starts]
+        return csr_array((costs, columns, starts), (len(rows), self.n_items))
 
     def _tile_reader(self, items: Array) -> _TileReader:
-        from scipy.sparse.csgraph import dijkstra
+        return self._searches(self._network.backward, self._nodes, self._site_nodes[items], items)
 
-        site_nodes = self._site_nodes[items]
-        if (
-            np.isinf(self.limit)
-            and len(items) * len(self.demand) <= _MOST_ROAD_COSTS
-            and len(items) <= len(self.demand)
-        ):
-            # Without a limit, searches go far. There are fewer of them if they start at the sites.
-            parts: list[Array] = []
-            for part in np.array_split(items, len(items) // 32 + 1):
-                report("searching the roads", 32 * len(parts), len(items))
-                parts.append(self._objective.cost_table(self._points, part).costs)
-            table = np.concatenate(parts).T
-            return lambda rows, highest: _listed(table[rows], highest, items)
+    def _searches(self, graph: AdjacencyLists, sources: Array, targets: Array, names: Array) -> _TileReader:
+        """A reader whose rows are the nodes `sources`, and which gives the `names` of the nodes `targets`."""
+        names, room = names[targets.argsort(kind="stable")], self.largest_tile * len(targets)
+        starts = np.append(0, np.bincount(targets, minlength=self._network.n_nodes).cumsum())
+        found, costs = np.empty(room, np.int32), np.empty(room)
 
         def read(rows: Array, highest: Array) -> tuple[Array, Array, Array]:
-            sources, limit = self._nodes[rows], max(highest.max(), 0.0)
-            is_inside = np.isfinite(dijkstra(self._backward, indices=sources, limit=limit, min_only=True))
-            inside, is_near = np.flatnonzero(is_inside), is_inside[site_nodes]
-            costs = dijkstra(
-                self._backward[inside][:, inside], indices=inside.searchsorted(sources), limit=limit
-            )
-            return _listed(costs[:, inside.searchsorted(site_nodes[is_near])], highest, items[is_near])
+            ends = targets_within(graph, sources[rows], highest, starts, found, costs)
+            return np.diff(ends, prepend=0), names[found[: ends[-1]]], costs[: ends[-1]].copy()
 
         return read
 
+    def merged(self, cells: Array, deadline: float) -> Merged | None:
+        """A row stands for those of its cell that are within the limit of it. The others are left out."""
+        rows, everyone = self._central_rows(cells), np.arange(len(cells))
+        read = self._searches(self._network.backward, self._nodes, self._nodes, everyone)
 
-def value_of_all(objective: Objective, task: Any) -> float:
-    """The value of all items together. Among many sites, each point is scored by those near it alone."""
-    if isinstance(objective, Proximity) and len(objective.prepare(task).weights) * objective.n_items > 2**26:
-        return _PointPairs(objective, task).value_of_nearest()
-    return objective.value(task, range(objective.n_items))
+        def read_own_cell(some: Array, highest: Array) -> tuple[Array, Array, Array]:
+            counts, others, costs = read(some, highest)
+            tiles = np.repeat(np.arange(len(some)), counts)
+            is_own = cells[others] == cells[some][tiles]
+            return np.bincount(tiles[is_own], minlength=len(some)), others[is_own], costs[is_own]
+
+        apart = self._in_tiles(read_own_cell, rows, np.full(len(rows), self.limit), len(cells), deadline)
+        if apart is None:
+            return None
+        # Each row finds itself, so no list is empty. The limits follow from the triangle inequality.
+        starts = apart.indptr[:-1]
+        limits = (self.limit + np.maximum.reduceat(apart.data, starts)) * (1 + 1e-9)
+        return Merged(rows, limits, np.add.reduceat(self.demand[apart.indices], starts))
 
 
 def best_of_cells(cells: Array, order: Array) -> Array:

@@ -30,10 +30,12 @@ _FIRST_ROW_WEIGHT = 10.0
 _HOTTEST, _COLDEST = 0.1, 0.004
 # A saving in cost counts as this share of the demand that a weak member covers for as much.
 _WORTH_OF_SAVING = 0.7
+# More columns than this are ordered by the demand that each covers alone, which is much quicker.
+_MOST_ORDERED = 4096
 
 
 class Cover(NamedTuple):
-    items: Array  # apart from the fixed ones, in greedy's order
+    items: Array  # apart from the fixed ones; in greedy's order unless they are thousands
     bound: float  # no cover costs less, apart from the fixed items
 
 
@@ -45,7 +47,7 @@ def least_cover(
     The search ends in time for the answer to be scored by the deadline.
     """
     share = target.share
-    if (problem := reach.for_search(share, costs, fixed)).slack < 0:
+    if (problem := reach.for_search(share, costs, fixed, deadline)).slack < 0:
         return None
     if problem.is_cover(checks.NO_ITEMS):
         return Cover(checks.NO_ITEMS, 0.0)
@@ -60,7 +62,12 @@ def least_cover(
         late = after(0.7)
         relaxed = problem if reach.matrix is not None else reach.for_bound(share, costs, fixed, late)
         if relaxed is not None and (relaxed.matrix.nnz < MOST_PROGRAM_PAIRS or search_time() < late):
-            bound = max(bound, lagrangian_bound(relaxed, search.cost * (1 - PROVEN), after(0.25)))
+            bound = max(
+                bound,
+                lagrangian_bound(
+                    relaxed, search.cost * (1 - PROVEN), after(0.25 if relaxed is problem else 0.4)
+                ),
+            )
     if reach.matrix is None and bound < search.cost / 2 and costs.min() == costs.max():
         # A relaxation that takes most places as covered says little about a small share.
         items = np.append(fixed, problem.items[_in_greedy_order(problem, search.best)])
@@ -82,11 +89,12 @@ def least_cover(
 
 def cover_of_demand(target: ShareTarget, costs: Array, fixed: Array, deadline: float) -> Cover:
     """`least_cover` for an objective whose value is the demand that it reaches."""
-    reach = reach_of(target.objective, target.task, target.candidates)
+    reach = reach_of(target.objective, target.task, target.candidates, deadline, is_needed=True)
     assert reach is not None
     cover = least_cover(target, reach, costs, fixed, deadline)
     if cover is None:
-        missing = (1 - target.share) * target.whole - reach.for_search(target.share, costs, fixed).slack
+        slack = reach.for_search(target.share, costs, fixed, deadline).slack
+        missing = (1 - target.share) * target.whole - slack
         target.refuse("reach", 1 - missing / target.whole)
     return cover
 
@@ -166,6 +174,8 @@ class _CoverSearch:
 def _in_greedy_order(problem: CoverProblem, columns: Array) -> Array:
     """Each column comes when it adds the most demand, and the lowest first among equals."""
     table, left, ordered = problem.by_column, problem.demand.copy(), []
+    if len(columns) > _MOST_ORDERED:
+        return columns[np.argsort(-(table[:, columns].T @ left), kind="stable")]
     queue = [(-np.inf, column) for column in sorted(columns.tolist())]
     while queue:
         column = heapq.heappop(queue)[1]

@@ -6,36 +6,46 @@ scores of its rows. `set_covering` is much stronger where the problem has that f
 
 import math
 from bisect import bisect_left
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
+from itertools import chain, pairwise
 from typing import Any, NoReturn
 
 import numpy as np
 
 from metagreedy.contracts.batch import Batch
-from metagreedy.contracts.best_score import Levels
+from metagreedy.contracts.best_score import Levels, adds_in_bulk
 from metagreedy.contracts.capabilities import capacity_of, goal_of
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Allowed
-from metagreedy.contracts.progress import report, search_time
+from metagreedy.contracts.progress import abandoned_at, report, search_time
 from metagreedy.contracts.serving import serve
 from metagreedy.contracts.state import State
 from metagreedy.errors import InputError
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.objectives.points.nearby import NearbyPoints
+from metagreedy.objectives.points.rows import PointRows
 from metagreedy.search.certificate import subgradient_descent
 from metagreedy.search.greedy import LAZY, Optimizer
 from metagreedy.search.maximize import maximize
+from metagreedy.search.time_limit import GRACE_SECONDS
 from metagreedy.siting.cover_problem import SHORTFALL
-from metagreedy.siting.pairs import value_of_all
+from metagreedy.siting.graded_points import LevelScaling, threshold_greedy
 
-_BOUNDING_STEPS = 8
+_BOUNDING_STEPS, _TELLING_SHARE = 8, 0.4
 # With more pairs of a point and a site than this, a tree finds so many of the largest gains.
 _MOST_SWEPT, _GAINS_FROM_TREE = 2**25, 16
 # All sets of a size are tried if they are no more than this: with gains to prune by, and without.
 _MOST_PRUNED_SETS, _MOST_SETS = 200_000, 1000
 # Once greedy is out of time, each pick is the best of about so many random items.
 _HASTY_SAMPLE = 8
+# Levels are scaled so many times on a sample of the sites, and then on all if one pass fits this share of
+# the time that is left.
+_STEPS_ON_SAMPLE, _STEPS_ON_ALL, _SHARE_PER_PASS = 10, 12, 0.7
+# An estimate of the time for scoring is checked by a trial if it is above so many seconds.
+_QUICK_SCORING = 0.1
 
 
 class ShareTarget:
@@ -55,7 +65,10 @@ class ShareTarget:
     def whole(self) -> float:
         if self.counts_demand:
             return float(serve(self.objective, self.task, checks.NO_ITEMS).demand.sum())
-        return value_of_all(self.objective, self.task)
+        if (nearby := _nearby(self._batch_with(checks.NO_ITEMS).states()[0])) is None:
+            return self.objective.value(self.task, range(self.objective.n_items))
+        nearby.add(_shuffled(np.arange(self.objective.n_items)))
+        return nearby.value
 
     @property
     def needed(self) -> float:
@@ -111,11 +124,16 @@ class ShareTarget:
         return items[: bisect_left(range(len(items)), True, too_few, key=suffice)]
 
     def _next_picks(self, state: State, count: int, allowed: Allowed) -> tuple[Array, list[float]]:
-        """Add up to `count` picks. Returns them, and the value before the first and after each."""
+        """Add about `count` picks. Returns them, and the value before the first and after each."""
         values, picks = [state.value], list[int]()
         if not self.was_hasty:
             made = LAZY.extend(state, count, allowed)
             return made.items[made.items >= 0], (values[0] + np.append(0.0, made.gains.cumsum())).tolist()
+        if self.counts_value and (nearby := _nearby(state)) is not None:
+            assert isinstance(state, Levels)
+            found, gains = threshold_greedy(nearby, allowed.items(), self.needed, len(allowed.excluded))
+            state.all_levels[nearby.rows] = nearby.levels
+            return found, (values[0] + np.append(0.0, gains.cumsum())).tolist()
         sampler = Optimizer("stochastic", 1 / math.e, seed=len(allowed.excluded))
         queue = sampler.queue(state, allowed, len(self._free) // _HASTY_SAMPLE)
         while len(picks) < count and (pick := queue.take(values[-1])):
@@ -133,16 +151,67 @@ class ShareTarget:
             least = max(least, _fewest_adding_up(self.capacity[self._free], missing))
         if self.counts_value and n_fixed + least < len(items):
             # By submodularity, a selection's gains over any set must add up to what that set still lacks.
-            batch, step = self._batch_with(self.fixed), len(items) // _BOUNDING_STEPS + 1
-            with suppress(_DeadlineError):
-                for done in range(n_fixed, len(items), step):
-                    state = batch.states()[0]
+            # That says most about the middle of greedy's way, so those sets come first if time is short.
+            sizes = range(n_fixed, len(items), len(items) // _BOUNDING_STEPS + 1)
+            middle = int(_TELLING_SHARE * len(sizes))
+            with suppress(_DeadlineError), self._cut_short_at(deadline):
+                for state in chain(self._states(items, sizes[middle:]), self._states(items, sizes[:middle])):
                     gains = self._largest_gains(state, deadline)[1]
                     least = max(least, _fewest_adding_up(gains, self.needed - state.value))
                     if n_fixed + least == len(items):
                         break
-                    batch.add(items[done : done + step])
         return n_fixed + least
+
+    def _states(self, items: Array, sizes: range) -> Iterator[State]:
+        """The state with the first so many items, for each of the rising sizes."""
+        batch = self._batch_with(checks.NO_ITEMS)
+        for done, size in pairwise([0, *sizes]):
+            batch.add(items[done:size])
+            yield batch.states()[0]
+
+    def _cut_short_at(self, deadline: float) -> AbstractContextManager[None]:
+        """On points and roads, a single search for gains may be long, and has to be stopped from within."""
+        return abandoned_at(deadline + GRACE_SECONDS if self._adds_in_bulk else np.inf)
+
+    @cached_property
+    def _adds_in_bulk(self) -> bool:
+        return any(map(adds_in_bulk, self._batch_with(checks.NO_ITEMS).level_states() or ()))
+
+    @cached_property
+    def has_many_points(self) -> bool:
+        """Whether the scores are of points, and a pass over all pairs of a point and a site takes long."""
+        states = self._batch_with(checks.NO_ITEMS).level_states() if self.counts_value else None
+        return any(
+            isinstance(state.rows, PointRows) and len(state.weights) * len(self._free) > _MOST_SWEPT
+            for state in states or ()
+        )
+
+    def scaled_count(self, items: Array, deadline: float) -> int:
+        """A Lagrangian bound for a task that `has_many_points`, given items in greedy's order."""
+        state, least, n_picks = self._batch_with(self.fixed).states()[0], 0, len(items) - len(self.fixed)
+        if not n_picks or search_time() > deadline or (nearby := _nearby(state)) is None:
+            return len(self.fixed)
+        assert isinstance(state, Levels)
+        with suppress(_DeadlineError), abandoned_at(deadline):
+            scaling = LevelScaling(nearby, items[len(self.fixed) :], self._free)
+            until = search_time() + (deadline - search_time()) / 4
+            for done in range(_STEPS_ON_SAMPLE):
+                report("lower bound", done, 0)
+                began = search_time()
+                scaling.step(scaling.sample)
+                if (now := search_time()) > until:
+                    break
+            if (now - began) * len(self._free) > _SHARE_PER_PASS * (deadline - now) * len(scaling.sample):
+                # There is no time for the gains of all sites, but the tree may find the largest.
+                state.all_levels[nearby.rows] = nearby.levels
+                least = _fewest_adding_up(self._largest_gains(state, deadline)[1], self.needed - state.value)
+            for done in range(_STEPS_ON_ALL if not least else 0):
+                report("lower bound", _STEPS_ON_SAMPLE + done, 0)
+                missing = self.needed * (1 - TIE) - nearby.value
+                least = max(least, _fewest_adding_up(scaling.step(self._free, 1 / (1 + done / 3)), missing))
+                if least >= n_picks:
+                    break
+        return len(self.fixed) + least
 
     def lagrangian_count(self, items: Array, least: int, deadline: float) -> int:
         """Raise the bound `least`, if each row is served by its best item.
@@ -169,8 +238,7 @@ class ShareTarget:
 
         def descend(size: int, until: float) -> None:
             state.levels[:] = floor
-            for item in items[n_fixed:size].tolist():
-                state.add(item)
+            state.add_many(items[n_fixed:size])
             subgradient_descent(
                 lambda levels: bound_at(levels, size - n_fixed),
                 state.levels.copy(),
@@ -180,7 +248,7 @@ class ShareTarget:
                 lambda *_: least <= size and search_time() < until,
             )
 
-        with suppress(_DeadlineError):
+        with suppress(_DeadlineError), self._cut_short_at(deadline):
             if least < len(items):
                 descend(len(items) - 1, (search_time() + deadline) / 2)
             if least < len(items) - 1:  # Levels that suit the size at the bound may prove that one too small.
@@ -268,7 +336,11 @@ class ShareTarget:
     def seconds_to_score(self, count: int) -> float:
         """An estimate of the time that scoring so many items takes, which a search must leave for its end."""
         setup, each = self._scoring_pace
-        return 1.3 * (setup + count * each)
+        if count * each < _QUICK_SCORING or not self._adds_in_bulk:
+            return 1.3 * (setup + count * each)
+        began = search_time()  # Many items take far less time together, so a trial is cheap.
+        self._batch_with(_shuffled(self.candidates)[:count])
+        return 1.3 * (search_time() - began)
 
     @cached_property
     def _scoring_pace(self) -> tuple[float, float]:
@@ -291,6 +363,17 @@ def _check_time(deadline: float, stage: str = "lower bound") -> None:
     report(stage, 0, 0)
     if search_time() > deadline:
         raise _DeadlineError
+
+
+def _nearby(state: State) -> NearbyPoints | None:
+    if isinstance(state, Levels) and isinstance(state.rows, PointRows) and len(state.weights):
+        return state.rows.nearby(state.all_weights, state.all_levels, state.span)
+    return None
+
+
+def _shuffled(items: Array) -> Array:
+    """In this order, sites soon spread over all the demand, so that the later ones change little."""
+    return np.random.default_rng(0).permutation(items)
 
 
 def _fewest_adding_up(amounts: Array, missing: float) -> int:
