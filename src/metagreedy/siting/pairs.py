@@ -247,44 +247,60 @@ class _RoadPairs(Pairs):
     def __init__(self, objective: Roads, task: Any) -> None:
         super().__init__(objective)
         self.limit *= 1 + PATH_ROUNDING
-        n_nodes, weights = len(objective.nodes), checked_points(task, objective.geographic)[1]
-        demand = np.bincount(objective.snap(task).node, weights, n_nodes)
+        n_nodes, (points, weights) = len(objective.nodes), checked_points(task, objective.geographic)
+        node_of, point_at = objective.snap(task).node, np.zeros(n_nodes, np.int64)
+        demand, point_at[node_of] = np.bincount(node_of, weights, n_nodes), np.arange(len(points))
         nodes = np.flatnonzero(demand)
         positions = to_cartesian(objective.nodes[nodes], objective.geographic)
         order = _neighbours_together(positions)
         self._nodes, self._site_nodes = nodes[order], objective.site_nodes
         self.demand, self.row_positions = demand[self._nodes], positions[order]
         self.site_positions = to_cartesian(objective.sites, objective.geographic)
+        self._objective, self._points = objective, points[point_at[self._nodes]]
         self._network, self.seconds_per_search = network_of(objective), _SECONDS_PER_NODE * n_nodes
         self.most_items = min(_MOST_NODES_SEARCHED // n_nodes, _MOST_ROAD_COSTS // (len(nodes) + 1))
         self.largest_tile = min(1 + _ROOM_FOR_PAIRS // max(n_nodes, self.n_items), 256)
 
     def _within(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:
-        # A search from a site must go as far as the widest limit of any row, so it pays only where they all
-        # have the same, or where the sites are few.
-        are_few = np.isinf(self.limit) and len(items) * len(rows) <= _MOST_ROAD_COSTS
-        if 0 < len(items) <= len(rows) and (are_few or highest.min() == highest.max()):
-            return self._from_sites(rows, np.unique(items), highest, deadline)
+        if 0 < len(items) <= len(rows):  # Then there are fewer searches if they start at the sites.
+            if np.isinf(self.limit) and len(items) * len(rows) <= _MOST_ROAD_COSTS:
+                return self._from_all_costs(rows, items, highest, deadline)
+            if highest.min() == highest.max():
+                return self._from_sites(rows, np.unique(items), highest[0], deadline)
         began, found = search_time(), super()._within(rows, items, highest, deadline)
         if found is not None and len(rows):
             self.seconds_per_search = (search_time() - began) / len(rows)
         return found
 
-    def _from_sites(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:
+    def _from_all_costs(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:
+        """Without a limit searches go far, so the objective's own table or cached routes are worth using."""
+        parts: list[Array] = []
+        for part in np.array_split(items, len(items) // 32 + 1):
+            report("searching the roads", 32 * len(parts), len(items))
+            if search_time() > deadline:
+                return None
+            parts.append(self._objective.cost_table(self._points[rows], part).costs)
+        table = np.concatenate(parts).T
+        return self._in_tiles(
+            lambda some, limits: _listed(table[some], limits, items),
+            np.arange(len(rows)),
+            highest,
+            self.n_items,
+            deadline,
+        )
+
+    def _from_sites(self, rows: Array, items: Array, limit: float, deadline: float) -> Any:
         from scipy.sparse import csr_array
 
         read = self._searches(
             self._network.forward, self._site_nodes, self._nodes[rows], np.arange(len(rows))
         )
-        by_site = self._in_tiles(read, items, np.full(len(items), highest.max()), len(rows), deadline)
+        by_site = self._in_tiles(read, items, np.full(len(items), limit), len(rows), deadline)
         if by_site is None:
             return None
         found = by_site.T.tocsr()
-        costs, columns, starts = found.data, items.astype(np.int32)[found.indices], found.indptr
-        if highest.min() < highest.max():
-            is_near = costs <= np.repeat(highest, np.diff(starts))
-            costs, columns, starts = costs[is_near], columns[is_near], np.append(0, is_near.cumsum())[starts]
-        return csr_array((costs, columns, starts), (len(rows), self.n_items))
+        columns = items.astype(np.int32)[found.indices]
+        return csr_array((found.data, columns, found.indptr), (len(rows), self.n_items))
 
     def _tile_reader(self, items: Array) -> _TileReader:
         return self._searches(self._network.backward, self._nodes, self._site_nodes[items], items)
