@@ -52,7 +52,8 @@ bench: .venv/.bench
 	.venv/bin/python -m benchmarks $(ONLY)
 
 docs: .venv/.docs
-	.venv/bin/mkdocs build --strict
+	.venv/bin/python docs/site/generate.py
+	.venv/bin/zensical build --strict --clean
 
 wheel: .venv/.ready
 	.venv/bin/python .ci/check_install.py $(FROM)

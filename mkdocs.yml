@@ -1,13 +1,12 @@
+# Zensical builds the site from this file.
 site_name: metagreedy
 strict: true
 exclude_docs: |
-  site/hooks.py
+  site/*.py
   __pycache__
-hooks: [docs/site/hooks.py]
 validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
 
 theme:
-  name: material
   font: false # Web fonts would need a network.
   features: [navigation.sections, navigation.footer, content.code.copy]
 
@@ -41,38 +40,48 @@ plugins:
             members_order: source
             filters: ["!^_"]
             docstring_section_style: list
-            extensions: [docs/site/hooks.py:PlainDocstrings]
+            extensions: [docs/site/docstrings.py:PlainDocstrings]
 
 nav:
   - Overview: index.md
   - Installing: install.md
   - Tutorials:
+      - From a street map to a plan: tutorials/streets.md
+      - A grocer's range: tutorials/range.md
       - Depots and mobile units: tutorials/depots.md
       - A recommendation slate: tutorials/slate.md
-      - A chain-wide range: tutorials/range.md
-  - Jobs:
+  - Guides:
+      - Choosing sites from files: select.md
+      - Exploring plans on a map: explore.md
+      - Choosing sites in Python: siting.md
+      - Winning market share: market-share.md
+      - Planning assortments: assortments.md
+      - Solving one problem: optimizers.md
       - Learning a core: guide.md
       - Choosing ahead: ahead.md
-      - Assortments: assortments.md
       - Evaluating and tuning: evaluation.md
-      - Solving one problem: optimizers.md
-      - Siting in Python: siting.md
-      - Market share: market-share.md
-      - Siting from files: select.md
-      - Exploring plans on a map: explore.md
       - Summarising and re-ranking: vectors.md
+      - The command line: cli.md
       - Serving over HTTP: service.md
       - Training on a cluster: cluster.md
   - Reference:
       - Glossary: glossary.md
       - Python API: reference.md
-      - Command line: cli.md
+      - Commands and flags: flags.md
       - Objectives: objectives.md
       - Reading data: data.md
+      - Files for siting: siting-files.md
+      - HTTP: http.md
       - Model file: model-format.md
-  - Background:
       - Coming from other libraries: migrating.md
-      - How training works: training.md
+  - Methods:
+      - How the search works: methods/search.md
+      - How sites are chosen: methods/siting.md
+      - How training works: methods/training.md
+      - How forecasts are made: methods/forecasts.md
+      - How models are judged: methods/evaluation.md
+      - How vectors are chosen: methods/vectors.md
+  - Background:
       - Benchmarks: benchmarks.md
       - The paper: paper.md
       - Architecture: architecture.md

@@ -1,18 +1,18 @@
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-import typer
 
 import metagreedy as mg
-from metagreedy.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
     page: page.read_text(encoding="utf-8")
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    if page.name != "index.md"  # `make docs` generates it from the README.
 }
 MANUAL = "".join(text for page, text in PAGES.items() if page.name not in ("reference.md", "changelog.md"))
 WITH_CODE = [page for page in PAGES if "```python" in PAGES[page] and page.parent.name != "tutorials"]
@@ -28,13 +28,20 @@ def test_the_code_of_each_page_runs(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+def anchors(text):
+    headings = re.findall(r"^#+ (.*)$", text, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_between_pages_lead_somewhere():
-    links = [
-        page.parent / target
-        for page, text in PAGES.items()
-        for target in re.findall(r"\]\((?!http)([^)#]+)", text)
-    ]
-    assert [link for link in links if not link.exists()] == []
+    broken = []
+    for page, text in PAGES.items():
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = (page.parent / file).resolve() if file else page
+            is_heading = anchor and not anchor.startswith("metagreedy.")  # The site generates the others.
+            if not target.exists() or (is_heading and anchor not in anchors(PAGES[target])):
+                broken.append((page.name, file, anchor))
+    assert broken == []
 
 
 def test_every_page_is_in_the_navigation_of_the_site():
@@ -53,21 +60,17 @@ def test_every_public_name_is_in_the_manual():
     assert (set(mg.__all__) - as_code, set(mg.__all__) - set(in_reference)) == (set(), set())
 
 
-def commands(command, name="metagreedy"):
-    if not hasattr(command, "commands"):
-        return {name: command}
-    groups = (commands(each, f"{name} {word}") for word, each in command.commands.items())
-    return {line: each for group in groups for line, each in group.items()}
+def test_the_page_of_flags_is_up_to_date():
+    generated = runpy.run_path(str(ROOT / "docs/site/generate.py"))["flags_page"]()
+    assert PAGES[ROOT / "docs/flags.md"] == generated, "run: python docs/site/generate.py"
 
 
-def test_every_command_and_flag_is_in_the_manual():
-    page = " ".join(PAGES[ROOT / "docs/cli.md"].split())
-    found = commands(typer.main.get_command(app))
-    assert [line for line in found if line not in page] == []
+def test_every_flag_in_the_manual_exists():
+    def flags(text):
+        return set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text))
 
-    options = [option.opts for command in found.values() for option in command.params]
-    mentioned = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", MANUAL))
-    assert {names[0] for names in options if names[0][0] == "-" and mentioned.isdisjoint(names)} == set()
+    of_other_programs = {"--no-cache-dir", "--seeds"}
+    assert flags(MANUAL) - flags(PAGES[ROOT / "docs/flags.md"]) - of_other_programs == {"--help"}
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -39,7 +39,18 @@ def words(output):
     ]
 
 
-@pytest.mark.parametrize("name", ["depots", "slate", "range"])
+def assert_shows(output, shown):
+    """A line of three dots in the tutorial stands for any lines."""
+    lines = [words(line) for line in output.splitlines()]
+    if "...\n" not in shown:
+        assert words(output) == pytest.approx(words(shown), abs=2e-5)
+    for line in shown.replace("...\n", "").splitlines():
+        expected = pytest.approx(words(line), abs=2e-5)
+        assert expected in lines, output
+        lines = lines[lines.index(expected) + 1 :]
+
+
+@pytest.mark.parametrize("name", sorted(page.stem for page in TUTORIALS.glob("*.md")))
 def test_a_tutorial_gives_its_output_and_its_picture(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
@@ -50,6 +61,7 @@ def test_a_tutorial_gives_its_output_and_its_picture(name, tmp_path, monkeypatch
     session = "".join(blocks("console", page)).replace("\\\n", "")
     for step in re.split(r"^\$ ", session, flags=re.MULTILINE)[1:]:
         command, shown = step.split("\n", 1)
-        assert words(output_of(command)) == pytest.approx(words(shown), abs=2e-5), command
+        assert_shows(output_of(command), shown)
     plt.close("all")
-    assert plt.imread(f"{name}.png").shape[:2] == plt.imread(TUTORIALS / f"{name}.png").shape[:2]
+    for picture in re.findall(r"\((\w+\.png)\)", page):
+        assert plt.imread(picture).shape[:2] == plt.imread(TUTORIALS / picture).shape[:2]

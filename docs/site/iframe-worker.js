@@ -1,15 +1,14 @@
 // The search runs in a web worker, which browsers refuse to start for a page that was opened from a file.
 // There, its script runs in a hidden frame.
 if (location.protocol === "file:") {
-  window.Worker = class extends EventTarget {
+  window.Worker = class {
     constructor(script) {
-      super();
-      const frame = document.createElement("iframe");
+      const frame = (this.frame = document.createElement("iframe"));
       frame.hidden = true;
       frame.srcdoc = `<script src="${new URL(script, location.href)}"></script>`;
       this.scope = new Promise((resolve) => {
         frame.onload = () => {
-          frame.contentWindow.postMessage = (data) => this.dispatchEvent(new MessageEvent("message", { data }));
+          frame.contentWindow.postMessage = (data) => this.onmessage?.({ data });
           resolve(frame.contentWindow);
         };
       });
@@ -18,6 +17,10 @@ if (location.protocol === "file:") {
 
     postMessage(data) {
       this.scope.then((scope) => scope.dispatchEvent(new MessageEvent("message", { data })));
+    }
+
+    terminate() {
+      this.frame.remove();
     }
   };
 }

@@ -1,18 +1,8 @@
-"""What MkDocs needs in order to show the README and the docstrings as they are written."""
+"""What Griffe needs in order to show the docstrings as they are written."""
 
 import re
-from pathlib import Path
 
 import griffe
-from mkdocs.structure.files import File
-
-README = Path(__file__).parents[2] / "README.md"
-
-
-def on_files(files, config):
-    """The README is the front page. There, its links start from docs/."""
-    text = README.read_text(encoding="utf-8").replace("](docs/", "](")
-    files.append(File.generated(config, "index.md", content=text))
 
 
 class PlainDocstrings(griffe.Extension):
