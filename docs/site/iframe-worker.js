@@ -8,7 +8,7 @@ if (location.protocol === "file:") {
       frame.srcdoc = `<script src="${new URL(script, location.href)}"></script>`;
       this.scope = new Promise((resolve) => {
         frame.onload = () => {
-          frame.contentWindow.postMessage = (data) => this.onmessage?.({ data });
+          frame.contentWindow.postMessage = (data) => this.onmessage?.({ data: structuredClone(data) });
           resolve(frame.contentWindow);
         };
       });
@@ -16,7 +16,7 @@ if (location.protocol === "file:") {
     }
 
     postMessage(data) {
-      this.scope.then((scope) => scope.dispatchEvent(new MessageEvent("message", { data })));
+      this.scope.then((scope) => scope.dispatchEvent(new MessageEvent("message", { data: structuredClone(data) })));
     }
 
     terminate() {
