@@ -97,6 +97,43 @@ def test_a_long_search_shows_progress_and_gives_way(page, problem):
         assert len(chosen(page)) == 3
 
 
+def test_quick_hands_lose_nothing(page, problem):
+    def at_once(*ids):
+        page.evaluate("(ids) => ids.forEach((id) => document.getElementById(id).click())", ids)
+
+    with served("explore", *FILES.split(), "-k", 1) as address:
+        page.goto(address)
+        for k in (1, 2, 3):
+            assert len(chosen(page)) == k
+            page.click("#more")
+        settle(page)
+        at_once("undo", "undo")
+        assert len(chosen(page)) == 2
+        page.click("#undo")
+        assert (len(chosen(page)), page.is_disabled("#undo")) == (1, True)
+        assert "1 site" in page.locator("#figures th").all_inner_texts()
+
+        page.evaluate("more.click(); limit.value = 'half typed'")
+        assert (len(chosen(page)), page.input_value("#limit")) == (2, "half typed")
+
+        names = []
+        page.on("download", lambda download: names.append(download.suggested_filename))
+        at_once("geojson", "csv")
+        while len(names) < 2:
+            page.wait_for_event("download")
+        assert sorted(names) == ["plan.csv", "plan.geojson"]
+
+
+def test_the_map_widens_to_a_far_site_that_is_kept(page, problem, save):
+    save("id,lat,lon\nnear,50.05,8.05\nfar,51,8\n", "two.csv")
+    with served("explore", "places", "homes.csv", "--sites", "two.csv", "-k", 1) as address:
+        page.goto(address)
+        settle(page)
+        page.get_by_role("button", name="Keep far").click()
+        settle(page)
+        assert 0 < page.locator("#map .kept").bounding_box()["y"] < page.viewport_size["height"]
+
+
 def test_a_model_plays_through_its_windows(page, trained):
     trained("--ahead")
     with served("explore", "model", "m.mg", "next.csv") as address:

@@ -47,9 +47,10 @@ export class SiteMap {
     this.map.fitBounds(bounds, { padding: [24, 24], animate: false });
   }
 
-  // Widens the view if one of these sites lies outside it.
+  // Widens the view if one of these sites lies outside it, unless the user has zoomed in or moved away.
   include(items) {
     const view = this.map.getBounds();
+    if (!view.contains(L.latLngBounds(this.scene.map.bounds))) return;
     const outside = items.map((item) => this.sites[item]).filter((site) => !view.contains(site));
     if (outside.length) this.fit(L.latLngBounds([...this.scene.map.bounds, ...items.map((i) => this.sites[i])]));
   }
@@ -63,13 +64,13 @@ export class SiteMap {
     });
   }
 
-  // A dot with no colour is unserved, and is drawn as a ring.
+  // A dot with no colour is unserved, and is drawn as a ring. Thousands of dark ones would hide the markers.
   colourDemand(colours) {
     this.dots.forEach((dot, at) => {
       const colour = colours[at] ?? null;
       if (dot.colour === colour) return;
       dot.colour = colour;
-      const ring = { stroke: true, color: "#1c2430", weight: 1, fillOpacity: 0 };
+      const ring = { stroke: true, color: "#7f8896", weight: 1, fillOpacity: 0 };
       dot.setStyle(colour ? { stroke: false, fillColor: colour, fillOpacity: 0.8 } : ring);
     });
   }

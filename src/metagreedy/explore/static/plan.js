@@ -10,35 +10,45 @@ const [BETTER, WORSE, SAME] = [COLOURS[0], COLOURS[5], "#c5cbd4"];
 const scene = await loadScene();
 const map = SiteMap.of(scene);
 const isCandidate = new Set(scene.candidates);
-const earlier = [];
+const earlier = new WeakMap(); // For each question, the one to which "Undo" leads from it.
 let asked = { ...scene.first, baseline: null }; // The latest question, which may not have its answer yet.
 let shown, plan; // The question whose answer is on show, and that answer.
+let answerable; // The latest question that is known to have an answer: the one on show, or the target of an undo.
 let [curve, colours] = [[], new Map()];
 
-async function change(changes, { isUndo = false } = {}) {
-  const question = (asked = { ...asked, ...changes });
+function change(changes) {
+  const question = { ...asked, ...changes };
+  const isNew = JSON.stringify(question) !== JSON.stringify(answerable);
+  earlier.set(question, isNew ? answerable : earlier.get(answerable));
+  solve(question);
+}
+
+function undo() {
+  if (earlier.get(asked)) solve((answerable = earlier.get(asked)));
+}
+
+async function solve(question) {
+  asked = question;
   abandon("curve");
   map?.map.closePopup();
   byId("problem").textContent = "";
   document.body.setAttribute("aria-busy", true);
   showControls();
   const outcome = await ask("plan", question, (answer) => {
-    if (shown && !isUndo && JSON.stringify(shown) !== JSON.stringify(question)) earlier.push(shown);
-    if (!shown) map?.include(answer.sites.map((site) => site.item));
-    [shown, plan] = [question, answer];
+    map?.include(answer.sites.map((site) => site.item));
+    [shown, answerable, plan] = [question, question, answer];
     showPlan();
   }, showProgress);
   if (outcome === "abandoned") return;
-  asked = shown ?? asked;
   byId("progress").hidden = true;
   document.body.setAttribute("aria-busy", false);
-  showControls();
-  if (shown) traceCurve();
-}
-
-function undo() {
-  if (asked !== shown) change(shown, { isUndo: true });
-  else if (earlier.length) change(earlier.pop(), { isUndo: true });
+  if (!shown) return;
+  // After a success the controls are left alone, since the user may be typing in one.
+  if (outcome === "failed") {
+    asked = answerable = shown;
+    showControls();
+  }
+  traceCurve();
 }
 
 // Moves a site into `list`, or out of it if it is there already.
@@ -61,7 +71,7 @@ function showControls() {
   byId("k").value = asked.k ?? "";
   byId("limit").value = asked.limit;
   byId("covers").checked = asked.covers;
-  byId("undo").disabled = !earlier.length && (asked === shown || !shown);
+  byId("undo").disabled = !earlier.get(asked);
   byId("release").disabled = !asked.kept.length && !asked.ruled_out.length;
   byId("drop-baseline").hidden = byId("by-change-label").hidden = !asked.baseline;
 }
@@ -73,7 +83,8 @@ function showPlan() {
   byId("command").textContent = plan.command;
   showList("remarks", plan.remarks);
   byId("next").textContent = "…";
-  showFigures("figures", plan.figures, [`${plan.sites.length} sites`, `Baseline, ${shown.baseline?.length}`]);
+  const size = `${plan.sites.length} site${plan.sites.length === 1 ? "" : "s"}`;
+  showFigures("figures", plan.figures, [size, `Baseline, ${shown.baseline?.length}`]);
   showTable();
   if (map) showMap();
 }
@@ -172,8 +183,9 @@ function showCurve(points = curve) {
   byId("next").textContent = curve.question === shown ? `${plan.figures[name].text} now${step}` : "…";
 }
 
+// The query makes each form a job of its own, so that asking for one does not abandon another.
 function download(form) {
-  ask("download", { ...shown, form }, ({ name, text }) => {
+  ask(`download?${form}`, { ...shown, form }, ({ name, text }) => {
     const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
     element("a", { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);

@@ -32,7 +32,7 @@ function setPlaying(playing) {
 }
 
 function showWindow(answer) {
-  if (!shown) map?.include([...scene.fixed, ...answer.sites.map((site) => site.item)]);
+  map?.include([...scene.fixed, ...answer.sites.map((site) => site.item)]);
   shown = answer;
   const name = scene.windows[answer.at];
   byId("window").textContent = `${name}, with a demand of ${answer.demand}`;
