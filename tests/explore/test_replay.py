@@ -85,3 +85,19 @@ def test_a_model_of_anything_else_is_refused(run, save):
     save("task,item,score\na,tea,1\na,jam,2\nb,tea,3\n", "scores.csv")
     assert run("train table scores.csv -k 1 -o shop.mg").status == 0
     assert "no model of places" in run("explore model shop.mg scores.csv --no-browser").err
+
+
+def test_rows_that_were_left_out_are_named_and_counted(trained, opened, save):
+    trained("")
+    save(delimited(calls([8], 1) + [(datetime(2030, 1, 15), "", "")] * 4, HEADER), "next.csv")
+    view = opened("explore model m.mg next.csv")
+    (window,) = results(view, "window", at=0)
+    assert window["demand"].startswith("16, of which 4 is left out")
+    assert window["figures"]["served"]["value"] == 12 / 16
+    assert any("skipped 4 rows" in note for note in view.scene["notes"])
+
+
+def test_a_file_without_times_is_not_said_to_have_earlier_windows(trained, opened, save):
+    trained("--ahead")
+    save(delimited([row[1:] for row in calls([8], 1)], HEADER[1:]), "next.csv")
+    assert "the file has no times" in opened("explore model m.mg next.csv").scene["method"]

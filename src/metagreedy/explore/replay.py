@@ -54,7 +54,7 @@ class Replay:
             "windows": [plain(data.names[at]) for at in self._shown],
             "fixed": self._fixed.tolist(),
             "method": self._method(),
-            "notes": _overlap_notes(seen),
+            "notes": [*_overlap_notes(seen), *map(plain, (*data.warnings, *data.notes))],
             "costNoun": cost_noun(goal_of(model.objective).unit),
             "mainFigure": main_figure(goal_of(model.objective)),
         }
@@ -67,6 +67,11 @@ class Replay:
             return (
                 "Chosen with each window's demand in hand, since the model has no forecast. The fixed plan "
                 "is greedy's one choice for all these windows together, so it has seen them too."
+            )
+        if self._model.forecast.window is not None and self._starts is None:
+            return (
+                "Chosen ahead, but the file has no times, so these are the sites for the window that follows "
+                "the model's training. The fixed plan is one choice for all the training windows."
             )
         known = "the windows before it" if self._model.forecast.window is not None else "the usual demand"
         return (
@@ -111,9 +116,11 @@ class Replay:
         at = self._shown[position]
         chosen, pair = self._chosen(at), self._served(at)
         dots, core = Dots(self._model.objective, self._data.tasks[at], pair[0].demand), chosen.shared.tolist()
+        left_out = self._left_out[at].demand
         yield {
             "at": position,
-            "demand": amount(pair[0].total_demand),
+            "demand": amount(pair[0].total_demand + left_out)
+            + (f", of which {amount(left_out)} is left out and counts as unserved" if left_out else ""),
             "sites": [site | {"isCore": site["item"] in core} for site in site_rows(pair[0])],
             "dots": dots.shapes() | {"sites": dots.sites(pair[0])},
             "figures": self._figures(self._with_left_out(at, pair)),
