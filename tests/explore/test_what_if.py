@@ -161,3 +161,47 @@ def test_costs_without_coordinates_have_no_map(problem, opened, run):
 def test_the_demo_opens_its_city(opened):
     view = opened("demo --explore --data city")
     assert str(Path("city/past.csv").absolute()) in shlex.split(results(view, "plan")[0]["command"])
+
+
+def test_the_copied_command_does_not_overwrite_the_first_plan(problem, opened, run):
+    names = ("first.csv", "who.csv", "first.html")
+    view = opened(
+        f"{COSTS} -k 2 --format csv --output {names[0]} --assignment {names[1]} --report {names[2]}"
+    )
+    before = [Path(name).read_text() for name in names]
+    printed = run("", *shlex.split(results(view, "plan", k=3)[0]["command"])[1:]).out
+    assert printed == results(view, "download", k=3)[0]["text"]
+    assert [Path(name).read_text() for name in names] == before
+
+
+def test_the_curve_passes_through_the_plan_on_show(opened, run, save):
+    # Greedy takes the widest site first and needs three, while the two others cover everything.
+    reach = {"wide": [0, 1, 3, 4], "left": [0, 1, 2], "right": [3, 4, 5]}
+    pairs = [
+        (site, f"p{place}", 1 if place in near else 9) for site, near in reach.items() for place in range(6)
+    ]
+    save(delimited(pairs, ["site", "place", "cost"]), "od.csv")
+    view = opened("explore costs od.csv --within 2 --share 100% --optimizer lazy")
+    (plan,) = results(view, "plan")
+    (point,) = (point for point in results(view, "curve") if point["k"] == 2)
+    assert (len(plan["sites"]), point["figures"]) == (2, plan["figures"])
+
+
+def test_a_curve_with_gaps_still_shows_what_one_more_site_brings(problem, opened):
+    view = opened("explore places homes.csv -k 13")
+    assert {13, 14} <= {point["k"] for point in results(view, "curve")}
+
+
+def test_a_second_limit_is_not_dropped_in_silence(problem, opened):
+    assert "ignores --limit" in opened(f"{COSTS} -k 2 --within 4km --limit 2km").scene["notes"][-1]
+
+
+def test_covering_within_nothing_is_refused_in_the_words_of_the_page(problem, opened):
+    with pytest.raises(InputError, match="the limit is 0"):
+        results(opened(f"{PLACES} -k 2"), "plan", covers=True, limit="0")
+
+
+def test_the_price_of_travel_on_a_plane(opened, save):
+    save("x,y\n0,0\n3,0\n", "points.csv")
+    (plan,) = results(opened("explore places points.csv --opening 10"), "plan")
+    assert plan["remarks"][0].endswith("3 for travel at 1 per unit of distance and unit of demand.")

@@ -15,7 +15,7 @@ from metagreedy.cli.answers import Answer
 from metagreedy.cli.explore.command_line import SelectLine, as_flag_values
 from metagreedy.cli.reading_flags import short_names
 from metagreedy.cli.select.solving import SelectCommand, SitingProblem, SolveFlags, remarks_on
-from metagreedy.cli.terminal import progress_bar
+from metagreedy.cli.terminal import progress_bar, warn
 from metagreedy.constraints.combined import allowed_items
 from metagreedy.contracts.capabilities import goal_of
 from metagreedy.contracts.progress import reported_to
@@ -34,6 +34,8 @@ from metagreedy.units import UNITS, Amount
 from metagreedy.wording import cost_noun, counted
 
 _FIRST_K, _MOST_CURVE_POINTS, _REMEMBERED_PLANS = 5, 20, 512
+# These are left out of the offered command, which would otherwise overwrite the first plan.
+_FIRST_PLAN_FILES = ("-o", "--assignment", "--report")
 # Matplotlib's style is global, so only one report may be drawn at a time.
 _DRAWING = threading.Lock()
 
@@ -91,6 +93,12 @@ class WhatIf:
         limit = line.flags.get("--within" if covers else "--limit") or figures.with_unit(
             self._goal.within or figures.usual_limit(served), self._goal.unit
         )
+        notes = [*self._read.warnings, *self._read.notes]
+        if covers and "--limit" in line.flags:
+            notes.append(
+                f"the page has one limit, so it gives the coverage within {limit} and ignores --limit"
+            )
+            warn(notes[-1])
         self.scene: dict[str, Any] = common_scene(objective, self._task) | {
             "title": plain(short_names(problem.files)),
             "candidates": self._candidates.tolist(),
@@ -99,7 +107,7 @@ class WhatIf:
             "kIs": "ceiling" if self._pricing else "optional" if self._command.finds_k else "exact",
             "canSwitchGoal": self._can_switch_goal,
             "costNoun": cost_noun(self._goal.unit),
-            "notes": [plain(remark) for remark in (*self._read.warnings, *self._read.notes)],
+            "notes": [plain(remark) for remark in notes],
         }
 
     # The page's jobs.
@@ -128,17 +136,18 @@ class WhatIf:
         yield plan | {"mainFigure": "total" if self._pricing else figures.main_figure(served.goal)}
 
     def _curve(self, body: bytes) -> Iterator[dict[str, Any]]:
-        """The figures for other numbers of sites. Time limits and proofs would only hold these up."""
+        """The figures for other numbers of sites, found without time limits or proofs, which are slow."""
         question = self._checked(body)
-        size, limit = len(self._selection(self._search(question))), self._limit(question)
+        on_show, limit = self._selection(self._search(question)), self._limit(question)
+        size, n_allowed = len(on_show), self._n_allowed(question.ruled_out)
         least = max(1, len(question.kept))
-        most = min(10 * (size // 6 + 1), self._n_allowed(question.ruled_out))
+        most = min(10 * (size // 6 + 1), n_allowed)
         step = max(1, -(-(most - least + 1) // _MOST_CURVE_POINTS))
-        for k in sorted({*range(least, most + 1, step), size}):
+        for k in sorted({*range(least, most + 1, step), size, min(size + 1, n_allowed)}):
             search = self._search(question.model_copy(update={"k": k}))
             search = search._replace(solving=replace(search.solving, time_limit=None, certify=False))
             with suppress(InputError):  # The constraints may rule out some sizes.
-                items = self._selection(search).items
+                items = (on_show if k == size else self._selection(search)).items
                 served = serve(self._data(search.within).objective, self._task, items)
                 yield {"k": k, "figures": figures.figure_rows(self._figures(served, limit))}
 
@@ -202,6 +211,7 @@ class WhatIf:
     def _command_line(self, question: _Question) -> str:
         search, limit, ids = self._search(question), self._limit_text(question), self._ids
         flags: dict[str, Any] = {"-k": question.k, "--share": search.solving.share}
+        flags |= dict.fromkeys(_FIRST_PLAN_FILES)
         flags |= {
             "--within": limit if question.covers else None,
             "--limit": None if question.covers else limit,

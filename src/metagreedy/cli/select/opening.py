@@ -44,7 +44,8 @@ class Pricing(NamedTuple):
         lines = [f"Total cost: {opening}."]
         if self.travel_price is not None:
             travel = f"{amount(total - chosen.opening_cost)} for travel"
-            rate = f"{self.travel_price:g} per {self.unit or 'unit of cost'} and unit of demand"
+            per = "unit of distance" if self.unit == "units" else self.unit or "unit of cost"
+            rate = f"{self.travel_price:g} per {per} and unit of demand"
             lines = [f"Total cost {amount(total)}: {opening}, and {travel} at {rate}."]
         if (bound := chosen.cost_bound) is None:
             return lines

@@ -3,6 +3,7 @@
 from typing import Any
 
 from metagreedy.contracts.objective import Objective
+from metagreedy.errors import InputError
 from metagreedy.objectives.points.proximity import Proximity
 from metagreedy.objectives.travel.roads import Roads
 from metagreedy.objectives.wrapper import WrappingObjective
@@ -19,6 +20,8 @@ def with_limit(objective: Objective, within: float | None) -> Objective:
         arguments = {name: value for name, value in arguments.items() if name != "scale"} | {
             "decay": "distance"
         }
+    elif not within:
+        raise InputError("the limit is 0; give a distance above 0")
     else:
         arguments |= {"decay": "radius", "scale": within}
     copy = type(objective)(**arguments, ids=objective.given_ids, titles=objective.titles)
