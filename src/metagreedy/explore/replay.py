@@ -29,7 +29,7 @@ _WINDOWS_PER_MESSAGE = 24
 _MOST_POINTS_FOR_BOUNDS = 50_000
 
 
-class _Window(BaseModel):
+class _WindowQuestion(BaseModel):
     at: NonNegativeInt
 
 
@@ -111,7 +111,7 @@ class Replay:
         return figure_rows(*(figures_of(served, self._limit) for served in pair))
 
     def _window(self, body: bytes) -> Iterator[dict[str, Any]]:
-        if (position := parsed(_Window, body).at) >= len(self._shown):
+        if (position := parsed(_WindowQuestion, body).at) >= len(self._shown):
             raise InputError(f"there are only {counted(len(self._shown), 'window')}")
         at = self._shown[position]
         chosen, pair = self._chosen(at), self._served(at)

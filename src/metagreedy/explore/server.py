@@ -36,7 +36,7 @@ _SECONDS_BETWEEN_REPORTS = 0.2
 _TILE_SERVER = re.compile(r"(https?://(?:\{s\}\.)?[a-z0-9.-]+(?::\d+)?)/", re.IGNORECASE)
 
 
-class View(Protocol):
+class PageView(Protocol):
     """One page: its file in `static`, what it draws once, and the jobs that answer its questions."""
 
     page: str
@@ -72,7 +72,7 @@ def listen(port: int) -> socket.socket:
     return listener
 
 
-def serve(view: View, listener: socket.socket, tiles: str | None) -> None:
+def serve(view: PageView, listener: socket.socket, tiles: str | None) -> None:
     """Answer until Ctrl-C."""
     app = create_app(view, listener.getsockname()[1], tiles, lambda: server.should_exit)
     config = uvicorn.Config(
@@ -83,7 +83,7 @@ def serve(view: View, listener: socket.socket, tiles: str | None) -> None:
         server.run([listener])
 
 
-def create_app(view: View, port: int, tiles: str | None, is_stopping: Callable[[], bool]) -> ASGIApp:
+def create_app(view: PageView, port: int, tiles: str | None, is_stopping: Callable[[], bool]) -> ASGIApp:
     app = FastAPI(openapi_url=None)
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.mount("/leaflet", StaticFiles(directory=leaflet.BASE_DIR))

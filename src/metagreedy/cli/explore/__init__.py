@@ -18,7 +18,7 @@ from metagreedy.errors import InputError
 from metagreedy.units import Amount
 
 if TYPE_CHECKING:
-    from metagreedy.explore.server import View
+    from metagreedy.explore.server import PageView
 
 
 def places(context: typer.Context, page: PageFlags, problem: PlacesProblem) -> None:
@@ -62,7 +62,7 @@ def model(
       metagreedy explore model city.mg next-week.csv
     """
 
-    def load() -> "View":
+    def load() -> "PageView":
         from metagreedy.contracts.capabilities import goal_of
         from metagreedy.explore.replay import Replay
 
@@ -79,7 +79,7 @@ def model(
 
 
 def _what_if(context: typer.Context, page: PageFlags, problem: SitingProblem) -> None:
-    def load() -> "View":
+    def load() -> "PageView":
         from metagreedy.cli.explore.what_if import WhatIf
 
         return WhatIf(problem, SelectLine.of(context, without=vars(page)))

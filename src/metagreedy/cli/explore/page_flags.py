@@ -10,7 +10,7 @@ from metagreedy.cli.commands import flag
 from metagreedy.errors import InputError, require_extra
 
 if TYPE_CHECKING:
-    from metagreedy.explore.server import View
+    from metagreedy.explore.server import PageView
 
 _PAGE = "Page"
 
@@ -39,7 +39,7 @@ class PageFlags:
         if self.tiles is not None:
             tile_origin(self.tiles)
 
-    def show(self, load: Callable[[], "View"]) -> None:
+    def show(self, load: Callable[[], "PageView"]) -> None:
         """Serve the page until Ctrl-C. The port is taken first, so that a clash costs no waiting."""
         import threading
         import webbrowser

@@ -52,7 +52,7 @@ class _Question(BaseModel):
     form: Literal["csv", "geojson", "html"] = "csv"
 
 
-class _Search(NamedTuple):
+class _SearchInputs(NamedTuple):
     """All that a selection depends on."""
 
     solving: SolveFlags
@@ -81,7 +81,7 @@ class WhatIf:
         self.jobs: dict[str, Job] = {"plan": self._plan, "curve": self._curve, "download": self._download}
 
         k = (len(kept) or min(_FIRST_K, self._n_allowed(ruled_out))) if needs_k else problem.solving.k
-        search = _Search(replace(problem.solving, k=k), self._goal.within, kept, ruled_out)
+        search = _SearchInputs(replace(problem.solving, k=k), self._goal.within, kept, ruled_out)
         command = replace(self._command, solving=search.solving)
         with progress_bar("Choosing") as progress, reported_to(progress):
             selection = self._selection(search)
@@ -202,11 +202,11 @@ class WhatIf:
     def _limit(self, question: _Question) -> float:
         return Amount.parse("the limit", self._limit_text(question)).to(self._goal.unit)
 
-    def _search(self, question: _Question) -> _Search:
+    def _search(self, question: _Question) -> _SearchInputs:
         solving, limit = replace(self._command.solving, k=question.k), self._limit(question)
         if question.k is not None and self._pricing is None:
             solving = replace(solving, share=None)
-        return _Search(solving, limit if question.covers else None, question.kept, question.ruled_out)
+        return _SearchInputs(solving, limit if question.covers else None, question.kept, question.ruled_out)
 
     def _command_line(self, question: _Question) -> str:
         search, limit, ids = self._search(question), self._limit_text(question), self._ids
@@ -235,7 +235,7 @@ class WhatIf:
             else replace(data, objective=with_limit(data.objective, within))
         )
 
-    def _select(self, search: _Search) -> Selection:
+    def _select(self, search: _SearchInputs) -> Selection:
         keywords = self._keywords | {"require": list(search.kept), "exclude": list(search.ruled_out)}
         command = replace(self._command, solving=search.solving)
         return command.choose(self._data(search.within), keywords, self._pricing)
