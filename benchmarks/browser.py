@@ -21,7 +21,7 @@ def served(*words: object, **options: Any) -> Iterator[str]:
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, preexec_fn=_heed_ctrl_c, **pipes, **options) as process:
         try:
-            found = re.search(r"http://\S+", process.stdout.readline())
+            found = next(filter(None, (re.search(r"http://\S+", line) for line in process.stdout)), None)
             assert found, process.stderr.read()
             yield found[0]
             process.send_signal(signal.SIGINT)

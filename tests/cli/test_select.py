@@ -225,3 +225,8 @@ def test_a_search_that_the_default_limit_ends_says_so_and_names_the_flag(run, sa
     result = run("select places many.csv -k 40 --format json")
     assert len(json.loads(result.out)["items"]) == 40
     assert "note: the limit is 35 s by default; --time-limit SECONDS changes it" in result.err
+
+
+def test_a_straight_line_of_no_length_is_refused_by_its_flag(run, save):
+    save("lat,lon\n50,8\n", "calls.csv")
+    assert run("select places calls.csv -k 1 --within 0").err.startswith("error: --within is 0;")

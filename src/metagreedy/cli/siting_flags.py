@@ -145,6 +145,8 @@ class PlaceSiting(GoalFlags):
         given = {name: getattr(self, name) for name in ("metric", "decay", "scale")}
         if (within := self.amount("within")) is not None:
             self.refuse(("decay", "scale"), "cannot go with --within, which counts who is near enough")
+            if not within.number:
+                raise InputError("--within is 0; for straight lines, give a distance above 0, as in 1m")
             given |= {"decay": "radius", "scale": within.to("km")}
         scoring = {name: value for name, value in given.items() if value is not None}
         return StraightLines(self.sites, self.max_sites, seed, scoring, within)
