@@ -1,7 +1,8 @@
 """The sales forecast against the best simple rule, on generated chains whose true rates of sale are known.
 
 Each figure is what the forecast's 30 of 400 products take of the next period's true rates, with no core, over
-what the best of six simple rules takes. The forecast's constants were not tuned on these seeds.
+what the best of six simple rules takes. The forecast's constants were not tuned on these seeds. A "dated"
+period is one month of rows with dates, in which noise, drift and trends change after half of the month.
 """
 
 import warnings
@@ -9,10 +10,11 @@ import warnings
 import numpy as np
 
 from benchmarks.measure import print_table
-from tests.forecast.chains import against_the_best_rule
+from tests.forecast.chains import against_the_best_rule, halves_against_the_best_rule
 
 K, FIRST_SEED, SHOPS_PER_FIGURE = 30, 1000, 40
-SIZES = [
+SIZES: list[tuple[int | str, int]] = [
+    *(("dated", shops) for shops in (2, 5, 15, 100)),
     *((1, shops) for shops in (2, 5, 15, 100)),
     *((2, shops) for shops in (2, 3, 5, 15)),
     *((4, 3), (6, 30), (12, 4)),
@@ -45,8 +47,10 @@ def main() -> None:
     )
 
 
-def _ratio(periods: int, shops: int, kind: dict[str, float]) -> float:
+def _ratio(periods: int | str, shops: int, kind: dict[str, float]) -> float:
     seeds = range(FIRST_SEED, FIRST_SEED + max(2, SHOPS_PER_FIGURE // shops))
+    if periods == "dated":
+        return float(halves_against_the_best_rule(seeds, K, shops=shops, **kind))
     return float(against_the_best_rule(seeds, periods, K, shops=shops, **kind))
 
 

@@ -1,8 +1,11 @@
 """Generated chains of shops, whose true rates of sale are known."""
 
+import tempfile
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from scipy import sparse
 
 import metagreedy as mg
@@ -113,4 +116,30 @@ def against_the_best_rule(seeds, periods, k, **kind):
         ours = [chain.choose(model, shop, periods).items for shop in range(chain.sales.shape[1])]
         everyone = (ours, *simple_rules(chain.sales, periods, k))
         totals += np.array([taken(chain.truth[periods], picks) for picks in everyone])
+    return totals[0] / totals[1:].max()
+
+
+def read_dated(parts, days=("01-05", "01-20")):
+    """Read sales by month from a file, in which the rows of each part have one of these days of 2030."""
+    part, shop, product = np.nonzero(parts)
+    dates = np.array([f"2030-{day}" for day in days], "datetime64[D]")[part]
+    rows = pl.DataFrame({"shop": shop, "product": product, "date": dates, "revenue": parts[parts != 0]})
+    with tempfile.TemporaryDirectory() as folder:
+        rows.write_parquet(file := Path(folder, "sales.parquet"))
+        return mg.read_table(file, additive=True, window="1mo")
+
+
+def halves_against_the_best_rule(seeds, k, **kind):
+    """As `against_the_best_rule`, after one month of dated rows. A generated period is half of a month."""
+    totals = 0
+    for seed in seeds:
+        chain = generated_chain(seed, periods=4, **kind)
+        data = read_dated(chain.sales[:2])
+        model = mg.fit(
+            data.objective, data.tasks, k=k, core=0, ahead=True, starts=data.starts, groups=data.groups
+        )
+        tasks = dict(zip(map(int, data.groups), data.tasks, strict=True))
+        ours = [[*map(int, model.personalize_ahead([tasks[shop]]).ids)] for shop in sorted(tasks)]
+        everyone = (ours, *simple_rules(chain.sales[:2].sum(axis=0, keepdims=True), 1, k))
+        totals += np.array([taken(chain.truth[2:].sum(axis=0), picks) for picks in everyone])
     return totals[0] / totals[1:].max()

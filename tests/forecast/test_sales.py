@@ -361,6 +361,16 @@ def test_a_few_noisy_shops_do_not_mislead_the_backtest(shops, periods):
     assert against_the_best_rule(range(6), periods, 30, shops=shops, taste=0, noise=2, units=3000) > 0.98
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_large_orders_are_damped_where_they_spoil_both_the_shops_and_the_chains_sales(seed):
+    random = np.random.default_rng(seed)
+    rates = 200 * random.lognormal(0, 1.2, 400)
+    sales = random.poisson(rates, (2, 6, 400)) + 30 * rates.mean() * (random.random((2, 6, 400)) < 0.02)
+    chain = Chain(sales, rates)
+    ours = rates[np.array(all_picks(chain, chain.fit(k=30, core=0), 2))].sum()
+    assert ours > max(rates[picks].sum() for picks in simple_rules(sales, 2, 30))
+
+
 @pytest.mark.parametrize("kind", [{"taste": 0, "noise": 2}, {"taste": 2}], ids=["passing", "lasting"])
 def test_one_period_loses_little_whether_differences_pass_or_last(kind):
     assert against_the_best_rule(range(3), 1, 30, shops=15, units=6000, **kind) > 0.9

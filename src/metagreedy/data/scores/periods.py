@@ -19,6 +19,7 @@ from metagreedy.data.reading import Reading
 from metagreedy.data.scores.entries import KnownItems, ScoreRows, repeat_rule, times_of
 from metagreedy.data.scores.matrices import latest_rows, merged_values
 from metagreedy.errors import InputError
+from metagreedy.forecast.sales.halves import SalesWithFirstHalf
 from metagreedy.objectives.tables.modular import Modular
 
 # The sales must cover this share of the first and of the last period, or the reader says that they do not.
@@ -60,9 +61,14 @@ def sales_by_period(
     warn_if_finer(window, times, reading)
     is_unfinished = _note_partial_periods(times, periods, reading)
     groups = shops.gather(shop_of_task).to_list()
+    tasks = _rows(files, frame, task_of_row, known, reading)
+    if repeat_rule(reading) == "sum":
+        in_first = np.flatnonzero(periods.task_of_row == 0)
+        halved = _with_first_halves(tasks, frame[in_first], task_of_row[in_first], times[in_first], known)
+        tasks[: len(halved)] = halved
     data = build_dataset(
         products,
-        _rows(files, frame, task_of_row, known, reading),
+        tasks,
         [f"{shop} {periods.names[period]}" for shop, period in zip(groups, period_of_task, strict=True)],
         reading,
         options,
@@ -88,8 +94,15 @@ def with_products_of(data: Dataset, earlier: Objective) -> Dataset:
     if now.titles or earlier.titles:
         old = earlier.titles or [""] * earlier.n_items
         titles = [*(now.titles or [""] * now.n_items), *(old[at] for at in missing)]
-    tasks = [csr_array((task.data, task.indices, task.indptr), (1, len(ids))) for task in data.tasks]
+    tasks = [_widened(task, len(ids)) for task in data.tasks]
     return replace(data, objective=Modular(len(ids), ids=ids, titles=titles), tasks=tasks)
+
+
+def _widened(task: csr_array, n_items: int) -> csr_array:
+    wide = type(task)((task.data, task.indices, task.indptr), (1, n_items))
+    if isinstance(task, SalesWithFirstHalf) and task.first_half is not None:
+        wide.first_half = _widened(task.first_half, n_items)
+    return wide
 
 
 def _times(files: Sequence[ScoreRows], window: Window, reading: Reading) -> Times | None:
@@ -137,6 +150,28 @@ def _rows(
         _, firsts, cell_of_row = np.unique(keys, return_index=True, return_inverse=True)
         cells, values = cells[firsts], merged_values(cell_of_row, values, rule, reading)
     matrix = csr_array((values, np.divmod(cells, n_items)), shape=(task_of_row.max() + 1, n_items))
+    return _each_row(matrix)
+
+
+def _with_first_halves(
+    tasks: list[csr_array], frame: pl.DataFrame, task_of_row: np.ndarray, times: Times, known: KnownItems
+) -> list[SalesWithFirstHalf]:
+    """Return the tasks of the period that these rows are of, each with its sales before the median time."""
+    median = np.sort(times)[len(times) // 2]
+    # Many rows may share that time, as weekly totals do. They join the smaller side.
+    is_early = times < median if (times < median).sum() >= (times > median).sum() else times <= median
+    cells = task_of_row[is_early], positions_in(frame["item"], known.ids)[is_early]
+    shape = task_of_row.max() + 1, len(known.ids)
+    matrix = csr_array((frame["value"].to_numpy()[is_early].astype(np.float64), cells), shape=shape)
+    matrix.data = matrix.data.clip(min=0)
+    halved = [SalesWithFirstHalf(task) for task in tasks[: shape[0]]]
+    for task, half in zip(halved, _each_row(matrix), strict=True):
+        task.first_half = half
+    return halved
+
+
+def _each_row(matrix: csr_array) -> list[csr_array]:
+    n_items = matrix.shape[1]
     matrix.eliminate_zeros()
     return [
         csr_array((matrix.data[first:stop], matrix.indices[first:stop], [0, stop - first]), (1, n_items))

@@ -9,7 +9,7 @@ those by the products that could reach its top k under some setting.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ _SHOP_FADES = (0.05, 0.25, 0.45, 0.7, 0.85, 1.0)
 _CHAIN_FADES = (0.05, 0.25, 0.45, 0.85, 1.0)
 _FADE_MARGIN, _PRIOR_WITHOUT_DIFFERENCES = 0.1, 32
 _TRENDS = (0.0, 0.5, 1.0)
-_POWERS, _CHAIN_POWERS = (1.0, 0.7), (1.0, 0.7, 0.5)
+_POWERS, _CHAIN_POWERS = (1.0, 0.7), (1.0, 0.7, 0.5, 0.25)
 # One period cannot tell a shop's lasting taste from a passing one. Full trust would lose up to two fifths of
 # the sales if it passes, and none up to half if it lasts. This weight keeps the regret low in both cases.
 MOST_TRUST_IN_ONE_PERIOD, _LEAST_CHAIN_POWER = 0.6, 0.3
@@ -37,6 +37,8 @@ _FEWEST_CASES, _MOST_CASES, _SAMPLED_PICKS = 24, 500, 100_000
 _ROUNDS = 3
 # A setting must gain this share to replace another, so that the defaults stand where the data says nothing.
 _LEAST_GAIN = 2e-4
+# Hard damping wins short backtests of real sales by luck, so it must win clearly.
+_LEAST_GAIN_OF_DAMPING = 0.05
 
 
 class BacktestCase(NamedTuple):
@@ -60,8 +62,26 @@ class BacktestCase(NamedTuple):
     own_rules: Array
 
 
-def tuned_settings(history: SalesHistory, problem: Problem) -> tuple[Smoothing, LookBacks]:
-    """Return the best settings for the forecast, and the best look-backs for the simple rules."""
+def tuned_settings(
+    history: SalesHistory, problem: Problem, halves: SalesHistory | None = None
+) -> tuple[Smoothing, LookBacks]:
+    """Return the best settings for the forecast, and the best look-backs for the simple rules.
+
+    `halves` is a history of one period, cut in two. Each half is then forecast from the other.
+    """
+    if halves is None:
+        targets = history.periods[1:][-min(_MOST_PERIODS, max(2, len(history.periods) // 2)) :]
+        return _backtested(history, {target: history.before(target.start) for target in targets}, problem)
+    pasts = {target: replace(halves, periods=(other,)) for target, other in permutations(halves.periods)}
+    found, _ = _backtested(halves, pasts, problem)
+    # The halves say nothing of how fast whole periods fade.
+    return Smoothing(found.prior_sales, chain_power=found.chain_power), LookBacks()
+
+
+def _backtested(
+    history: SalesHistory, pasts: dict[Period, SalesHistory], problem: Problem
+) -> tuple[Smoothing, LookBacks]:
+    """Return the settings that best forecast each of these periods from its past."""
     k, unit = problem.k, _typical_sales(history)
     # Where sales are mostly noise, so is a short backtest. It must then not choose a quick fade, or trust
     # shops.
@@ -74,29 +94,32 @@ def tuned_settings(history: SalesHistory, problem: Problem) -> tuple[Smoothing, 
         # The more the shops differ beyond chance, the more one large sale would sway the chain's sum.
         power = 1 - (1 - _LEAST_CHAIN_POWER) * best.trust(unit)
         best = best._replace(most_trust=MOST_TRUST_IN_ONE_PERIOD, chain_power=power)
-    targets = history.periods[1:][-min(_MOST_PERIODS, max(2, len(history.periods) // 2)) :] if k else ()
-    pasts = {target: history.before(target.start) for target in targets}
-    cases = list(_cases(pasts, problem))
+    cases = list(_cases(pasts, problem)) if k else []
     if not cases:
         return best, LookBacks()
     stacked, values = _stacked(cases), dict[Smoothing, float]()
     del cases
     stacked = stacked._replace(outcome=_winsorized(stacked.outcome))
+    priors = [unit * multiple for multiple in _PRIOR_MULTIPLES if unit * multiple >= least_prior]
     grids = (
-        {"prior_sales": [unit * multiple for multiple in _PRIOR_MULTIPLES if unit * multiple >= least_prior]},
+        {"prior_sales": priors},
         {"shop_fade": _SHOP_FADES},
         {"chain_fade": chain_fades, "trend": _TRENDS},
         {"power": _POWERS},
-        {"chain_power": _CHAIN_POWERS},
+        {"chain_power": _CHAIN_POWERS[:-1]},
     )
-    for done, grid in enumerate(grids * _ROUNDS):
-        problem.report("backtest", done, len(grids) * _ROUNDS)
+    # Large orders can spoil the chain's sum so much that it deserves trust only once they are damped hard.
+    # No change of one setting finds that.
+    damped = {"chain_power": _CHAIN_POWERS[-1:], "prior_sales": priors}
+    steps = [*((grid, _LEAST_GAIN) for grid in grids * _ROUNDS), (damped, _LEAST_GAIN_OF_DAMPING)]
+    for done, (grid, least_gain) in enumerate(steps):
+        problem.report("backtest", done, len(steps))
         tried = [best._replace(**dict(zip(grid, each, strict=True))) for each in product(*grid.values())]
         for smoothing in (best, *tried):
             if smoothing not in values and problem.seconds_left() > 0:
                 values[smoothing] = _sales_taken(stacked, smoothing, k) / unit
         leader = max(tried, key=lambda smoothing: values.get(smoothing, 0.0))
-        if values.get(leader, 0.0) > values.get(best, 0.0) * (1 + _LEAST_GAIN):
+        if values.get(leader, 0.0) > values.get(best, 0.0) * (1 + least_gain):
             best = leader
     own = LOOK_BACKS[int(stacked.own_rules.sum(axis=0).argmax())]
     return best, LookBacks(own, max(LOOK_BACKS, key=lambda periods: _chain_rule(pasts, periods, problem)))

@@ -15,6 +15,7 @@ import numpy as np
 from metagreedy.contracts.objective import Objective
 from metagreedy.errors import InputError, warn_caller
 from metagreedy.forecast.base import Past, for_each_task, pool_like
+from metagreedy.forecast.reuse import reused
 from metagreedy.forecast.sales.backtest import MOST_TRUST_IN_ONE_PERIOD, tuned_settings
 from metagreedy.forecast.sales.history import Sales, SalesHistory, usual_step
 from metagreedy.forecast.sales.shrinkage import (
@@ -27,6 +28,7 @@ from metagreedy.forecast.sales.simple_rules import LookBacks, top
 from metagreedy.forecast.times import one_group_each, one_start_each
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.pools.pool import Pool
 from metagreedy.training.methods import train
 from metagreedy.training.problem import Learned, Problem
 from metagreedy.training.record import Training
@@ -78,10 +80,13 @@ def learn_sales(problem: Problem, method: str, past: Past) -> tuple[Learned, Sal
     problem.report("history", 0, 1)
     sales = for_each_task(pool, Sales.of, objective)
     history = _carried_over(past.earlier, objective, starts).updated(sales, starts, shops)
-    _check_history(history)
+    halves = _halves(history, shops, pool) if len(history.periods) == 1 < len(history.shops) else None
+    _check_history(history, is_halved=halves is not None)
     # The backtest leaves half of a time limit to the core.
     halfway = problem.deadline - problem.seconds_left() / 2 if math.isfinite(problem.deadline) else math.inf
-    smoothing, look_backs = tuned_settings(history, replace(problem, deadline=halfway))
+    smoothing, look_backs = reused(
+        "backtest", lambda: tuned_settings(history, replace(problem, deadline=halfway), halves)
+    )
     shares = chain_shares(history, smoothing)
     chain = pool_like(pool, objective, [shares]).holding(problem.pinned)
     chain.add_shared(problem.k - len(problem.pinned))
@@ -113,13 +118,24 @@ def _carried_over(earlier: object, objective: Objective, starts: Array) -> Sales
     return earlier.history.renumbered(positions, objective.n_items)
 
 
-def _check_history(history: SalesHistory) -> None:
+def _halves(history: SalesHistory, shops: list[str], pool: Pool) -> SalesHistory | None:
+    from metagreedy.forecast.sales.halves import first_half_of, in_halves  # It loads SciPy.
+
+    return in_halves(history, for_each_task(pool, first_half_of, pool.objective), shops)
+
+
+def _check_history(history: SalesHistory, *, is_halved: bool) -> None:
     if not history.periods:
         raise InputError(
             "the tasks hold no sales to learn a forecast from; pass periods in which something sold"
         )
     n_tasks = sum(len(period.shops) for period in history.periods)
-    if len(history.periods) == 1:
+    if is_halved:
+        warn_caller(
+            "there is only one period of sales, so the backtest compares its halves, and takes what a shop "
+            "sold well in both for a lasting taste; train again when there are more periods"
+        )
+    elif len(history.periods) == 1:
         compromise = (
             "whether the shops' differences last; as a compromise, a shop's own sales count for at most "
             + percent(MOST_TRUST_IN_ONE_PERIOD)
