@@ -1,10 +1,14 @@
 """Replaying a generated chain period by period. No later period may reach an earlier choice."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 import metagreedy as mg
+from metagreedy.evaluation import held_out_set
 from metagreedy.evaluation.key_figures import core_rows
+from metagreedy.forecast.sales import learn
 from tests.forecast.chains import Chain, generated_chain
 
 CHAIN = generated_chain(shops=8, products=150, trend=0.3, turnover=0.05)
@@ -134,12 +138,31 @@ def test_one_period_has_no_moves_and_a_shop_that_opens_is_judged_as_a_new_one():
 def test_tune_prices_each_size_of_core_and_the_report_shows_it(tmp_path):
     tuning = tuned(CHAIN, share=0.97)
     assert "no core" not in tuning.scores
-    assert all(f"Against no core, a core of {size} " in str(tuning) for size in (9, 18, 28, 36))
+    prices = [text for text in tuning.findings if "gainst no core" in text]
+    assert len(prices) <= 2
+    for size in (9, 18, 28, 36):
+        change = tuning.scores[f"refined, core {size}"].value - tuning.scores["refined, core 0"].value
+        assert f" {size} {'gains' if change > 0 else 'costs'} {abs(change):.4g} " in " ".join(prices)
     mg.write_report(tmp_path / "report.html", tuning)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     free, fixed = tuning.scores["refined, core 0"], tuning.scores["refined, core 36"]
     assert f"<td>{(fixed.values - free.values).sum():+,.0f}</td>" in page
     assert "own best sellers" in page
+
+
+def test_tune_runs_the_backtest_and_the_baselines_once_and_gets_the_same_models(monkeypatch):
+    backtest, runs = Mock(wraps=learn.tuned_settings), Mock(wraps=held_out_set.measure)
+    monkeypatch.setattr(learn, "tuned_settings", backtest)
+    monkeypatch.setattr(held_out_set, "measure", runs)
+    tuning = tuned(CHAIN, share=0.97)
+    assert backtest.call_count == 1 < runs.call_count
+    assert sum(len(call.args[0]) for call in runs.call_args_list) == len(tuning.scores)
+    alone = CHAIN.fit(tuning.model.forecast.facts()["periods"], k=36, core=tuning.model.n_shared)
+    assert backtest.call_count == 2
+    assert (alone.forecast.smoothing, list(alone.core)) == (
+        tuning.model.forecast.smoothing,
+        list(tuning.model.core),
+    )
 
 
 def test_compare_takes_groups_and_a_model_without_a_forecast_can_be_judged_too(result):

@@ -55,7 +55,11 @@ def full_greedy_for(models: Sequence[Model]) -> Greedy:
 
 
 def choosers_ahead(
-    models: dict[str, Model], planner: Model, cases: Sequence[Case], max_moves: int | None
+    models: dict[str, Model],
+    planner: Model,
+    cases: Sequence[Case],
+    max_moves: int | None,
+    with_baselines: bool = True,
 ) -> dict[str, Chooser]:
     """Return a function from a `Case` to a selection for each model, each baseline and hindsight.
 
@@ -73,7 +77,7 @@ def choosers_ahead(
     }
     top_k = Greedy(Modular(greedy.objective.n_items), greedy.recipes)
     tools = BaselineTools(forecast, fixed, greedy, top_k, greedy.recipes.usual)
-    for baseline in forecast.baselines:
+    for baseline in forecast.baselines if with_baselines else ():
         if not baseline.is_model_without_core:
             choosers[baseline.name] = partial(baseline.choose, tools)
         elif all(model.n_shared > len(model.pinned) for model in models.values()):
@@ -82,7 +86,7 @@ def choosers_ahead(
                 forecast, partial(baseline.choose, tools), cases, max_moves
             )
     blind: dict[str, Chooser] = {name: partial(_blind, choose) for name, choose in choosers.items()}
-    return blind | {HINDSIGHT: partial(forecast.in_hindsight, tools)}
+    return blind | {HINDSIGHT: partial(forecast.in_hindsight, tools)} if with_baselines else blind
 
 
 def _blind(choose: Any, case: Case) -> Any:

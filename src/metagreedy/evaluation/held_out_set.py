@@ -111,7 +111,7 @@ class HeldOutSet:
     def runs(self, models: dict[str, Model]) -> dict[str, Measurement]:
         """Measure the models and then the baselines, with full greedy or hindsight last."""
         if self.ahead:
-            return self._runs_ahead(models)
+            return self.runs_ahead(models)
         choosers: list[Chooser] = [model.personalize for model in models.values()]
         runs = measure(
             [*choosers, full_greedy_for(list(models.values()))], self.tasks, self.client, self.progress
@@ -135,7 +135,8 @@ class HeldOutSet:
             for name, run in runs.items()
         }
 
-    def _runs_ahead(self, models: dict[str, Model]) -> dict[str, Measurement]:
+    def runs_ahead(self, models: dict[str, Model], *, with_baselines: bool = True) -> dict[str, Measurement]:
+        """Replay the tasks. The baselines include hindsight."""
         forecasts = {name: model.forecast for name, model in models.items() if model.forecast is not None}
         if not forecasts:
             raise InputError(
@@ -146,9 +147,9 @@ class HeldOutSet:
         objective = models[first].objective
         held_out = HeldOut(objective, self.tasks, self.starts, self.known, self.seed, self.groups)
         cases = forecast.cases(held_out, forecasts)
-        choosers = choosers_ahead(models, models[first], cases, self.max_moves)
+        choosers = choosers_ahead(models, models[first], cases, self.max_moves, with_baselines)
         # Hindsight goes first, so that an error names a faulty task and not a later one that uses it.
-        order = [HINDSIGHT, *list(choosers)[:-1]]
+        order = sorted(choosers, key=lambda name: name != HINDSIGHT)
         timed = measure([choosers[name] for name in order], cases, self.client, self.progress)
         outcomes, runs = [case.outcome for case in cases], {}
         for name in choosers:

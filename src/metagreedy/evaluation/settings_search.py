@@ -10,6 +10,7 @@ from metagreedy.evaluation.held_out_set import HeldOutSet
 from metagreedy.evaluation.measure import Measurement
 from metagreedy.evaluation.score import FULL_GREEDY, Score
 from metagreedy.evaluation.tuning_target import TuningTarget
+from metagreedy.forecast.reuse import reusing
 from metagreedy.inputs import checks
 from metagreedy.model.fit import fit
 from metagreedy.model.model import Model
@@ -47,6 +48,7 @@ class SettingsSearch:
         self._least_core = len(checks.positions("pin", fixed.get("pin"), objective.n_items))
         self._models: dict[Setting, Model] = {}
         self._runs: dict[str, Measurement] = {}
+        self._learned: dict[str, Any] = {}
         self.scores: dict[str, Score] = {}
 
     def run(self, target: TuningTarget) -> None:
@@ -100,11 +102,10 @@ class SettingsSearch:
 
     def _measure(self, settings: Sequence[Setting]) -> None:
         measured = {setting.name: self._models[setting] for setting in settings}
-        runs = self._test_set.runs(measured)
-        # The first round has the smallest core, so a baseline that only stands in for it is never needed.
-        self._runs |= {
-            name: run for name, run in runs.items() if not self._runs or name in {*measured, *self._runs}
-        }
+        if self._test_set.ahead and self._runs:  # The baselines do not depend on the core.
+            self._runs |= self._test_set.runs_ahead(measured, with_baselines=False)
+        else:
+            self._runs |= self._test_set.runs(measured)
         models = {setting.name: model for setting, model in self._models.items()}
         self.scores = self._test_set.scores(models, self._runs, of_the_best=self._test_set.ahead)
 
@@ -116,4 +117,5 @@ class SettingsSearch:
 
     def _fit(self, setting: Setting) -> Model:
         settings = settings_for(setting.method, self._fixed) | setting._asdict()
-        return fit(self._objective, self._training, client=self._test_set.client, **settings)
+        with reusing(self._learned):
+            return fit(self._objective, self._training, client=self._test_set.client, **settings)

@@ -43,20 +43,24 @@ def in_money(model: Standing, baselines: Mapping[str, Standing]) -> list[str]:
     by_core = {each.core: each for each in (*baselines.values(), model) if each.core is not None}
     least, *larger = sorted(by_core)
     yardstick = f"a core of {least}" if least else NO_CORE
-    for core in larger:
-        this, free = by_core[core], by_core[least]
-        change = this.value - free.value
-        sentence = (
-            f"Against {yardstick}, a core of {core} {'gains' if change > 0 else 'costs'} "
-            f"{amount(abs(change))} per shop and period{_share(change, free.value)}, or "
-            f"{amount(abs(change) * this.n_tasks)} over all held-out shops and periods"
-        )
+    free = by_core[least]
+    # One core gets a sentence of its own. Tuning tries many more, and those are only listed.
+    for core in [core for core in larger if core == model.core or len(larger) == 1]:
+        larger.remove(core)
+        this = by_core[core]
+        total = amount(abs(this.value - free.value) * this.n_tasks)
         churn = (
             ""
             if this.moves is None
             else f", and {this.moves:.1f} products change in place of {free.moves:.1f}"
         )
-        found.append(f"{sentence}{churn}.")
+        found.append(
+            f"Against {yardstick}, a core of {core} {_gains(this, free, ' per shop and period')}, or "
+            f"{total} over all held-out shops and periods{churn}."
+        )
+    if larger:
+        sizes = "; ".join(f"{core} {_gains(by_core[core], free)}" for core in larger)
+        found.append(f"Per shop and period, against {yardstick}, a core of {sizes}.")
     if model.moves is None:
         return [*found, "No shop has two held-out periods, so changes of products cannot be counted."]
     return [
@@ -73,6 +77,11 @@ def churn_figure(model: Standing, baselines: Mapping[str, Standing]) -> tuple[st
         f"{model.moves:.1f}",
         f"products change per shop and period; {baselines[OWN_TOP].moves:.1f} with {OWN_TOP}",
     )
+
+
+def _gains(this: Standing, free: Standing, unit: str = "") -> str:
+    change = this.value - free.value
+    return f"{'gains' if change > 0 else 'costs'} {amount(abs(change))}{unit}{_share(change, free.value)}"
 
 
 def _more(first: Standing, second: Standing) -> str:
