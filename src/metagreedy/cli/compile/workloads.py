@@ -82,6 +82,7 @@ WORKLOADS: dict[str, list[str]] = {
         "select costs dense.csv --within 8 --share 90% --time-limit 0.2",
         "select table full.csv --share 95% --time-limit 0.2",
         "select table thin.csv --share 60% --time-limit 0.2",
+        f"select places calls.csv {_SITES} --decay linear --share 60% --time-limit 0.2",
         f"select places calls.csv {_SITES} --within 2km --share 60%",
         f"select places calls.csv {_SITES} {_TOWN} --within 2km --share 60%",
     ],
