@@ -66,7 +66,7 @@ class StateBatch(Batch):
     def __init__(
         self, start: Callable[[Any], State], prepared: list[Any], name: str, *, thread_safe: bool
     ) -> None:
-        self._new_state, self._prepared, self._name, self.thread_safe = start, prepared, name, thread_safe
+        self._new_state, self.prepared, self._name, self.thread_safe = start, prepared, name, thread_safe
         self._pace = progress.Pace("comparing", _FEW_ITEMS, has_setup=True)
         self._states = [self._start(task) for task in prepared]
 
@@ -99,7 +99,7 @@ class StateBatch(Batch):
 
     def branch(self, task: int) -> "_Guarded":
         # Replaying the items means that objectives need no method for copying a state.
-        state = self._start(self._prepared[task])
+        state = self._start(self.prepared[task])
         for item in self._states[task].added:
             state.add(item)
         return state

@@ -113,6 +113,10 @@ class Rows(ABC):
         """For maximal covering, return rows whose score falls from 1 to 1 - `weight` at the limit."""
         raise NotImplementedError
 
+    def seconds_per_search(self) -> float:
+        """How long the search for one item's costs, or for one row's, takes. It is 0 if they need none."""
+        return 0.0
+
     def table_effort(self, n_rows: int) -> float:
         """Return how many nodes a table of so many rows must search; infinity if it never beats the index."""
         return 0.0

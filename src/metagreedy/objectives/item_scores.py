@@ -1,7 +1,7 @@
 """A number for each item and row of a task, computed on demand or kept in a table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.objectives.travel.rows import in_blocks
 
 _SCORES_AT_ONCE, _MOST_KEPT_SCORES = 2**20, 2**25
+_SEARCHES_AT_ONCE = 4
 
 
 class ItemScores(ABC):
@@ -18,16 +19,37 @@ class ItemScores(ABC):
 
     may_keep_table = False
 
-    def __init__(self, n_items: int, n_rows: int) -> None:
-        self._n_items, self._n_rows = n_items, n_rows
+    def __init__(self, n_items: int, n_rows: int, seconds_per_search: Callable[[], float] = float) -> None:
+        self._n_items, self._n_rows, self._seconds_per_search = n_items, n_rows, seconds_per_search
         self._table: Array | None = None
+        # Each item's row in the table, or -1. None means that the table has all items, in order.
+        self._slots: Array | None = None
 
     @abstractmethod
     def compute(self, items: Array) -> Array:
         """Return the (items, rows) scores."""
 
     def __call__(self, items: Array) -> Array:
-        return self.compute(items) if self._table is None else self._table[items, : self._n_rows]
+        kept = self._kept(items)
+        return self.compute(items) if kept is None else kept[0][kept[1], : self._n_rows]
+
+    def seconds_for_all(self) -> float:
+        """An estimate of the time that searching the roads takes, if every item is to be scored."""
+        # For each part of the items, the searches start from them or from the rows, whichever are fewer.
+        n_parts = self._n_items * self._n_rows // _SCORES_AT_ONCE + 1
+        return min(self._n_items, n_parts * self._n_rows) * self._seconds_per_search()
+
+    def keep_until(self, items: Array, deadline: float) -> int:
+        """Keep the scores of the first items, while there is time and room. Returns how many are kept."""
+        items = items[: _MOST_KEPT_SCORES // (self._n_rows + 1)]
+        table, done = np.empty((len(items), in_blocks(self._n_rows))), 0
+        while done < len(items) and progress.search_time() < deadline:
+            progress.report("finding routes", done, len(items))
+            part = items[done : done + _SEARCHES_AT_ONCE]
+            table[done : done + len(part)], done = self._padded(part), done + len(part)
+        self._table, self._slots = table, np.full(self._n_items, -1)
+        self._slots[items[:done]] = np.arange(done)
+        return done
 
     def in_parts(self, items: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Yield some of the items at a time, a table that is padded to whole blocks, and their rows in it."""
@@ -40,11 +62,15 @@ class ItemScores(ABC):
                 table[part] = self._padded(part)
             self._table = table
         for part in self._parts(items):
-            yield (
-                (part, self._padded(part), np.arange(len(part)))
-                if self._table is None
-                else (part, self._table, part)
-            )
+            yield part, *(self._kept(part) or (self._padded(part), np.arange(len(part))))
+
+    def _kept(self, items: Array) -> tuple[Array, Array] | None:
+        """The table and the rows that these items have in it, if it has them all."""
+        if self._table is None:
+            return None
+        if self._slots is None:
+            return self._table, items
+        return (self._table, slots) if ((slots := self._slots[items]) >= 0).all() else None
 
     def _parts(self, items: Array) -> Iterator[Array]:
         step = _SCORES_AT_ONCE // (self._n_rows + 1) + 1

@@ -114,6 +114,9 @@ class MarketShare(WrappingObjective, HasCompetitors):
         task.pulls.may_keep_table |= task.may_keep_table
         return _Capture(task)
 
+    def item_scores(self, prepared: "_Market") -> ItemScores:
+        return prepared.pulls
+
     def with_competitors(self, items: Array) -> Array:
         return np.append(items, self.competitors)
 
@@ -165,7 +168,7 @@ class _RelativePulls(ItemScores):
     """Each site's pull on each row, as a multiple of that of all competitors together."""
 
     def __init__(self, market: MarketShare, rows: Rows) -> None:
-        super().__init__(market.n_items, len(rows.weights))
+        super().__init__(market.n_items, len(rows.weights), rows.seconds_per_search)
         self._market, self._rows = market, rows
         # The costs are in units of the nearest competitor's so far, and the sum is rescaled as that falls.
         self._unit, self._of_competitors = np.full(len(rows.weights), np.inf), np.zeros(len(rows.weights))

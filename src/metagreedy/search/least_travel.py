@@ -13,7 +13,7 @@ import numpy as np
 from metagreedy.contracts.capabilities import HasCoordinates, HasCosts, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Subset
-from metagreedy.contracts.progress import search_time
+from metagreedy.contracts.progress import load_off_the_clock, search_time
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.search.selection import Selection
 from metagreedy.search.swaps.local_search import has_quick_swaps, improve, improve_in_time, polish
@@ -75,11 +75,12 @@ def with_less_travel(
 
 def _near(objective: Objective, items: Array, rules: SwapRules) -> SwapRules:
     """Allow only the candidates near these items, if the sites have coordinates."""
-    from scipy.spatial import KDTree
-
     sites, allowed = unwrapped(objective), rules.allowed.items()
     positions = sites.site_coordinates()[0] if isinstance(sites, HasCoordinates) else None
     if positions is None or len(allowed) <= 4 * _NEIGHBOURS * len(items):
         return rules
+    load_off_the_clock("scipy.spatial")
+    from scipy.spatial import KDTree
+
     nearest = KDTree(positions[allowed]).query(positions[items], _NEIGHBOURS)[1]
     return replace(rules, allowed=replace(rules.allowed, among=Subset(np.unique(allowed[nearest]))))

@@ -23,7 +23,7 @@ from metagreedy.search.greedy import LAZY, OPTIMIZERS, Optimizer
 from metagreedy.search.least_travel import COVERING_SHARE, with_less_travel
 from metagreedy.search.recipe import Recipe, Stage
 from metagreedy.search.selection import Selection
-from metagreedy.search.time_limit import GRACE_SECONDS, AtMost, TimeLimit, filling_tables
+from metagreedy.search.time_limit import GRACE_SECONDS, AtMost, TimeLimit, filling_tables, unscored_sites
 
 # A recipe may hold a number per item.
 _MOST_CACHED = 1_000_000
@@ -110,7 +110,7 @@ def maximize(
     if certify is False and progress is None and not search.improves:
         return recipe.select(objective, objective.start_batch((task,)))[0]
     began, seconds = (0.0, None) if limit is None else (limit.began, limit.seconds)
-    with reported_to(progress), filling_tables(objective, began, seconds):
+    with reported_to(progress), filling_tables(began, seconds):
         batch = objective.start_batch((task,))
         if not checks.flag("certify", certify):
             return _choose(objective, task, recipe, batch, limit)
@@ -126,6 +126,11 @@ def maximize(
 def _choose(
     objective: Objective, task: Any, recipe: Recipe, batch: Batch, limit: TimeLimit | None
 ) -> Selection:
+    if limit is not None and recipe.stages and recipe.constraints is None:
+        count, allowed = recipe.stages[0]
+        free = allowed.without(recipe.fixed).items()
+        if len(left := unscored_sites(objective, batch, free, count, limit, recipe.optimizer.seed)):
+            recipe = replace(recipe, stages=(Stage(count, allowed.without(left)),))
     # Models follow the recipe alone, so that a saved model keeps its answers.
     if not (recipe.optimizer.improves and recipe.stages and goal_of(objective).breaks_ties_by_travel):
         return recipe.select(objective, batch, limit)[0]

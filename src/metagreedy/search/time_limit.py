@@ -13,19 +13,25 @@ import numpy as np
 
 from metagreedy.constraints.combined import FeasibilityState
 from metagreedy.contracts import progress
-from metagreedy.contracts.batch import Batch
+from metagreedy.contracts.batch import Batch, StateBatch
 from metagreedy.contracts.best_score import Levels, adds_in_bulk
-from metagreedy.contracts.capabilities import unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Allowed, Picks, Queue
 from metagreedy.contracts.progress import OutOfTime, search_time
 from metagreedy.contracts.state import State
+from metagreedy.inputs.checks import NO_ITEMS
 from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.objectives.item_scores import ItemScores
+from metagreedy.objectives.wrapper import WrappingObjective
 from metagreedy.search.greedy import Optimizer, first_best
 
 GREEDY_WAS_CUT = (
     "Exact greedy was not on course to finish within the time limit, so the search started from the best of "
     "random samples instead. The value is not certain to be as high as greedy's."
+)
+SITES_WERE_SAMPLED = (
+    "The time limit was too short for finding the routes from all sites, so the search chose among a random "
+    "sample of them. The value is not certain to be as high as greedy's."
 )
 SWAPS_WERE_CUT = "The time limit ended the search before it had shown that no single swap helps."
 BOUND_WAS_CUT = "The time limit ended before any bound had been found, so there is no certificate."
@@ -66,12 +72,34 @@ class TimeLimit:
         return self.began + self.seconds
 
 
-def filling_tables(objective: Objective, began: float, seconds: float | None) -> AbstractContextManager[None]:
+def filling_tables(began: float, seconds: float | None) -> AbstractContextManager[None]:
     """Inside the block, an objective does without a table that would take most of a time limit to fill."""
-    if unwrapped(objective) is not objective:  # A wrapper reads all costs in any case.
-        return progress.tables_filled_by(np.inf)
     own = np.inf if seconds is None else began + _TABLE_SHARE * seconds
     return progress.tables_filled_by(min(own, progress.table_deadline()))
+
+
+def scores_too_slow(objective: Objective, batch: Batch, seconds: float) -> ItemScores | None:
+    """The scores of a wrapper's one task, if its roads cannot be searched from all sites in this time."""
+    if not (isinstance(objective, WrappingObjective) and isinstance(batch, StateBatch)):
+        return None
+    scores = objective.item_scores(batch.prepared[0])
+    return scores if scores.seconds_for_all() > max(seconds, GRACE_SECONDS) else None
+
+
+def unscored_sites(
+    objective: Objective, batch: Batch, free: Array, count: int, limit: TimeLimit, seed: int
+) -> Array:
+    """The `free` sites that a search for `count` of them must do without, for lack of time to score them.
+
+    Greedy and swaps on a sample of the sites do far better than a first pass over all that is cut short.
+    """
+    deadline = limit.began + _TABLE_SHARE * limit.seconds
+    if (scores := scores_too_slow(objective, batch, deadline - search_time())) is None:
+        return NO_ITEMS
+    order = np.random.default_rng(seed).permutation(free)
+    if len(left := order[max(scores.keep_until(order, deadline), count) :]):
+        limit.notes.append(SITES_WERE_SAMPLED)
+    return left
 
 
 class _GreedyClock:

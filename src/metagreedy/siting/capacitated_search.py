@@ -19,6 +19,7 @@ from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import TIE, Array
 from metagreedy.objectives.capacity.capacitated import Capacitated
 from metagreedy.objectives.travel.costs import Costs
+from metagreedy.search.time_limit import GRACE_SECONDS
 from metagreedy.siting.location_problem import LocationTask, Plan
 
 _NEIGHBOURS = 7
@@ -62,6 +63,15 @@ class CapacitatedSearch:
     def allocation(self, items: Array) -> Allocation:
         """The best split of all demand among these sites."""
         return self._resplit(Allocation({}, self._demand, np.inf), [], items.tolist())
+
+    def with_costs_by(self, items: Array, deadline: float) -> Array:
+        """Those of these sites whose costs are found in time. On roads, each may take a search."""
+        for done, item in enumerate(items.tolist()):
+            report("finding routes", done, len(items))
+            if search_time() > deadline + GRACE_SECONDS:
+                return items[:done]
+            self._costs_from(item)
+        return items
 
     def greedy_for_share(self, items: Array, deadline: float) -> tuple[Array, Array]:
         """Open the sites that cost least per unit served, until they serve the share.

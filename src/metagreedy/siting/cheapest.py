@@ -16,7 +16,7 @@ from metagreedy.kernels.shared.jit import LARGEST, Array
 from metagreedy.search.bounds import is_sound
 from metagreedy.search.maximize import check_room
 from metagreedy.search.selection import Selection
-from metagreedy.search.time_limit import TimeLimit
+from metagreedy.search.time_limit import TimeLimit, filling_tables
 from metagreedy.siting.answer import (
     DEFAULT_SECONDS,
     SitingAnswer,
@@ -111,7 +111,7 @@ def cheapest(
     check_room(min(most, len(fixed)), n, "initial", fixed, "exclude", excluded)
     seconds = DEFAULT_SECONDS if time_limit is None else checks.real_number("time_limit", time_limit)
     certify, target = checks.flag("certify", certify), ShareTarget(objective, task, share, fixed, excluded)
-    with reported_to(None):
+    with reported_to(None), filling_tables(began, seconds):
         found = _located(
             target, opening, most, search_deadline(objective, began, seconds), time_limit is None, certify
         )
@@ -152,7 +152,7 @@ def _located(
         if len(cover.plan.items) <= most:
             return cover
         least = cover.bound
-    task = LocationTask(target, opening, most)
+    task = LocationTask(target, opening, most, deadline)
     if task.prices is not None and target.share < 1:
         raise InputError(
             "the prices in unserved decide how much demand is served, so share has no use; pass only one"

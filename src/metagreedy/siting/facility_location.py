@@ -93,7 +93,12 @@ class FacilityLocationSolver:
             merit[problem.items] = relaxation.openness
             pool = problem.items[np.lexsort((relaxation.reduced_costs, -relaxation.openness.round(2)))]
             if relaxation.openness.sum() > len(found.plan.items) / 2:  # Otherwise it had too little time.
-                items = self._with_room(np.union1d(task.fixed, _rounded(problem, relaxation, found)), merit)
+                chosen = self._with_room(np.union1d(task.fixed, _rounded(problem, relaxation, found)), merit)
+                # Its first steps open far too many sites, and it may have been stopped there.
+                if task.opening[chosen].sum() < guess:
+                    if best is None and len(chosen) > 2 * len(items):
+                        best = splits.allocation(items)
+                    items = chosen
         began = search_time()
         rounded = splits.allocation(items)
         best = rounded if best is None or rounded.cost < best.cost else best
@@ -108,7 +113,8 @@ class FacilityLocationSolver:
         if np.isinf(best.cost):
             best = splits.allocation(self._fewest_that_serve())
         size = _POOL_PER_SITE * len(best.loads) + _LEAST_POOL
-        pool = np.union1d(np.concatenate([each[:size] for each in rankings]), best.plan.items)
+        promising = [splits.with_costs_by(each[:size], self._after(0.5)) for each in rankings]
+        pool = np.union1d(np.concatenate(promising), best.plan.items)
 
         def improved(start: Allocation, deadline: float, settles: bool) -> tuple[Allocation, bool]:
             return splits.improved(start, pool, self._bound * (1 + PROVEN), deadline, settles=settles)

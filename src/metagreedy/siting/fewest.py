@@ -115,13 +115,15 @@ def fewest(
         search_deadline(objective, began, seconds),
     )
     for_greedy = _DEFAULT_GREEDY_SECONDS if time_limit is None else max(0.6 * seconds, _LEAST_GREEDY_SECONDS)
-    with reported_to(progress), filling_tables(objective, began, None if time_limit is None else seconds):
+    with reported_to(progress), filling_tables(began, None if time_limit is None else seconds):
         if goal.value_is_demand and goal.serves_whole_rows and target.capacity is None:
             cover = cover_of_demand(target, np.ones(n), fixed, deadline)
             items, least, is_late = np.append(fixed, cover.items), len(fixed) + round(cover.bound), True
         else:
             if time_limit is not None and target.has_many_points:  # Hasty picks are nearly as good there.
                 for_greedy /= 4
+            if time_limit is not None:
+                target.allow_for_routes(began + for_greedy)
             first = target.greedy(fixed, began + for_greedy)
             began = search_time() if time_limit is None else began
             deadline = search_deadline(objective, began, seconds)
@@ -130,7 +132,7 @@ def fewest(
         if not target.is_enough(chosen.items, chosen.value):  # The search's own sums may round otherwise.
             chosen = final_selection(objective, task, fixed, target.greedy(items, np.inf)[len(fixed) :])
         chosen = least_travel(target, chosen, TimeLimit(seconds, False, began))
-    reached = target.share_of(chosen.items, chosen.value)
+        reached = target.share_of(chosen.items, chosen.value)
     if reached < share * (1 - _NEGLIGIBLE):
         # These fall short by a hair, so a true bound for the whole share may be above their number.
         least = min(least, len(chosen))
@@ -147,6 +149,9 @@ def _by_gains(target: ShareTarget, first: Array, deadline: float) -> tuple[Array
     def after(part: float) -> float:
         return (now := search_time()) + part * (deadline - now)
 
+    if target.lacks_time_for_routes:  # Every other method looks at all sites.
+        least = target.count_by_room(first)
+        return target.fewer_by_swaps(first, least, deadline), least, True
     least = 0
     if target.has_many_points:  # Its passes are all or nothing, so a short limit goes to them entirely.
         least = target.scaled_count(first, max(after(0.5), min(search_time() + _LEAST_SCALING, deadline)))

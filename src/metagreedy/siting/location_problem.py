@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metagreedy.contracts.capabilities import goal_of, unwrapped
+from metagreedy.contracts.progress import search_time
 from metagreedy.kernels.opening import SiteTable
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.siting.cover_problem import SHORTFALL
@@ -18,6 +19,8 @@ from metagreedy.siting.pairs import pairs_of
 from metagreedy.siting.share_target import ShareTarget
 
 PAIRS_PER_ROUND = 2_500_000
+# All pairs are listed only if that takes no more than this share of the time.
+_LISTING_SHARE = 0.6
 
 
 class Plan(NamedTuple):
@@ -47,8 +50,8 @@ class LocationProblem:
 class LocationTask:
     """What `cheapest` is asked: the least opening cost plus travel cost that serves enough."""
 
-    def __init__(self, target: ShareTarget, opening: Array, most: int) -> None:
-        objective = target.objective
+    def __init__(self, target: ShareTarget, opening: Array, most: int, deadline: float = np.inf) -> None:
+        objective, self._deadline = target.objective, deadline
         self.target, self.opening, self.most, self.fixed = target, opening, most, target.fixed
         self.pairs = pairs_of(unwrapped(objective), objective.positional_task(target.task, objective))
         self.demand, self.prices = self.pairs.demand, self.pairs.prices
@@ -69,10 +72,13 @@ class LocationTask:
 
     @cached_property
     def whole(self) -> LocationProblem | None:
-        """The problem with all pairs, unless they are too many."""
-        if self.pairs.most_pairs(len(self.target.candidates)) > PAIRS_PER_ROUND:
+        """The problem with all pairs, unless they are too many or take too long to list."""
+        items, seconds = self.target.candidates, _LISTING_SHARE * (self._deadline - search_time())
+        if self.pairs.most_pairs(len(items)) > PAIRS_PER_ROUND:
             return None
-        return self.problem(self.target.candidates, np.full(len(self.rows), np.inf))
+        if self.pairs.affordable_items(items, seconds) < len(items):
+            return None
+        return self.problem(items, np.full(len(self.rows), np.inf))
 
     def problem(self, items: Array, limits: Array, deadline: float = np.inf) -> LocationProblem | None:
         """The pairs of these sorted items that lie within each row's limit; None if time runs out."""

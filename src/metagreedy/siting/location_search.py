@@ -18,6 +18,8 @@ _COOLING_STEPS = 20
 # A search without a time limit ends after so many runs, or rounds, that save less than this share.
 _PATIENCE, _ROUNDS_OF_PATIENCE, _PROGRESS = 9, 3, 1e-4
 _LEAST_COLUMNS = 24
+# A round may spend this share of the time that is left on searching the roads from further sites.
+_SEARCHING_SHARE = 0.35
 
 
 class Found(NamedTuple):
@@ -45,6 +47,8 @@ def search_uncapacitated(
         began, latest = search_time(), np.inf if problem is None else end - checking
         count = location_problem.PAIRS_PER_ROUND * max(len(plan.items), 3) // (3 * len(task.rows))
         count = max(min(count, task.pairs.most_items), 2 * len(plan.items), _LEAST_COLUMNS)
+        fresh = task.pairs.affordable_items(task.target.candidates, _SEARCHING_SHARE * (end - began))
+        count = min(count, len(plan.items) + fresh)
         items = _promising_sites(task, plan.items, nearest, random, count, relocates=True)
         if began + listing > latest or (listed := task.problem(items, task.limits(nearest), latest)) is None:
             return Found(plan, nearest, problem, True)
@@ -72,7 +76,8 @@ def _spread_out(
     while task.pays_travel and opening and search_time() < deadline:
         size, travel = max(len(plan.items), 1), plan.cost - task.opening[plan.items].sum()
         count = min(size * (max(travel, 0) / (2 * opening * size)) ** (2 / 3), max(8 * size, 128))
-        if (count := int(min(count, task.most, task.pairs.most_items))) <= 1.2 * size:
+        fresh = task.pairs.affordable_items(task.target.candidates, (deadline - search_time()) / 2)
+        if (count := int(min(count, task.most, task.pairs.most_items, size + fresh))) <= 1.2 * size:
             break
         items = _promising_sites(task, plan.items, nearest, random, count, relocates=False)
         found = task.nearest(items, nearest)

@@ -19,10 +19,11 @@ from metagreedy.kernels.points.geometry import EARTH_RADIUS
 from metagreedy.kernels.shared.jit import Array
 from metagreedy.kernels.travel.paths import AdjacencyLists, targets_within
 from metagreedy.kernels.travel.scoring import PATH_ROUNDING
+from metagreedy.kernels.travel.table import item_costs
 from metagreedy.objectives.points.proximity import Proximity
 from metagreedy.objectives.travel.coordinates import checked_points, surface_distances, to_cartesian
 from metagreedy.objectives.travel.costs import Costs
-from metagreedy.objectives.travel.roads import Roads, network_of
+from metagreedy.objectives.travel.roads import Roads, network_of, routes_of
 
 # Takes rows and the highest cost for each. Gives the number of pairs per row, and their items and costs.
 _TileReader = Callable[[Array, Array], tuple[Array, Array, Array]]
@@ -32,6 +33,8 @@ _MOST_NODES_SEARCHED, _MOST_ROAD_COSTS = 2**25, 2**24
 _ROOM_FOR_PAIRS = 2**23
 # A guess at how long a search takes for each node of the network, until some searches have been timed.
 _SECONDS_PER_NODE = 5e-8
+# So many sites are searched under any time limit, and between two looks at the clock.
+_FEWEST_SEARCHES = 8
 
 
 class Merged(NamedTuple):
@@ -66,6 +69,10 @@ class Pairs(ABC):
     def most_pairs(self, n_items: int) -> int:
         """How many pairs so many items can have."""
         return len(self.demand) * n_items
+
+    def affordable_items(self, items: Array, seconds: float) -> int:
+        """For how many of these items the costs can be found in so many seconds."""
+        return len(items)
 
     def third_nearest(self, items: Array) -> Array | None:
         """For each row, a cost within which it probably has three of these items; None if unknown."""
@@ -247,19 +254,28 @@ class _RoadPairs(Pairs):
     def __init__(self, objective: Roads, task: Any) -> None:
         super().__init__(objective)
         self.limit *= 1 + PATH_ROUNDING
-        n_nodes, (points, weights) = len(objective.nodes), checked_points(task, objective.geographic)
-        node_of, point_at = objective.snap(task).node, np.zeros(n_nodes, np.int64)
-        demand, point_at[node_of] = np.bincount(node_of, weights, n_nodes), np.arange(len(points))
+        n_nodes, weights = len(objective.nodes), checked_points(task, objective.geographic)[1]
+        demand = np.bincount(objective.snap(task).node, weights, n_nodes)
         nodes = np.flatnonzero(demand)
         positions = to_cartesian(objective.nodes[nodes], objective.geographic)
         order = _neighbours_together(positions)
         self._nodes, self._site_nodes = nodes[order], objective.site_nodes
         self.demand, self.row_positions = demand[self._nodes], positions[order]
         self.site_positions = to_cartesian(objective.sites, objective.geographic)
-        self._objective, self._points = objective, points[point_at[self._nodes]]
+        self._objective = objective
+        # The costs from some sites to all rows, with the site that was needed longest ago first.
+        self._columns: dict[int, Array] = {}
         self._network, self.seconds_per_search = network_of(objective), _SECONDS_PER_NODE * n_nodes
         self.most_items = min(_MOST_NODES_SEARCHED // n_nodes, _MOST_ROAD_COSTS // (len(nodes) + 1))
         self.largest_tile = min(1 + _ROOM_FOR_PAIRS // max(n_nodes, self.n_items), 256)
+
+    def affordable_items(self, items: Array, seconds: float) -> int:
+        routes = routes_of(self._objective)
+        if np.isfinite(self.limit) or routes.table_for(self._nodes) is not None:
+            return len(items)
+        searches = max(seconds / max(routes.seconds_per_search, 1e-9), _FEWEST_SEARCHES)
+        missing = np.count_nonzero(~np.isin(items, list(self._columns)))
+        return len(items) if min(missing, len(self._nodes)) <= searches else int(searches)
 
     def _within(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:
         if 0 < len(items) <= len(rows):  # Then there are fewer searches if they start at the sites.
@@ -273,14 +289,13 @@ class _RoadPairs(Pairs):
         return found
 
     def _from_all_costs(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:
-        """Without a limit searches go far, so the objective's own table or cached routes are worth using."""
-        parts: list[Array] = []
-        for part in np.array_split(items, len(items) // 32 + 1):
-            report("searching the roads", 32 * len(parts), len(items))
-            if search_time() > deadline:
-                return None
-            parts.append(self._objective.cost_table(self._points[rows], part).costs)
-        table = np.concatenate(parts).T
+        """Without a limit searches go far, so the costs are kept, unless the objective has a table."""
+        if (stored := routes_of(self._objective).table_for(self._nodes)) is not None:
+            table = item_costs(stored, self._nodes[rows], items).T
+        elif self._find_columns(items, deadline):
+            table = np.array([self._columns[item][rows] for item in items.tolist()]).T
+        else:
+            return None
         return self._in_tiles(
             lambda some, limits: _listed(table[some], limits, items),
             np.arange(len(rows)),
@@ -288,6 +303,21 @@ class _RoadPairs(Pairs):
             self.n_items,
             deadline,
         )
+
+    def _find_columns(self, items: Array, deadline: float) -> bool:
+        """Search from those of these sites whose costs are not kept. False if the deadline comes first."""
+        columns, routes = self._columns, routes_of(self._objective)
+        columns.update({item: columns.pop(item) for item in items.tolist() if item in columns})
+        missing = np.setdiff1d(items, list(columns))
+        for done in range(0, len(missing), _FEWEST_SEARCHES):
+            report("searching the roads", done, len(missing))
+            if search_time() > deadline:
+                return False
+            some = missing[done : done + _FEWEST_SEARCHES]
+            columns.update(zip(some.tolist(), map(np.copy, routes.search(some, self._nodes)), strict=True))
+        for item in list(columns)[: -max(_MOST_ROAD_COSTS // len(self._nodes), len(items))]:
+            del columns[item]
+        return True
 
     def _from_sites(self, rows: Array, items: Array, limit: float, deadline: float) -> Any:
         from scipy.sparse import csr_array

@@ -16,7 +16,7 @@ import numpy as np
 
 from metagreedy.contracts.batch import Batch
 from metagreedy.contracts.best_score import Levels, adds_in_bulk
-from metagreedy.contracts.capabilities import capacity_of, goal_of
+from metagreedy.contracts.capabilities import capacity_of, goal_of, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Allowed
 from metagreedy.contracts.progress import abandoned_at, report, search_time
@@ -30,7 +30,7 @@ from metagreedy.objectives.points.rows import PointRows
 from metagreedy.search.certificate import subgradient_descent
 from metagreedy.search.greedy import LAZY, Optimizer
 from metagreedy.search.maximize import maximize
-from metagreedy.search.time_limit import GRACE_SECONDS
+from metagreedy.search.time_limit import GRACE_SECONDS, scores_too_slow
 from metagreedy.siting.cover_problem import SHORTFALL
 from metagreedy.siting.graded_points import LevelScaling, threshold_greedy
 
@@ -59,7 +59,7 @@ class ShareTarget:
         self.counts_demand = goal.serves_demand or self.capacity is not None
         self._splits_by_score = self.counts_demand and not goal.serves_demand
         self.counts_value = goal.value_is_demand or not self.counts_demand
-        self.was_hasty = False
+        self.was_hasty = self.lacks_time_for_routes = False
 
     @cached_property
     def whole(self) -> float:
@@ -98,6 +98,14 @@ class ShareTarget:
         if self.capacity is not None and (room := self.capacity[self.candidates].sum()) < self.needed:
             self.refuse("have room for", room / self.whole)
 
+    def allow_for_routes(self, deadline: float) -> None:
+        """Make all picks hasty if the routes from every site cannot be found by the deadline."""
+        if unwrapped(self.objective) is not self.objective:
+            slow = scores_too_slow(
+                self.objective, self._batch_with(checks.NO_ITEMS), deadline - search_time()
+            )
+            self.lacks_time_for_routes = slow is not None
+
     def greedy(self, items: Array, deadline: float) -> Array:
         """Add greedy's picks until these items reach the share. After the deadline, picks are hasty."""
         self.check_room()
@@ -106,7 +114,7 @@ class ShareTarget:
         while not self.is_enough(items, state.value):
             report("greedy", len(items), 0)
             began, too_few, allowed = search_time(), len(items), self.allowed.without(items)
-            self.was_hasty = began > deadline
+            self.was_hasty = began > deadline or self.lacks_time_for_routes
             picks, values = self._next_picks(state, count, allowed)
             if not len(picks):
                 # Under capacities, an item that raises no score may still let more demand be served.
@@ -142,13 +150,18 @@ class ShareTarget:
             values.append(state.value)
         return np.array(picks, np.int64), values
 
-    def least_count(self, items: Array, deadline: float) -> int:
-        """A lower bound from capacities and from diminishing gains, given items in greedy's order."""
-        n_fixed = len(self.fixed)
-        least = min(len(items) - n_fixed, 1)
+    def count_by_room(self, items: Array) -> int:
+        """A lower bound from capacities alone, given greedy's items."""
+        least = min(len(items) - len(self.fixed), 1)
         if self.capacity is not None:
             missing = self.needed - self.capacity[self.fixed].sum()
             least = max(least, _fewest_adding_up(self.capacity[self._free], missing))
+        return len(self.fixed) + least
+
+    def least_count(self, items: Array, deadline: float) -> int:
+        """A lower bound from capacities and from diminishing gains, given items in greedy's order."""
+        n_fixed = len(self.fixed)
+        least = self.count_by_room(items) - n_fixed
         if self.counts_value and n_fixed + least < len(items):
             # By submodularity, a selection's gains over any set must add up to what that set still lacks.
             # That says most about the middle of greedy's way, so those sets come first if time is short.

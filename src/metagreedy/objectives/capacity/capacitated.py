@@ -35,7 +35,7 @@ class _PreparedTask(ItemScores):
     """`rows` is the wrapped objective's prepared task. If the goal is cost, `big_m` replaces its big-M."""
 
     def __init__(self, rows: Rows, big_m: Array | None, n_items: int) -> None:
-        super().__init__(n_items, len(rows.weights))
+        super().__init__(n_items, len(rows.weights), rows.seconds_per_search)
         self.rows, self.big_m = rows, big_m
 
     def cost_range(self) -> CostRange:
@@ -107,6 +107,9 @@ class Capacitated(WrappingObjective, HasCapacities):
 
     def start(self, task: _PreparedTask) -> Flow:
         return Flow(task, task.rows.weights, self._limits)
+
+    def item_scores(self, prepared: _PreparedTask) -> ItemScores:
+        return prepared
 
     def start_batch(self, tasks: Sequence[Any], first: int | None = None) -> FlowBatch:
         return FlowBatch(

@@ -224,7 +224,6 @@ class Routes:
             dense_table(n_nodes, len(site_nodes), self.order) if self.is_tabled else dense_table(0, 0)
         )
         self._is_filled, self._filling = np.zeros(n_nodes, bool), Lock()
-        self._seconds_per_search = 0.0
         # Every request needs the costs from a model's core sites, so searches from sites are cached.
         self.most_remembered = max(1, _MOST_REMEMBERED // n_nodes)
         self.costs_from = lru_cache(self.most_remembered)(
@@ -235,6 +234,13 @@ class Routes:
     def order(self) -> Array:
         """Sorting many sites takes a while, and only the table and the landmarks need it."""
         return self._site_order()
+
+    @cached_property
+    def seconds_per_search(self) -> float:
+        """How long a search of the whole network takes, as timed on a few sites."""
+        trials, began = self.site_nodes[:: len(self.site_nodes) // 4 + 1].copy(), progress.search_time()
+        paths.costs_between(self.network.forward, trials, trials)
+        return (progress.search_time() - began) / len(trials)
 
     def table_for(self, nodes: Array) -> PackedCosts | None:
         """The table, in which these nodes have been filled in. None if there is no room or no time for it."""
@@ -276,12 +282,8 @@ class Routes:
         return True
 
     def _has_time_for(self, searches: int) -> bool:
-        deadline, network = progress.table_deadline(), self.network
-        if deadline == np.inf or searches * network.n_nodes <= _ALWAYS_FILLED:
+        deadline = progress.table_deadline()
+        if deadline == np.inf or searches * self.network.n_nodes <= _ALWAYS_FILLED:
             return True
-        if not self._seconds_per_search:
-            trials, began = self.site_nodes[:: len(self.site_nodes) // 4 + 1].copy(), progress.search_time()
-            paths.costs_between(network.forward, trials, trials)
-            self._seconds_per_search = (progress.search_time() - began) / len(trials)
         # Storing the costs takes about as long as finding them.
-        return progress.search_time() + 2 * searches * self._seconds_per_search <= deadline
+        return 2 * searches * self.seconds_per_search + progress.search_time() <= deadline

@@ -224,3 +224,7 @@ class Roads(BestScoreObjective, HasCosts, HasCoordinates):
 
 def network_of(roads: Roads) -> Network:
     return roads._network
+
+
+def routes_of(roads: Roads) -> Routes:
+    return roads._routes

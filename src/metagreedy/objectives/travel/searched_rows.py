@@ -109,6 +109,9 @@ class SearchedRows(TravelRows):
         exact = straight.prepare(np.column_stack([plane[self.demand.places[rows]], weights[rows]]))
         return exact.coarse_rows(exact.weights, exact.spans, slots) or exact
 
+    def seconds_per_search(self) -> float:
+        return self._routes.seconds_per_search
+
     def table_effort(self, n_rows: int) -> float:
         if self._routes.is_tabled:  # Then these rows stand in for a table that there was no time to fill.
             return np.inf
