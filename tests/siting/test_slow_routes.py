@@ -1,4 +1,4 @@
-"""Time limits that are too short for searching the roads from every site, on a clock that counts searches."""
+"""Time limits that are too short for the costs of every site, on a clock that counts the work."""
 
 import pytest
 from scipy.sparse import csr_array
@@ -7,8 +7,12 @@ from scipy.sparse.csgraph import dijkstra
 import metagreedy as mg
 from benchmarks.hard_cases import street_grid, towns
 from metagreedy.kernels.travel import paths
+from metagreedy.objectives import item_scores
 from metagreedy.objectives.travel import network
 from metagreedy.search.time_limit import SITES_WERE_SAMPLED, AtMost
+from metagreedy.siting import facility_location, location_problem
+from metagreedy.siting.capacitated_search import CapacitatedSearch
+from tests.clocks import ticking
 
 NODES, EDGES = street_grid(20)
 POINTS = towns(900)
@@ -102,3 +106,37 @@ def test_fewest_around_roads_keeps_to_its_limit(clock, wrapper):
     assert found.share == pytest.approx(mg.assign(exact, DEMAND, found.items).share_served)
     assert found.share >= 0.7
     assert found.lower_bound <= len(mg.fewest(exact, DEMAND, 0.7, time_limit=1))
+
+
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+@pytest.mark.parametrize("estimate", [1e-6, 1e-5])
+def test_fewest_around_many_points_keeps_to_its_limit(monkeypatch, wrapper, estimate):
+    """Scoring all sites takes 4 s, whether or not that is foreseen."""
+    now, padded = [0.0], item_scores.ItemScores._padded
+
+    def slow_scores(scores, items):
+        now[0] += 0.01 * len(items)
+        return padded(scores, items)
+
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
+    monkeypatch.setattr(item_scores.ItemScores, "_padded", slow_scores)
+    monkeypatch.setattr(item_scores, "_MOST_KEPT_SCORES", 0)
+    monkeypatch.setattr(item_scores, "_SCORES_AT_ONCE", 4000)
+    monkeypatch.setattr(item_scores, "_SECONDS_PER_SCORE", estimate)
+    objective = WRAPPERS[wrapper](mg.Proximity(NODES, geographic=False, decay="distance"))
+    found = mg.fewest(objective, POINTS, 0.7, time_limit=2)
+    assert now[0] < 2.5
+    assert found.share == pytest.approx(mg.assign(objective, POINTS, found.items).share_served)
+    assert found.share >= 0.7
+    assert len(set(found.items)) == len(found)
+
+
+@pytest.mark.parametrize("count", [21, 100])
+def test_a_relaxation_that_is_cut_short_does_not_open_too_many_sites(monkeypatch, count):
+    monkeypatch.setattr(location_problem, "PAIRS_PER_ROUND", 100_000)
+    monkeypatch.setattr(facility_location, "_rounded", lambda problem, *_: problem.items[:count])
+    monkeypatch.setattr(CapacitatedSearch, "improved", lambda _, best, *__, **___: (best, True))
+    depots = WRAPPERS["capacities"](table())
+    ticking(monkeypatch, 0.005)
+    plan = mg.cheapest(depots, DEMAND, 5e4, time_limit=2)
+    assert len(plan) < count

@@ -11,7 +11,10 @@ from metagreedy.kernels.shared.lanes import WIDTH
 from metagreedy.objectives.travel.rows import in_blocks
 
 _SCORES_AT_ONCE, _MOST_KEPT_SCORES = 2**20, 2**25
-_SEARCHES_AT_ONCE = 4
+# So many items are scored between two looks at the clock, since each may take a search of the roads.
+_TIMED_ITEMS = 4
+# A low estimate, so that no search gives up on scores for which it has the time.
+_SECONDS_PER_SCORE = 5e-9
 
 
 class ItemScores(ABC):
@@ -33,11 +36,17 @@ class ItemScores(ABC):
         kept = self._kept(items)
         return self.compute(items) if kept is None else kept[0][kept[1], : self._n_rows]
 
+    @property
+    def needs_searches(self) -> bool:
+        return self._seconds_per_search() > 0
+
     def seconds_for_all(self) -> float:
-        """An estimate of the time that searching the roads takes, if every item is to be scored."""
+        """An estimate of the time that scoring every item takes, beyond the filling of a table."""
+        n_scores = self._n_items * self._n_rows
         # For each part of the items, the searches start from them or from the rows, whichever are fewer.
-        n_parts = self._n_items * self._n_rows // _SCORES_AT_ONCE + 1
-        return min(self._n_items, n_parts * self._n_rows) * self._seconds_per_search()
+        searches = min(self._n_items, (n_scores // _SCORES_AT_ONCE + 1) * self._n_rows)
+        arithmetic = n_scores * _SECONDS_PER_SCORE if n_scores > _MOST_KEPT_SCORES else 0.0
+        return searches * self._seconds_per_search() + arithmetic
 
     def keep_until(self, items: Array, deadline: float) -> int:
         """Keep the scores of the first items, while there is time and room. Returns how many are kept."""
@@ -45,7 +54,7 @@ class ItemScores(ABC):
         table, done = np.empty((len(items), in_blocks(self._n_rows))), 0
         while done < len(items) and progress.search_time() < deadline:
             progress.report("finding routes", done, len(items))
-            part = items[done : done + _SEARCHES_AT_ONCE]
+            part = items[done : done + _TIMED_ITEMS]
             table[done : done + len(part)], done = self._padded(part), done + len(part)
         self._table, self._slots = table, np.full(self._n_items, -1)
         self._slots[items[:done]] = np.arange(done)
@@ -62,7 +71,8 @@ class ItemScores(ABC):
                 table[part] = self._padded(part)
             self._table = table
         for part in self._parts(items):
-            yield part, *(self._kept(part) or (self._padded(part), np.arange(len(part))))
+            scores, at = self._kept(part) or (self._padded(part), np.arange(len(part)))
+            yield part, scores, at
 
     def _kept(self, items: Array) -> tuple[Array, Array] | None:
         """The table and the rows that these items have in it, if it has them all."""

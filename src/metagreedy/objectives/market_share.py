@@ -111,11 +111,8 @@ class MarketShare(WrappingObjective, HasCompetitors):
         return _Market(_RelativePulls(self, rows), rows.weights)
 
     def start(self, task: "_Market") -> State:
-        task.pulls.may_keep_table |= task.may_keep_table
+        task.scores.may_keep_table |= task.may_keep_table
         return _Capture(task)
-
-    def item_scores(self, prepared: "_Market") -> ItemScores:
-        return prepared.pulls
 
     def with_competitors(self, items: Array) -> Array:
         return np.append(items, self.competitors)
@@ -192,14 +189,14 @@ class _RelativePulls(ItemScores):
 
 @dataclass
 class _Market:
-    pulls: _RelativePulls
+    scores: _RelativePulls
     demand: Array
     may_keep_table: bool = False
 
 
 class _Capture(State):
     def __init__(self, market: _Market) -> None:
-        self._pulls, self._demand, self._own = market.pulls, market.demand, np.zeros(len(market.demand))
+        self._pulls, self._demand, self._own = market.scores, market.demand, np.zeros(len(market.demand))
 
     @property
     def value(self) -> float:

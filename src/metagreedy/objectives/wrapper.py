@@ -1,6 +1,5 @@
 """The base of objectives that put another rule on the sites, tasks and costs of a best-score objective."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,6 @@ from metagreedy.contracts.serving import cost_table
 from metagreedy.inputs.items import Id, Items
 from metagreedy.inputs.json_tasks import Form, Schema, Spend
 from metagreedy.kernels.shared.jit import Array
-from metagreedy.objectives.item_scores import ItemScores
 
 # These attributes are read from the wrapped objective, and are missing if it does not have them.
 _DELEGATED = frozenset({"demand_vector", "geographic", "sites", "unit", "within"})
@@ -39,7 +37,7 @@ class CostlierForm(Form):
 
 
 class WrappingObjective(Objective, Wraps, HasCosts):
-    """Its prepared tasks have the attribute `may_keep_table`, as `ItemScores` do."""
+    """Its prepared tasks have `scores`, which are `ItemScores`, and the attribute `may_keep_table`."""
 
     thread_safe = True
 
@@ -65,10 +63,6 @@ class WrappingObjective(Objective, Wraps, HasCosts):
         if len(prepared) == 1:  # A table for each of many tasks would take too much memory.
             prepared[0].may_keep_table = True
         return prepared
-
-    @abstractmethod
-    def item_scores(self, prepared: Any) -> ItemScores:
-        """The numbers per site and row that the states of a prepared task read."""
 
     def cost_table(self, task: Any, items: Array) -> CostTable:
         """The wrapped objective's costs."""

@@ -79,22 +79,23 @@ def filling_tables(began: float, seconds: float | None) -> AbstractContextManage
 
 
 def scores_too_slow(objective: Objective, batch: Batch, seconds: float) -> ItemScores | None:
-    """The scores of a wrapper's one task, if its roads cannot be searched from all sites in this time."""
+    """The scores of a wrapper's one task, if those of all sites cannot be found in this time."""
     if not (isinstance(objective, WrappingObjective) and isinstance(batch, StateBatch)):
         return None
-    scores = objective.item_scores(batch.prepared[0])
+    scores: ItemScores = batch.prepared[0].scores
     return scores if scores.seconds_for_all() > max(seconds, GRACE_SECONDS) else None
 
 
 def unscored_sites(
     objective: Objective, batch: Batch, free: Array, count: int, limit: TimeLimit, seed: int
 ) -> Array:
-    """The `free` sites that a search for `count` of them must do without, for lack of time to score them.
+    """The `free` sites that a search for `count` of them must do without, for lack of time for their routes.
 
-    Greedy and swaps on a sample of the sites do far better than a first pass over all that is cut short.
+    Greedy and swaps on a sample of the sites do better than a first pass over all that is cut short.
     """
     deadline = limit.began + _TABLE_SHARE * limit.seconds
-    if (scores := scores_too_slow(objective, batch, deadline - search_time())) is None:
+    scores = scores_too_slow(objective, batch, deadline - search_time())
+    if scores is None or not scores.needs_searches:
         return NO_ITEMS
     order = np.random.default_rng(seed).permutation(free)
     if len(left := order[max(scores.keep_until(order, deadline), count) :]):

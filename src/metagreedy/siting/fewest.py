@@ -123,7 +123,7 @@ def fewest(
             if time_limit is not None and target.has_many_points:  # Hasty picks are nearly as good there.
                 for_greedy /= 4
             if time_limit is not None:
-                target.allow_for_routes(began + for_greedy)
+                target.check_time_for_all_sites(began + for_greedy)
             first = target.greedy(fixed, began + for_greedy)
             began = search_time() if time_limit is None else began
             deadline = search_deadline(objective, began, seconds)
@@ -149,7 +149,7 @@ def _by_gains(target: ShareTarget, first: Array, deadline: float) -> tuple[Array
     def after(part: float) -> float:
         return (now := search_time()) + part * (deadline - now)
 
-    if target.lacks_time_for_routes:  # Every other method looks at all sites.
+    if target.lacks_time_for_all_sites:  # Every other method looks at all sites.
         least = target.count_by_room(first)
         return target.fewer_by_swaps(first, least, deadline), least, True
     least = 0

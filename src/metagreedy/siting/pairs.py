@@ -274,7 +274,7 @@ class _RoadPairs(Pairs):
         if np.isfinite(self.limit) or routes.table_for(self._nodes) is not None:
             return len(items)
         searches = max(seconds / max(routes.seconds_per_search, 1e-9), _FEWEST_SEARCHES)
-        missing = np.count_nonzero(~np.isin(items, list(self._columns)))
+        missing = int(np.count_nonzero(~np.isin(items, list(self._columns))))
         return len(items) if min(missing, len(self._nodes)) <= searches else int(searches)
 
     def _within(self, rows: Array, items: Array, highest: Array, deadline: float) -> Any:

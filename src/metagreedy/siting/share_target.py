@@ -19,12 +19,13 @@ from metagreedy.contracts.best_score import Levels, adds_in_bulk
 from metagreedy.contracts.capabilities import capacity_of, goal_of, unwrapped
 from metagreedy.contracts.objective import Objective
 from metagreedy.contracts.picks import Allowed
-from metagreedy.contracts.progress import abandoned_at, report, search_time
+from metagreedy.contracts.progress import OutOfTime, abandoned_at, report, search_time, stopping_when
 from metagreedy.contracts.serving import serve
 from metagreedy.contracts.state import State
 from metagreedy.errors import InputError
 from metagreedy.inputs import checks
 from metagreedy.kernels.shared.jit import TIE, Array
+from metagreedy.objectives.item_scores import ItemScores
 from metagreedy.objectives.points.nearby import NearbyPoints
 from metagreedy.objectives.points.rows import PointRows
 from metagreedy.search.certificate import subgradient_descent
@@ -59,7 +60,7 @@ class ShareTarget:
         self.counts_demand = goal.serves_demand or self.capacity is not None
         self._splits_by_score = self.counts_demand and not goal.serves_demand
         self.counts_value = goal.value_is_demand or not self.counts_demand
-        self.was_hasty = self.lacks_time_for_routes = False
+        self.was_hasty = self.lacks_time_for_all_sites = False
 
     @cached_property
     def whole(self) -> float:
@@ -98,13 +99,17 @@ class ShareTarget:
         if self.capacity is not None and (room := self.capacity[self.candidates].sum()) < self.needed:
             self.refuse("have room for", room / self.whole)
 
-    def allow_for_routes(self, deadline: float) -> None:
-        """Make all picks hasty if the routes from every site cannot be found by the deadline."""
-        if unwrapped(self.objective) is not self.objective:
-            slow = scores_too_slow(
-                self.objective, self._batch_with(checks.NO_ITEMS), deadline - search_time()
-            )
-            self.lacks_time_for_routes = slow is not None
+    def check_time_for_all_sites(self, deadline: float) -> None:
+        """Make all picks hasty if a wrapper cannot score every site by the deadline."""
+        if self._slow_scores is not None:
+            self.lacks_time_for_all_sites = self._slow_scores.seconds_for_all() > deadline - search_time()
+
+    @cached_property
+    def _slow_scores(self) -> ItemScores | None:
+        """A wrapper's scores, if one pass over all sites takes so long that it may have to be interrupted."""
+        if unwrapped(self.objective) is self.objective:
+            return None
+        return scores_too_slow(self.objective, self._batch_with(checks.NO_ITEMS), GRACE_SECONDS)
 
     def greedy(self, items: Array, deadline: float) -> Array:
         """Add greedy's picks until these items reach the share. After the deadline, picks are hasty."""
@@ -114,8 +119,8 @@ class ShareTarget:
         while not self.is_enough(items, state.value):
             report("greedy", len(items), 0)
             began, too_few, allowed = search_time(), len(items), self.allowed.without(items)
-            self.was_hasty = began > deadline or self.lacks_time_for_routes
-            picks, values = self._next_picks(state, count, allowed)
+            self.was_hasty = began > deadline or self.lacks_time_for_all_sites
+            picks, values = self._next_picks(state, count, allowed, deadline)
             if not len(picks):
                 # Under capacities, an item that raises no score may still let more demand be served.
                 if not self._splits_by_score or not len(picks := allowed.items()[:count]):
@@ -131,12 +136,22 @@ class ShareTarget:
 
         return items[: bisect_left(range(len(items)), True, too_few, key=suffice)]
 
-    def _next_picks(self, state: State, count: int, allowed: Allowed) -> tuple[Array, list[float]]:
+    def _next_picks(
+        self, state: State, count: int, allowed: Allowed, deadline: float
+    ) -> tuple[Array, list[float]]:
         """Add about `count` picks. Returns them, and the value before the first and after each."""
         values, picks = [state.value], list[int]()
         if not self.was_hasty:
-            made = LAZY.extend(state, count, allowed)
-            return made.items[made.items >= 0], (values[0] + np.append(0.0, made.gains.cumsum())).tolist()
+            # Under capacities or against competitors, a single pick may take seconds.
+            latest = deadline + GRACE_SECONDS
+            try:
+                with stopping_when((lambda *_: search_time() > latest) if self._slow_scores else None):
+                    made = LAZY.extend(state, count, allowed)
+                return made.items[made.items >= 0], (values[0] + np.append(0.0, made.gains.cumsum())).tolist()
+            except OutOfTime as stop:
+                self.was_hasty, picks = True, stop.picks
+                values += (values[0] + np.cumsum(stop.gains)).tolist()
+                allowed = allowed.without(np.array(picks, np.int64))
         if self.counts_value and (nearby := _nearby(state)) is not None:
             assert isinstance(state, Levels)
             found, gains = threshold_greedy(nearby, allowed.items(), self.needed, len(allowed.excluded))
@@ -183,8 +198,8 @@ class ShareTarget:
             yield batch.states()[0]
 
     def _cut_short_at(self, deadline: float) -> AbstractContextManager[None]:
-        """On points and roads, a single search for gains may be long, and has to be stopped from within."""
-        return abandoned_at(deadline + GRACE_SECONDS if self._adds_in_bulk else np.inf)
+        """On points, on roads and in wrappers, a search for gains may be long, so it is stopped inside."""
+        return abandoned_at(deadline + GRACE_SECONDS if self._slow_scores or self._adds_in_bulk else np.inf)
 
     @cached_property
     def _adds_in_bulk(self) -> bool:
@@ -315,7 +330,7 @@ class ShareTarget:
     def fewest_of_all_sets(self, items: Array, least: int, deadline: float) -> tuple[Array, int]:
         """Try every set of each size from the bound upwards, where they are few. Returns items and bound."""
         most = _MOST_PRUNED_SETS if self.counts_value else _MOST_SETS
-        with suppress(_DeadlineError):
+        with suppress(_DeadlineError), self._cut_short_at(deadline):
             while least < len(items) and math.comb(len(self._free), least - len(self.fixed)) <= most:
                 found = self._completed(self.fixed, self._free, least - len(self.fixed), deadline)
                 if found is not None:

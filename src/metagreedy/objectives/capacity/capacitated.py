@@ -38,6 +38,10 @@ class _PreparedTask(ItemScores):
         super().__init__(n_items, len(rows.weights), rows.seconds_per_search)
         self.rows, self.big_m = rows, big_m
 
+    @property
+    def scores(self) -> ItemScores:
+        return self
+
     def cost_range(self) -> CostRange:
         return self.rows.cost_range()
 
@@ -107,9 +111,6 @@ class Capacitated(WrappingObjective, HasCapacities):
 
     def start(self, task: _PreparedTask) -> Flow:
         return Flow(task, task.rows.weights, self._limits)
-
-    def item_scores(self, prepared: _PreparedTask) -> ItemScores:
-        return prepared
 
     def start_batch(self, tasks: Sequence[Any], first: int | None = None) -> FlowBatch:
         return FlowBatch(
