@@ -149,3 +149,11 @@ def test_a_split_row_lists_its_parts():
 def test_bad_arguments_are_refused(objective, capacity, message):
     with pytest.raises(mg.InputError, match=message):
         mg.Capacitated(objective, capacity)
+
+
+@pytest.mark.parametrize("search", [{}, {"optimizer": "swap"}, {"optimizer": "swap", "time_limit": 0.01}])
+@pytest.mark.parametrize("points", [[], [[1, 1, 0]]], ids=["no points", "no weight"])
+def test_a_task_without_demand_is_worth_nothing(points, search):
+    sites = mg.Proximity(towns(400)[:, :2], geographic=False, decay="distance")
+    chosen = mg.maximize(mg.Capacitated(sites, 5), points, 3, certify=True, **search)
+    assert (len(chosen), chosen.value) == (3, 0)

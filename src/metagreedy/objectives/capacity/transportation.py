@@ -177,7 +177,7 @@ class Flow(State):
                     gains.append(bound)
                 else:
                     gains.append(self._open(trial := self._trial(), item, table[row], threshold))
-                    if probes is not None:
+                    if probes is not None and table.shape[1]:  # A task may have no demand at all.
                         centre = int((table[row] * (trial.amounts[self._size] > 0)).argmax())
                         probes.append(_Probe(centre, table[row, centre], self._duals(trial.prices)))
                         del probes[:-_MOST_PROBES]
