@@ -9,7 +9,7 @@ from metagreedy.cli.ahead_flags import check_same_window
 from metagreedy.cli.cluster import connect
 from metagreedy.cli.commands import flag
 from metagreedy.cli.judging import SPLIT, JudgingFlags, show_notes
-from metagreedy.cli.reading_flags import Files, ModelPath, NewTaskFlags, load_model
+from metagreedy.cli.reading_flags import Files, ModelPath, NewTaskFlags, load_model, short_names
 from metagreedy.cli.safe_text import printable
 from metagreedy.cli.terminal import progress_bar
 from metagreedy.errors import InputError
@@ -79,7 +79,7 @@ def evaluate(
         models |= _trained(model, split, rivals, judging.ahead, progress, seed=rule.seed, client=client)
         keywords |= timing_of(split.test) if judging.ahead else {}
         result = judge(models, split.test.tasks, client=client, progress=progress, **keywords)
-    title = f"{name} on {', '.join(Path(file).name for file in files[:3])}{', ...' * (len(files) > 3)}"
+    title = f"{name} on {short_names(files)}"
     judging.show(result, split.test, title, split.notes)
 
 
